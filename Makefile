@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# A sourced ROS 2 supplies rclpy; the PyPI wheels must never be installed over it.
+ifdef ROS_DISTRO
+VENV_FLAGS := --system-site-packages
+else
+ROS_EXTRA := [ros]
+endif
+
+.PHONY: demo test lint bench
+
+demo: .venv/.run
+	$(BIN)/kf-fusion demo
+
+test: .venv/.develop
+	$(BIN)/python -m pytest -n 2
+
+lint: .venv/.develop
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv/.run: setup.py
+	$(PYTHON) -m venv $(VENV_FLAGS) .venv
+	$(BIN)/pip install --quiet --editable ".$(ROS_EXTRA)"
+	touch $@
+
+.venv/.develop: .venv/.run
+	$(BIN)/pip install --quiet --editable ".[test,lint,dask]"
+	touch $@

@@ -1,0 +1,96 @@
+"""Finds the command, runs it, and turns a user's mistake into a message and status 2.
+
+A command is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
+Only the chosen one is imported, so each starts quickly and needs only its own libraries.
+"""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+from kf_fusion.errors import FusionError
+
+COMMANDS = {
+    "demo": ("demo", "run the simulator and the fusion node over real topics"),
+    "node": ("node", "run the fusion node"),
+    "simulate": ("simulate", "write a simulated log"),
+    "replay": ("replay", "fuse a log folder or a bag, as fast as possible"),
+    "play": ("play", "publish a bag on topics, with /clock"),
+    "check": ("check", "validate a config, and say whether a log fits it"),
+    "init": ("init", "write a config for the sensors in a log"),
+    "tune": ("tune", "fit a config's noise settings to logs"),
+    "import": ("convert", "convert a robot_localization file"),
+}
+USER_MISTAKE = 2
+INTERRUPTED = 130
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run kf-fusion and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["node"]:
+        return fusion_node(words[1:])
+    return _guarded(lambda: _dispatch(words))
+
+
+def fusion_node(argv: Sequence[str] | None = None) -> int:
+    """Run the fusion node. Its arguments are ROS's own, so argparse never sees them."""
+    return _run_node("kf_fusion.ros.fusion_node", argv)
+
+
+def simulator_node(argv: Sequence[str] | None = None) -> int:
+    """Run the simulator node."""
+    return _run_node("kf_fusion.ros.simulator_node", argv)
+
+
+def require_ros() -> None:
+    """Say what to install where rclpy is absent."""
+    try:
+        import_module("rclpy")
+    except ImportError as error:
+        raise FusionError(
+            f"this command needs ROS 2 ({error}). Source a ROS 2 install, or in the kf_fusion "
+            'folder run: pip install ".[ros]"'
+        ) from error
+
+
+def _run_node(module: str, argv: Sequence[str] | None) -> int:
+    def run() -> int:
+        require_ros()
+        return int(import_module(module).main(list(sys.argv[1:] if argv is None else argv)))
+
+    return _guarded(run)
+
+
+def _dispatch(words: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="kf-fusion", description="Sensor fusion for ROS 2.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (module, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if words[:1] == [name]:
+            chosen = import_module(f"kf_fusion.cli.{module}")
+            chosen.add_arguments(command)
+            command.set_defaults(run=chosen.run)
+    arguments = parser.parse_args(words)
+    return int(arguments.run(arguments))
+
+
+def _guarded(run: Callable[[], int]) -> int:
+    # The matrices are tiny: more BLAS threads only spin. This must precede NumPy's import.
+    for variable in BLAS_THREADS:
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    try:
+        return run()
+    except FusionError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return USER_MISTAKE

@@ -1,0 +1,21 @@
+"""The errors that a user can cause, and the means to word them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FusionError(ValueError):
+    """A user's mistake. The message names the place, the cause and the remedy."""
+
+
+class ConfigError(FusionError):
+    """A config that cannot be used."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    nearest = get_close_matches(word.lower(), names, n=1)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

@@ -1,0 +1,53 @@
+"""What goes into the engine, and what became of it."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+NANOSECONDS = 1_000_000_000
+
+
+class Outcome(str, Enum):
+    """What became of one measurement: fused, or dropped for the reason named."""
+
+    FUSED = "fused"
+    MISSING = "missing"
+    NO_FIX = "no_fix"
+    OUT_OF_RANGE = "out_of_range"
+    MALFORMED = "malformed"
+    UNKNOWN_ID = "unknown_id"
+    NO_DATUM = "no_datum"
+    NO_TRANSFORM = "no_transform"
+    NOT_STARTED = "not_started"
+    GATED = "gated"
+    TOO_LATE = "too_late"
+    FUTURE = "future"
+    DUPLICATE = "duplicate"
+    DISABLED = "disabled"
+    OVERLOAD = "overload"
+    FAILED = "failed"
+
+    @property
+    def fused(self) -> bool:
+        """Whether the measurement was used."""
+        return self is Outcome.FUSED
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Measurement(NamedTuple):
+    """One reading, as a message decoder, a log reader or the simulator hands it over."""
+
+    sensor: str
+    stamp: int
+    #: One number for each field, NaN where absent; or, for a scan, a 2-D array of such rows.
+    values: Any
+    #: One variance for each field, or the full matrix row by row. Zero or NaN means unknown.
+    covariance: Sequence[float] | None = None
+    #: The anchor, landmark or satellite that was measured.
+    id: str | None = None
+    #: The names of the values, where they are not the sensor's own `fields`.
+    fields: tuple[str, ...] | None = None
+    #: Set where the source already knows that the reading is unusable.
+    fault: Outcome | None = None

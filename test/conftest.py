@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = os.environ.get("KF_FUSION_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set KF_FUSION_DATA to the folder of public logs and bags")
+    return Path(folder).resolve()
