@@ -1,0 +1,1 @@
+"""Simulated worlds and their sensors, with ground truth."""

@@ -1,0 +1,45 @@
+"""The definition of a scenario: a world, the config that tracks it, and how it is judged."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numpy.random import Generator
+
+from kf_fusion.files.shipped import shipped_config
+from kf_fusion.scenarios.world import Readings, Track, World
+
+#: From the readings alone, without a filter, the scored states at each reading.
+RawEstimate = Callable[[Sequence[Readings]], Track]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One teaching problem."""
+
+    name: str
+    summary: str
+    #: Makes a run from a random generator and a duration.
+    world: Callable[[Generator, float], World]
+    duration: float
+    #: The states over which the error is taken, and their unit.
+    scored: tuple[str, ...]
+    raw: RawEstimate
+    unit: str = "m"
+    #: Where the config does not describe the world, on purpose: in what way.
+    mismodelled: str | None = None
+    #: The file in config/scenarios, if not the scenario's own name, and changes to it.
+    config_name: str | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def config(self) -> Any:
+        """The filter's config."""
+        from kf_fusion.config import load_config
+
+        path = shipped_config(f"scenarios/{self.config_name or self.name}.yaml")
+        return load_config(path).with_values(self.overrides)
+
+    def variant(self, suffix: str, summary: str, **changes: Any) -> "Scenario":
+        """A scenario that differs from this one in the given fields."""
+        inherited: dict[str, Any] = {"config_name": self.config_name or self.name}
+        return replace(self, name=f"{self.name}_{suffix}", summary=summary, **inherited | changes)
