@@ -13,3 +13,12 @@ def shared_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set KF_FUSION_DATA to the folder of public logs and bags")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def graph(tmp_path):
+    pytest.importorskip("rclpy", reason="needs ROS 2: source an install, or pip install '.[ros]'")
+    from support.ros import open_graph
+
+    with open_graph(tmp_path) as opened:
+        yield opened

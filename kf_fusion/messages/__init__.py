@@ -1,0 +1,1 @@
+"""ROS message bytes to measurements and back, for topics and bags alike. Needs no ROS."""

@@ -1,0 +1,45 @@
+"""From a topic's bytes to measurements that are fit to fuse.
+
+The node and the bag reader both go through a Channel, so they reach the same estimates.
+"""
+
+from typing import Any
+
+from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.messages.decoders import Decoder
+from kf_fusion.messages.mounts import Frames, Placement, Placer
+from kf_fusion.messages.sources import Source
+from kf_fusion.messages.stamps import Clocks, StampGuard
+from kf_fusion.messages.transforms import TransformTree
+
+
+class Channel:
+    """One topic of one sensor: `channel.admit(channel.decode(data, now), now)`."""
+
+    def __init__(
+        self,
+        source: Source,
+        message_type: str,
+        sensor: Any,
+        tree: TransformTree,
+        clocks: Clocks,
+        frames: Frames,
+    ) -> None:
+        self.decode = Decoder(source, message_type)
+        self.stamps = StampGuard(clocks, sensor.settings.time_offset)
+        self.placer = Placer(sensor, self.decode, tree, frames)
+
+    def admit(self, measurements: list[Measurement], received: int) -> list[Measurement]:
+        """Correct the stamps of one message's measurements, and place their sensor."""
+        first = measurements[0]
+        stamp = first.stamp if self.decode.unstamped else self.stamps.correct(first.stamp, received)
+        if isinstance(stamp, Outcome):
+            return [each._replace(stamp=received, fault=stamp) for each in measurements]
+        if stamp != first.stamp:
+            shift = stamp - first.stamp
+            measurements = [each._replace(stamp=each.stamp + shift) for each in measurements]
+        if self.placer.update() is Placement.MISSING:
+            return [
+                each._replace(fault=each.fault or Outcome.NO_TRANSFORM) for each in measurements
+            ]
+        return measurements

@@ -1,0 +1,160 @@
+"""Reads the messages of fixed size, each of which holds one reading.
+
+Every function takes the bytes, their byte order and the offset after the header, and returns
+the values with their covariance. These run for every message, so they avoid NumPy.
+"""
+
+from collections.abc import Callable, Sequence
+from math import inf, nan, sqrt
+from operator import itemgetter
+from typing import TypeAlias
+
+from kf_fusion.measurement import Outcome
+from kf_fusion.messages.cdr import Bytes, align4, align8, layout
+from kf_fusion.rotations import euler_from_quaternion
+
+Numbers: TypeAlias = tuple[float, ...]
+#: Values and covariance, or the reason why the message says that it has none.
+Reading: TypeAlias = tuple[Numbers, Sequence[float] | None] | Outcome
+Reader: TypeAlias = Callable[[Bytes, int, int], Reading]
+
+_UNKNOWN = (nan, nan, nan)
+_ABSENT = -1.0
+_POSE, _POSE_WITH_COVARIANCE, _ODOMETRY = layout("7d"), layout("43d"), layout("85d")
+_ODOMETRY_TWIST = layout("344x42d")
+_IMU, _FIX, _STATUS = layout("37d"), layout("12dB"), layout("b")
+_RANGE, _FLOAT32 = layout("4f"), layout("f")
+
+# In an Imu's 37 numbers, the three 3x3 covariances begin at these places.
+_BLOCKS = (4, 16, 28)
+_imu_variances = itemgetter(*(start + 4 * axis for start in _BLOCKS for axis in range(3)))
+_imu_correlations = itemgetter(*(start + place for start in _BLOCKS for place in (1, 2, 5)))
+_imu_matrix = itemgetter(
+    *(
+        _BLOCKS[row // 3] + 3 * (row % 3) + column % 3 if row // 3 == column // 3 else -1
+        for row in range(9)
+        for column in range(9)
+    )
+)
+
+
+def unit_quaternion(x: float, y: float, z: float, w: float) -> Numbers | None:
+    """The quaternion scaled to length one, or None if it is no rotation, such as all zeros."""
+    length = sqrt(x * x + y * y + z * z + w * w)
+    return (x / length, y / length, z / length, w / length) if 1e-6 < length < inf else None
+
+
+def rotate(quaternion: Sequence[float], vector: Sequence[float]) -> Numbers:
+    """Turn a vector by a unit quaternion."""
+    x, y, z, w = quaternion
+    a, b, c = vector
+    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
+
+
+def _angles(quaternion: Numbers) -> Numbers:
+    return euler_from_quaternion(*quaternion) if any(quaternion) else _UNKNOWN
+
+
+def doubles(count: int, covariances: int = 0) -> Reader:
+    """A reader of so many float64 values, followed by so many of covariance."""
+    numbers = layout(f"{count + covariances}d")
+
+    def read(data: Bytes, order: int, offset: int) -> Reading:
+        found = numbers[order].unpack_from(data, align8(offset))
+        return found[:count], found[count:] or None
+
+    return read
+
+
+def float32(data: Bytes, order: int, offset: int) -> Reading:
+    """std_msgs/Float32."""
+    return _FLOAT32[order].unpack_from(data, offset), None
+
+
+def pose(data: Bytes, order: int, offset: int) -> Reading:
+    """geometry_msgs/Pose, or a Transform."""
+    found = _POSE[order].unpack_from(data, align8(offset))
+    return found[:3] + _angles(found[3:]), None
+
+
+def pose_with_covariance(data: Bytes, order: int, offset: int) -> Reading:
+    """geometry_msgs/PoseWithCovariance."""
+    found = _POSE_WITH_COVARIANCE[order].unpack_from(data, align8(offset))
+    return found[:3] + _angles(found[3:7]), found[7:]
+
+
+def odometry_twist(data: Bytes, order: int, offset: int) -> Reading:
+    """The twist of a nav_msgs/Odometry, in its child frame."""
+    found = _ODOMETRY_TWIST[order].unpack_from(data, align8(offset))
+    return found[:6], found[6:]
+
+
+def odometry_world_twist(data: Bytes, order: int, offset: int) -> Reading:
+    """The twist of a nav_msgs/Odometry, turned into the world frame by its own orientation."""
+    found = _ODOMETRY[order].unpack_from(data, align8(offset))
+    turn = unit_quaternion(*found[3:7])
+    if turn is None:
+        return Outcome.MISSING
+    twist, covariance = found[43:49], found[49:]
+    if turn[:3] == (0.0, 0.0, 0.0):
+        return twist, covariance
+
+    def turned(six: Sequence[float]) -> Numbers:
+        # An absent component must not spread to the others.
+        known = [value if value == value else 0.0 for value in six]
+        return rotate(turn, known[:3]) + rotate(turn, known[3:])
+
+    rows = [turned(covariance[start : start + 6]) for start in range(0, 36, 6)]
+    values = tuple(
+        new if old == old else nan for new, old in zip(turned(twist), twist, strict=True)
+    )
+    return values, [entry for column in zip(*rows, strict=True) for entry in turned(column)]
+
+
+def imu(data: Bytes, order: int, offset: int) -> Reading:
+    """sensor_msgs/Imu. A covariance that begins with -1 marks its quantity as absent."""
+    found = _IMU[order].unpack_from(data, align8(offset))
+    values = (
+        (_UNKNOWN if found[4] == _ABSENT else _angles(found[:4]))
+        + (_UNKNOWN if found[16] == _ABSENT else found[13:16])
+        + (_UNKNOWN if found[28] == _ABSENT else found[25:28])
+    )
+    if _ABSENT in (found[4], found[16], found[28]):
+        found = tuple(_without_absent_blocks(list(found)))
+    if any(_imu_correlations(found)):
+        return values, _imu_matrix((*found, 0.0))
+    return values, _imu_variances(found)
+
+
+def _without_absent_blocks(numbers: list[float]) -> list[float]:
+    for start in _BLOCKS:
+        if numbers[start] == _ABSENT:
+            numbers[start : start + 9] = [0.0] * 9
+    return numbers
+
+
+def fix(data: Bytes, order: int, offset: int) -> Reading:
+    """sensor_msgs/NavSatFix."""
+    (status,) = _STATUS[order].unpack_from(data, offset)
+    after_service = ((offset + 2) & ~1) + 2
+    found = _FIX[order].unpack_from(data, align8(after_service))
+    if status < 0:
+        return Outcome.NO_FIX
+    covariance_is_known = found[12]
+    return found[:3], found[3:12] if covariance_is_known else None
+
+
+def distance(data: Bytes, order: int, offset: int) -> Reading:
+    """sensor_msgs/Range. Humble's ends before the variance that later releases add."""
+    offset = align4(offset + 1)
+    _, lowest, highest, found = _RANGE[order].unpack_from(data, offset)
+    if found != found:
+        return Outcome.MISSING
+    limits_are_unset = lowest == highest == 0.0
+    is_within = limits_are_unset or (lowest <= found <= highest and lowest < highest)
+    if not is_within or abs(found) == inf:
+        return Outcome.OUT_OF_RANGE
+    if len(data) == offset + 16:
+        return (found,), None
+    return (found,), _FLOAT32[order].unpack_from(data, offset + 16)

@@ -1,0 +1,54 @@
+"""Which topic feeds which sensor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Source:
+    """One topic of one sensor, with all that a decoder must know about that sensor."""
+
+    sensor: str
+    #: The sensor's `type`.
+    kind: str
+    #: The fields that the sensor can read.
+    fields: tuple[str, ...]
+    topic: str = ""
+    #: The fields that it fuses, which are those that unnamed numbers stand for.
+    components: tuple[str, ...] = ()
+    #: The message type that the config asks for, or "" for any that fits.
+    message: str = ""
+    #: Replaces the frame that messages name.
+    frame_id: str = ""
+    #: The anchor that every message of this topic measures.
+    id: str | None = None
+    takes_ids: bool = False
+    takes_scans: bool = False
+    #: Whether a velocity is in the world frame.
+    in_world: bool = False
+
+
+def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
+    """The topics of `Fusion.sensors`: one for each sensor, or one for each of its anchors."""
+    sources: list[Source] = []
+    for name, sensor in sensors.items():
+        settings = sensor.settings
+        anchor = getattr(settings, "anchor", None)
+        source = Source(
+            sensor=name,
+            kind=settings.type,
+            fields=tuple(sensor.fields),
+            topic=settings.topic or name,
+            components=tuple(sensor.components),
+            message=settings.message or "",
+            frame_id=settings.frame_id or "",
+            id=None if anchor in (None, "") else str(anchor),
+            takes_ids=sensor.takes_ids,
+            takes_scans=sensor.takes_scans,
+            in_world=getattr(settings, "frame", None) == "world",
+        )
+        topics = getattr(settings, "topics", None) or {}
+        each = [replace(source, id=str(anchor), topic=topic) for anchor, topic in topics.items()]
+        sources += each or [source]
+    return sources
