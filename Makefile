@@ -5,6 +5,7 @@ ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
 else
 ROS_EXTRA := [ros]
+GENERATORS := ,generators
 endif
 
 .PHONY: demo test lint bench
@@ -26,5 +27,6 @@ lint: .venv/.develop
 	touch $@
 
 .venv/.develop: .venv/.run
-	$(BIN)/pip install --quiet --editable ".[test,lint,dask]"
+	$(BIN)/pip install --quiet --editable ".[test,lint,dask$(GENERATORS)]"
+	$(if $(GENERATORS),$(BIN)/python test/support/generate_messages.py)
 	touch $@

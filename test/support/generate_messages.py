@@ -1,0 +1,105 @@
+"""Builds tf2_msgs and radar_msgs into this Python environment, from their field lists.
+
+PyPI's ROS wheels hold neither package, but do hold the generators. `make test` runs this once
+for each environment; a package that is already there is left alone.
+"""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+RETURN_FIELDS = ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
+#: For each package, its dependency and the fields of its messages.
+PACKAGES = {
+    "tf2_msgs": ("geometry_msgs", {"TFMessage": ["geometry_msgs/TransformStamped[] transforms"]}),
+    "radar_msgs": (
+        "std_msgs",
+        {
+            "RadarReturn": [f"float32 {name}" for name in RETURN_FIELDS],
+            "RadarScan": ["std_msgs/Header header", "radar_msgs/RadarReturn[] returns"],
+        },
+    ),
+}
+MANIFEST = """<?xml version="1.0"?>
+<package format="3">
+  <name>{name}</name>
+  <version>0.0.0</version>
+  <description>Generated for the tests of kf_fusion.</description>
+  <maintainer email="maintainers@kf-fusion.invalid">kf_fusion maintainers</maintainer>
+  <license>Apache-2.0</license>
+  <buildtool_depend>rosidl_default_generators</buildtool_depend>
+  <depend>{dependency}</depend>
+  <member_of_group>rosidl_interface_packages</member_of_group>
+</package>
+"""
+PROJECT = """cmake_minimum_required(VERSION 3.21)
+project({name})
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package({dependency} REQUIRED)
+rosidl_generate_interfaces({name} {files} DEPENDENCIES {dependency})
+ament_package()
+
+# The wheels' targets name the Python headers of the host that built them.
+get_directory_property(targets IMPORTED_TARGETS)
+list(FILTER targets INCLUDE REGEX "rosidl_generator_py$")
+set_target_properties(${{targets}} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
+"""
+
+
+def write_package(folder, name):
+    dependency, messages = PACKAGES[name]
+    (folder / "msg").mkdir()
+    for message, fields in messages.items():
+        (folder / "msg" / f"{message}.msg").write_text("\n".join(fields) + "\n")
+    files = " ".join(f"msg/{message}.msg" for message in messages)
+    (folder / "package.xml").write_text(MANIFEST.format(name=name, dependency=dependency))
+    project = PROJECT.format(name=name, dependency=dependency, files=files)
+    (folder / "CMakeLists.txt").write_text(project)
+
+
+def build(name):
+    """Build and install one package. Returns the failing step's output, or nothing."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = {**os.environ, "AMENT_PREFIX_PATH": sys.prefix, "PATH": path}
+    options = {
+        "CMAKE_INSTALL_PREFIX": sys.prefix,
+        "CMAKE_PREFIX_PATH": sys.prefix,
+        "Python3_EXECUTABLE": sys.executable,
+        "BUILD_TESTING": "OFF",
+    }
+    steps = (
+        ["-S", ".", "-B", "build", *(f"-D{key}={value}" for key, value in options.items())],
+        ["--build", "build"],
+        ["--install", "build"],
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        write_package(Path(folder), name)
+        for step in steps:
+            done = subprocess.run(
+                ["cmake", *step], cwd=folder, env=environment, capture_output=True, text=True
+            )
+            if done.returncode:
+                return f"building {name} failed:\n{done.stdout[-3000:]}{done.stderr[-3000:]}"
+    return ""
+
+
+def main():
+    absent = [name for name in PACKAGES if importlib.util.find_spec(name) is None]
+    if not absent:
+        return None
+    if not (shutil.which("cmake") and shutil.which("c++")):
+        print(f"Without cmake and a C++ compiler, the tests that need {absent} are skipped.")
+        return None
+    print(f"Generating {' and '.join(absent)} for the tests, once.", flush=True)
+    with ThreadPoolExecutor() as pool:
+        return "\n".join(filter(None, pool.map(build, absent))) or None
+
+
+if __name__ == "__main__":
+    sys.exit(main())
