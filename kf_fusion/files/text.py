@@ -2,12 +2,32 @@
 
 import codecs
 
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
 
 def decode_text(data: bytes) -> str:
     """Decode by the byte-order mark, else as UTF-8, else as the Western legacy code page."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
     try:
-        return data.decode("utf-8-sig")
+        text = data.decode(_wide_encoding(data) or "utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        text = data.decode(_wide_encoding(data) or "cp1252", errors="replace")
+    # Marks also turn up inside files that were joined, and zeros pad a file after a power cut.
+    return text.replace("\ufeff", "").rstrip("\0" + _DOS_END_OF_FILE)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for marks, encoding in _MARKS:
+        if data.startswith(marks):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero beside each Latin letter.
+    even, odd = data[0:4:2], data[1:4:2]
+    if odd == b"\0\0" and all(even):
+        return "utf-16-le"
+    if even == b"\0\0" and all(odd):
+        return "utf-16-be"
+    return None

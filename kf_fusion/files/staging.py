@@ -1,0 +1,67 @@
+"""Several results appear together or not at all."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from kf_fusion.errors import FusionError
+
+
+@contextmanager
+def staged_folder(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` if the block succeeds."""
+    if folder.exists() and not folder.is_dir():
+        raise FusionError(f"{folder} is a file. Name a folder to write into.")
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        try:
+            yield scratch
+            _publish(sorted(path for path in scratch.iterdir() if path.is_file()), folder)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except BaseException as error:
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
+        if isinstance(error, OSError) and error.filename is None:
+            error.filename = str(folder)  # a failed write names no file by itself
+        raise
+
+
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if an output is an input, by whatever name or link."""
+    present = [path for path in inputs if path.exists()]
+    for output in outputs:
+        if output.exists() and any(output.samefile(path) for path in present):
+            raise FusionError(f"{output} is an input and would be overwritten. Change --out.")
+
+
+def _publish(files: list[Path], folder: Path) -> None:
+    for file in files:
+        if (folder / file.name).is_dir():
+            raise FusionError(f"{folder / file.name} is a folder. Remove it, or change --out.")
+        with file.open("rb") as written:
+            os.fsync(written.fileno())
+    with _uninterrupted():
+        for file in files:
+            file.replace(folder / file.name)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C for a moment, so that old and new results are never left mixed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

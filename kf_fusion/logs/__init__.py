@@ -1,0 +1,1 @@
+"""Recordings: log folders of CSV files and ROS bags, behind one interface."""

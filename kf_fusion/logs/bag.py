@@ -1,0 +1,203 @@
+"""A bag as measurements, decoded exactly as the live node decodes its topics."""
+
+from collections.abc import Iterator
+from itertools import islice, takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kf_fusion.logs.bag_files import METADATA, BagFiles
+from kf_fusion.logs.log import Log, Progress, Stream
+from kf_fusion.logs.storage.base import Record, Topic
+from kf_fusion.logs.topics import decoders_for, describe, read_all_fields
+from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.messages.catalogue import full_name
+from kf_fusion.messages.channels import Channel
+from kf_fusion.messages.decoders import readable_types
+from kf_fusion.messages.mounts import Frames, Placement
+from kf_fusion.messages.sources import Source, sources_of
+from kf_fusion.messages.stamps import EPOCH, LEAD, Clocks
+from kf_fusion.messages.transforms import TransformTree, decode_transforms
+
+if TYPE_CHECKING:
+    from kf_fusion.engine.fusion import Fusion
+
+SAMPLE = 200
+#: ROS 1 robots repeat their fixed mounts on /tf; this much of it is read ahead to find them.
+TF_LOOKAHEAD = 2 * NANOSECONDS
+_TRANSFORMS = "tf2_msgs/msg/TFMessage"
+_PROGRESS_EVERY = 2048
+Channels = dict[str, list[Channel]]
+
+
+class Bag(Log):
+    """Streams its messages, so that memory does not grow with its length."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.contents = BagFiles(path, self.warn)
+
+    def close(self) -> None:
+        self.contents.close()
+
+    def files(self) -> list[Path]:
+        return [*super().files(), *self.contents.paths, self.path / METADATA]
+
+    def streams(self) -> list[Stream]:
+        return [self._stream(topic) for _, topic in sorted(self.contents.topics.items())]
+
+    def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
+        decoders = decoders_for(self.contents.topics[name])
+        return list(read_all_fields(decoders, self._first(name, limit))) if decoders else []
+
+    def sources(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+        found: dict[str, list[Stream]] = {
+            name: [] for name, sensor in fusion.sensors.items() if sensor.settings.enabled
+        }
+        channels = self._connect(fusion, TransformTree())[0]
+        for topic, readers in channels.items():
+            for channel in readers:
+                found[channel.decode.source.sensor].append(
+                    self._stream(self.contents.topics[topic])
+                )
+        self._explain(channels)
+        return found
+
+    def transforms(self) -> TransformTree:
+        """The frames as they are when the bag begins."""
+        tree = TransformTree()
+        self._read_ahead(tree, static=False)
+        self._read_ahead(tree, static=True)
+        return tree
+
+    def measurements(
+        self, fusion: "Fusion", progress: Progress | None = None
+    ) -> Iterator[Measurement]:
+        tree = TransformTree()
+        channels, moving, clock = self._connect(fusion, tree)
+        static = self._transform_topics(static=True)
+        start, length = self.contents.start, max(self.contents.end - self.contents.start, 1)
+        records = self.contents.records({*channels, *static, *moving})
+        for count, (topic, recorded, data) in enumerate(records):
+            if progress and not count % _PROGRESS_EVERY:
+                progress((recorded - start) / length)
+            if topic not in channels:
+                tree.add(decode_transforms(data), static=topic in static)
+            for channel in channels.get(topic, ()):
+                now = recorded + clock.offset if clock else recorded
+                decoded = channel.decode(data, now)
+                if clock:
+                    now = clock.follow(decoded[0].stamp, recorded)
+                yield from channel.admit(decoded, now)
+        self._explain(channels)
+
+    def topic_of(self, source: Source) -> Topic | None:
+        """The topic of that name, or else the only one of that name in some namespace."""
+        topics = {f"/{name.lstrip('/')}": t for name, t in self.contents.topics.items() if t.count}
+        wanted = f"/{source.topic.lstrip('~/')}"
+        nested = [name for name in topics if name.endswith(wanted) and source.topic[0] != "/"]
+        topic = topics.get(wanted) or (topics[nested[0]] if len(nested) == 1 else None)
+        key = f"sensors.{source.sensor}"
+        if topic is None:
+            fitting = [name for name, t in topics.items() if t.message in readable_types(source)]
+            remedy = f"Set {key}.topic to one of: {', '.join(fitting)}." if fitting else ""
+            self.warn(
+                f"{self.path} has no messages on {wanted}, so sensor '{source.sensor}' has no "
+                f"data. {remedy or 'No topic in it has a type that this sensor reads.'}"
+            )
+        elif wanted not in topics:
+            self.warn(f"{self.path} has no {wanted}; {key} reads {topic.name} instead.")
+        if topic and source.message and full_name(source.message) != topic.message:
+            self.warn(
+                f"{self.path}: {topic.name} holds {topic.message}, and is read as such. "
+                f"{key}.message says {source.message}; correct or remove it."
+            )
+        return topic
+
+    def _connect(
+        self, fusion: "Fusion", tree: TransformTree
+    ) -> tuple[Channels, list[str], "_StampClock | None"]:
+        """Each topic's channels, the /tf topics that they need, and the clock to judge them by."""
+        config, channels, leads = fusion.config, Channels(), []
+        clocks = Clocks(config.history)
+        frames = Frames(config.frames.map, config.frames.odom, config.frames.base)
+        self._read_ahead(tree, static=True)
+        for source in sources_of(fusion.sensors):
+            sensor = fusion.sensors[source.sensor]
+            if sensor.settings.enabled and (topic := self.topic_of(source)):
+                channel = Channel(source, topic.message, sensor, tree, clocks, frames)
+                channels.setdefault(topic.name, []).append(channel)
+                for _, recorded, data in self._first(topic.name, 1):
+                    stamp = channel.decode(data, recorded)[0].stamp
+                    channel.placer.update()
+                    leads += [] if channel.decode.unstamped else [stamp - recorded]
+        moving = []
+        if any(channel.placer.needs_moving_frames for channel in _each(channels)):
+            moving = self._transform_topics(static=False)
+            self._read_ahead(tree, static=False)
+            for channel in _each(channels):
+                channel.placer.update()
+        foreign = leads and not any(-clocks.lag <= lead <= LEAD for lead in leads)
+        return channels, moving, _StampClock(leads[0]) if foreign else None
+
+    def _transform_topics(self, static: bool) -> list[str]:
+        name = "tf_static" if static else "tf"
+        return [
+            topic.name
+            for topic in self.contents.topics.values()
+            if topic.message == _TRANSFORMS and topic.name.rpartition("/")[2] == name
+        ]
+
+    def _read_ahead(self, tree: TransformTree, static: bool) -> None:
+        """A recorder may get a mount after the first measurements that need it."""
+        end = self.contents.end if static else self.contents.start + TF_LOOKAHEAD
+        for name in self._transform_topics(static):
+            earliest: dict[str, Any] = {}
+            for _, _, data in takewhile(lambda record: record[1] <= end, self._first(name, None)):
+                earliest = {link.child: link for link in decode_transforms(data)} | earliest
+            tree.add(earliest.values(), static)
+
+    def _first(self, name: str, limit: int | None) -> Iterator[Record]:
+        # Stopping at the count spares a search through the rest of the bag for one more.
+        count = self.contents.topics[name].count
+        return islice(self.contents.records([name]), min(limit or count, count))
+
+    def _stream(self, topic: Topic) -> Stream:
+        return describe(topic, self.sample(topic.name, SAMPLE))
+
+    def _explain(self, channels: Channels) -> None:
+        """Say what the channels had to assume or could not read."""
+        for topic, readers in channels.items():
+            for channel in readers:
+                key = f"sensors.{channel.decode.source.sensor}"
+                if channel.decode.problem:
+                    self.warn(f"A message on {topic} cannot be read: {channel.decode.problem}.")
+                if shift := channel.stamps.shift / NANOSECONDS:
+                    self.warn(
+                        f"{topic} is stamped by another clock, and was moved by {shift:.3f} s. "
+                        f"If you know the offset exactly, set {key}.time_offset."
+                    )
+                if unjoined := channel.placer.unjoined:
+                    missing = channel.placer.placement is Placement.MISSING
+                    result = "its data is dropped" if missing else "they are taken to coincide"
+                    setting = "site" if unjoined[0] in ("map", "odom") else "mount"
+                    self.warn(
+                        f"The bag has no transform from '{unjoined[0]}' to '{unjoined[1]}', the "
+                        f"frame of {topic}, so {result}. To place it, set {key}.{setting}."
+                    )
+
+
+class _StampClock:
+    """Time by the messages' stamps, for a bag recorded on another clock, as in a simulation."""
+
+    def __init__(self, offset: int) -> None:
+        self.offset = offset
+
+    def follow(self, stamp: int, recorded: int) -> int:
+        """The time now. It keeps pace with the stamps, unless one is wildly off."""
+        if abs(stamp - recorded - self.offset) < EPOCH:
+            self.offset = stamp - recorded
+        return recorded + self.offset
+
+
+def _each(channels: Channels) -> list[Channel]:
+    return [channel for readers in channels.values() for channel in readers]

@@ -1,0 +1,168 @@
+"""A log folder: one CSV file for each sensor."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kf_fusion.errors import FusionError
+from kf_fusion.logs.log import Log, Progress, Stream
+from kf_fusion.logs.sensor_file import GEODETIC, Readings, data_columns, read_readings
+from kf_fusion.logs.side_files import SIDE_FILES, find_table, tables_in
+from kf_fusion.logs.tables.table import Table
+from kf_fusion.measurement import NANOSECONDS, Measurement
+
+if TYPE_CHECKING:
+    from kf_fusion.engine.fusion import Fusion
+
+#: What replay writes, perhaps into the log's own folder.
+RESULTS = ("estimate", "smoothed")
+_BLOCK = 4096
+
+
+def sensor_tables(folder: Path) -> list[Path]:
+    """The folder's files that could be a sensor's."""
+    return [path for path in tables_in(folder) if path.stem.lower() not in SIDE_FILES + RESULTS]
+
+
+class LogFolder(Log):
+    """Reads each file once, whole, since its rows may be in any order."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._read: dict[tuple[Path, tuple[str, ...] | None], Readings] = {}
+
+    def files(self) -> list[Path]:
+        return [*super().files(), *sensor_tables(self.path), *(path for path, _ in self._read)]
+
+    def streams(self) -> list[Stream]:
+        streams = []
+        for path in sensor_tables(self.path):
+            try:
+                streams.append(_stream(path, self._readings(path)))
+            except FusionError as error:
+                self.warn(f"{error} The file was left out.")
+        return streams
+
+    def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
+        path = find_table(self.path, name)
+        return list(islice(self._readings(path).rows(name), limit)) if path else []
+
+    def sources(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+        found = self._match(fusion)
+        return {name: [_stream(*found[name])] if name in found else [] for name in _enabled(fusion)}
+
+    def measurements(
+        self, fusion: "Fusion", progress: Progress | None = None
+    ) -> Iterator[Measurement]:
+        sources, offsets, total = [], {}, 0
+        for name, (_, readings) in self._match(fusion).items():
+            sensor = fusion.sensors[name]
+            readings = _spell_ids_as(readings, list(fusion.config.anchors))
+            sources.append(readings.scans(name) if sensor.takes_scans else readings.rows(name))
+            offsets[name] = round(sensor.settings.time_offset * NANOSECONDS)
+            total += len(readings.stamps)
+        # The merge is stable and the sources are sorted by name, which is the engine's own order.
+        merged = heapq.merge(*sources, key=lambda item: item.stamp + offsets[item.sensor])
+        for done in range(0, total, _BLOCK):
+            if progress:
+                progress(done / total)
+            yield from islice(merged, _BLOCK)
+
+    def _match(self, fusion: "Fusion") -> dict[str, tuple[Path, Readings]]:
+        found = {}
+        for name in _enabled(fusion):
+            sensor = fusion.sensors[name]
+            if name.lower() in SIDE_FILES:
+                raise FusionError(f"{name}.csv is never read as a sensor. Rename sensors.{name}.")
+            path = find_table(self.path, name)
+            if path is None:
+                present = ", ".join(path.name for path in sensor_tables(self.path)) or "none"
+                self.warn(
+                    f"{self.path} has no {name}.csv, so sensor '{name}' has no data. "
+                    f"Name the sensor after its file (there are: {present})."
+                )
+                continue
+            found[name] = path, self._readings(path, tuple(sensor.fields))
+            self._check_columns(sensor, name, *found[name])
+        self._check_clocks([pair for pair in found.values() if len(pair[1].stamps) > 1])
+        return found
+
+    def _readings(self, path: Path, fields: tuple[str, ...] | None = None) -> Readings:
+        if (path, fields) not in self._read:
+            table = Table(path, self.warn)
+            self._read[path, fields] = read_readings(table, fields or _numeric_columns(table))
+        return self._read[path, fields]
+
+    def _check_columns(self, sensor: Any, name: str, path: Path, readings: Readings) -> None:
+        if not len(readings.stamps):
+            self.warn(f"{path} has no rows, so sensor '{name}' has no data.")
+            return
+        present = set(readings.fields)
+        if present.issuperset(GEODETIC):
+            present.update("xyz" if "altitude" in _stream(path, readings).fields else "xy")
+        absent = [c for c in sensor.components if c in sensor.fields and c not in present]
+        if absent:
+            self.warn(
+                f"{path} has no column {', '.join(absent)}, so sensor '{name}' goes without. "
+                f"Add the data, or list what there is in sensors.{name}.fuse."
+            )
+
+    def _check_clocks(self, files: list[tuple[Path, Readings]]) -> None:
+        """Files in different units or on different clocks would otherwise fuse in silence."""
+        spans = {
+            path.name: (int(r.stamps[0]) / NANOSECONDS, int(r.stamps[-1]) / NANOSECONDS)
+            for path, r in files
+        }
+        if len(spans) < 2:
+            return
+        by_length = sorted(spans, key=lambda name: spans[name][1] - spans[name][0])
+        longest = by_length[-1]
+        first, last = spans[longest]
+        for name in by_length[:-1]:
+            start, end = spans[name]
+            if start > last or end < first or 500 * (end - start) < last - first:
+                self.warn(
+                    f"{self.path}: {name} runs from {start:.1f} to {end:.1f} s, but {longest} from "
+                    f"{first:.1f} to {last:.1f} s. If one is in milliseconds, name its column "
+                    "t_ms; if it is on another clock, set that sensor's time_offset."
+                )
+
+
+def _enabled(fusion: "Fusion") -> list[str]:
+    return sorted(name for name, sensor in fusion.sensors.items() if sensor.settings.enabled)
+
+
+def _numeric_columns(table: Table) -> list[str]:
+    """Those that begin with a number: the others are remarks."""
+    names = []
+    for name in data_columns(table):
+        column = table.find(name)
+        if column is not None and table.begins_with_number(column):
+            names.append(name)
+    return names
+
+
+def _stream(path: Path, readings: Readings) -> Stream:
+    filled: Any = np.isfinite(readings.values).any(axis=0).tolist()
+    return Stream(
+        name=path.stem,
+        message=None,
+        count=len(readings.stamps),
+        fields=tuple(name for name, has in zip(readings.fields, filled, strict=True) if has),
+        has_ids=readings.ids is not None,
+        has_noise=readings.covariances is not None and bool((readings.covariances > 0).any()),
+    )
+
+
+def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:
+    """Let `a1` in a file mean the anchor `A1`."""
+    if readings.ids is None:
+        return readings
+    known = {name.casefold(): name for name in anchors} | {name: name for name in anchors}
+    ids = [name and (known.get(name) or known.get(name.casefold(), name)) for name in readings.ids]
+    return replace(readings, ids=np.array(ids, dtype=object))

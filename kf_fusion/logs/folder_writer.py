@@ -1,0 +1,98 @@
+"""Writes measurements as a log folder that reads back to the same numbers."""
+
+import csv
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.errors import FusionError
+from kf_fusion.files.staging import staged_folder
+from kf_fusion.logs.side_files import SIDE_FILES
+from kf_fusion.logs.tables.times import format_stamp
+from kf_fusion.measurement import Measurement, Outcome
+
+#: Stamps in nanoseconds, the names of the states, and a row of them for each stamp.
+Truth = tuple[Iterable[int], Sequence[str], Iterable[Sequence[float]]]
+Row = dict[str, Any]
+_NOISE_NAMES = {"latitude": "x", "longitude": "y", "altitude": "z"}  # east, north, up, in order
+
+
+def write_folder(
+    path: Path,
+    measurements: Iterable[Measurement],
+    fields: Mapping[str, Sequence[str]] | None = None,
+    truth: Truth | None = None,
+    texts: Mapping[str, str] | None = None,
+) -> None:
+    """Write all of the folder or none. `fields` names the values of measurements that do not."""
+    tables: dict[str, list[Row]] = defaultdict(list)
+    for measurement in measurements:
+        names = measurement.fields or (fields or {})[measurement.sensor]
+        tables[measurement.sensor].extend(_rows(measurement, names))
+    with staged_folder(path) as scratch:
+        for sensor, rows in tables.items():
+            if sensor in SIDE_FILES or Path(sensor).name != sensor:
+                raise FusionError(f"'{sensor}' cannot name a sensor's file. Rename the sensor.")
+            _write_table(scratch / f"{sensor}.csv", rows)
+        write_side_files(scratch, truth, texts)
+
+
+def write_side_files(folder: Path, truth: Truth | None, texts: Mapping[str, str] | None) -> None:
+    """Write truth.csv, and files of text by name."""
+    if truth is not None:
+        stamps, names, states = truth
+        rows = [
+            {"t": format_stamp(int(stamp)), **_cells(names, state)}
+            for stamp, state in zip(stamps, states, strict=True)
+        ]
+        _write_table(folder / "truth.csv", rows)
+    for name, text in (texts or {}).items():
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def as_text_cell(name: str) -> str:
+    """A name that a spreadsheet will show, and not run as a formula."""
+    return f"'{name}" if name.lstrip()[:1] in ("=", "+", "-", "@") else name
+
+
+def _rows(measurement: Measurement, names: Sequence[str]) -> Iterator[Row]:
+    start: Row = {"t": format_stamp(measurement.stamp)}
+    if measurement.id is not None:
+        start["id"] = as_text_cell(measurement.id)
+    if measurement.fault is Outcome.NO_FIX:
+        start["status"] = -1
+    noise = _noise(measurement.covariance, [_NOISE_NAMES.get(name, name) for name in names])
+    usable = measurement.fault is None and np.size(measurement.values)
+    for values in np.atleast_2d(measurement.values) if usable else [[math.nan] * len(names)]:
+        yield start | _cells(names, values) | noise
+
+
+def _cells(names: Sequence[str], values: Iterable[float]) -> Row:
+    return {
+        name: "" if math.isnan(value) else repr(float(value))
+        for name, value in zip(names, values, strict=True)
+    }
+
+
+def _noise(covariance: Sequence[float] | None, names: list[str]) -> Row:
+    if covariance is None:
+        return {}
+    flat = np.nan_to_num(np.ravel(covariance), posinf=np.inf)
+    matrix = np.diag(flat) if len(flat) == len(names) else flat.reshape(len(names), len(names))
+    cells = {f"var_{name}": matrix[i, i] for i, name in enumerate(names)}
+    for (i, first), (j, second) in combinations(enumerate(names), 2):
+        cells[f"cov_{first}_{second}"] = matrix[i, j]
+    return {name: repr(float(value)) for name, value in cells.items() if value}
+
+
+def _write_table(path: Path, rows: list[Row]) -> None:
+    columns = list(dict.fromkeys(name for row in rows for name in row)) or ["t"]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_text_cell, columns))
+        writer.writerows([row.get(name, "") for name in columns] for row in rows)

@@ -1,0 +1,93 @@
+"""What log folders and bags have in common."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
+from kf_fusion.measurement import Measurement
+
+if TYPE_CHECKING:
+    from kf_fusion.config import Config
+    from kf_fusion.engine.fusion import Fusion
+
+#: Told, now and then, what share of the log has been read.
+Progress = Callable[[float], None]
+SomeLog = TypeVar("SomeLog", bound="Log")
+LOGGER = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One CSV file of a log folder, or one topic of a bag."""
+
+    #: The file's name without its suffix, or the topic.
+    name: str
+    #: The ROS message type; None for a file.
+    message: str | None
+    count: int
+    #: The fields that hold numbers; none for a message type that kf_fusion does not read.
+    fields: tuple[str, ...] = ()
+    has_ids: bool = False
+    #: Whether the readings state their own noise.
+    has_noise: bool = False
+    #: The frame_id values among a topic's first messages.
+    frames: tuple[str, ...] = ()
+
+
+class Log(ABC):
+    """A recording. Use it in a `with` block; it can be read any number of times."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        #: What was odd about the recording, so far. Each is also logged, once.
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def streams(self) -> list[Stream]:
+        """What the recording holds, whatever the config."""
+
+    @abstractmethod
+    def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
+        """A stream's first measurements, with all their fields and the stream's name as sensor."""
+
+    @abstractmethod
+    def sources(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+        """The streams that feed each enabled sensor, with a warning for what is absent."""
+
+    @abstractmethod
+    def measurements(
+        self, fusion: "Fusion", progress: Progress | None = None
+    ) -> Iterator[Measurement]:
+        """Everything for the sensors of `fusion`, in the order in which to feed it."""
+
+    def files(self) -> list[Path]:
+        """The files that make up the recording, which no output may replace."""
+        return [path for name in SIDE_FILES if (path := find_table(self.path, name))]
+
+    def complete(self, config: "Config") -> "Config":
+        """The config, with the recording's anchors and datum where it has none of its own."""
+        values: dict[str, Any] = {}
+        if not config.anchors and (path := find_table(self.path, "anchors")):
+            values["anchors"] = read_anchors(path, self.warn)
+        if config.datum.latitude is None and (path := find_table(self.path, "datum")):
+            values |= {f"datum.{key}": value for key, value in read_datum(path, self.warn).items()}
+        return config.with_values(values) if values else config
+
+    def warn(self, message: str) -> None:
+        """Note something odd, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            LOGGER.warning("%s", message)
+
+    def close(self) -> None:  # noqa: B027 (only bags hold anything)
+        """Release open and temporary files."""
+
+    def __enter__(self: SomeLog) -> SomeLog:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

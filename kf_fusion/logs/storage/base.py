@@ -1,0 +1,58 @@
+"""What every kind of bag file offers."""
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Iterator
+from operator import itemgetter
+from typing import NamedTuple
+
+#: The topic, the time of recording in nanoseconds, and the message as CDR bytes.
+Record = tuple[str, int, bytes]
+
+
+class Topic(NamedTuple):
+    """One topic of a bag."""
+
+    name: str
+    message: str
+    count: int  # type: ignore[assignment]  # hides tuple.count, which nobody needs
+    #: Whether late subscribers got its last message too.
+    latched: bool = False
+
+
+class BagFile(ABC):
+    """One file of a bag. Its constructor raises whatever the format's library does."""
+
+    topics: list[Topic]
+    #: When its first and its last message were recorded.
+    start: int
+    end: int
+    #: Whether the file was found to be cut short.
+    truncated = False
+
+    @abstractmethod
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        """The messages of these topics, in the order of their recording."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Close the file."""
+
+
+def merge_lazily(parts: Iterable[tuple[int, Iterator[Record]]]) -> Iterator[Record]:
+    """Merge sorted parts, given with their start times. None is read before its turn."""
+    waiting = sorted(parts, key=itemgetter(0), reverse=True)
+    heap: list[tuple[int, int, Record, Iterator[Record]]] = []
+    while waiting or heap:
+        if waiting and (not heap or waiting[-1][0] <= heap[0][0]):
+            rank, part = -len(waiting), waiting.pop()[1]
+        else:
+            _, rank, record, part = heapq.heappop(heap)
+            yield record
+        rivals = [entry[0][0] for entry in (heap, waiting[-1:]) if entry]
+        limit = min(rivals, default=float("inf"))
+        for record in part:
+            if record[1] >= limit:
+                heapq.heappush(heap, (record[1], rank, record, part))
+                break
+            yield record

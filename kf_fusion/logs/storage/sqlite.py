@@ -1,0 +1,145 @@
+"""SQLite bag files, including those that are cut short or were never closed.
+
+SQLite refuses a truncated database outright, and the pages that lead to its rows may be among the
+lost ones. So the rows are taken from the leaf pages directly (sqlite.org/fileformat.html).
+"""
+
+import shutil
+import sqlite3
+import struct
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+
+from kf_fusion.logs.storage.base import BagFile, Record, Topic
+from kf_fusion.logs.storage.ros2 import Ros2File
+
+MAGIC = b"SQLite format 3\0"
+_FILE_HEADER = struct.Struct(">16xH2xB7xI")
+_TABLE_LEAF = 13
+_INTEGER_SIZES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
+_CONSTANTS = {0: None, 8: 0, 9: 1}
+
+
+def open_sqlite(path: Path, scratch: Path) -> BagFile:
+    """Open the file without changing it. `scratch` is a free path for a link or a copy."""
+    journal = path.with_name(f"{path.name}-wal")
+    if journal.is_file() and journal.stat().st_size:
+        # The recorder died before it merged its write-ahead log, which holds the newest messages.
+        shutil.copyfile(path, scratch)
+        shutil.copyfile(journal, f"{scratch}-wal")
+        with closing(sqlite3.connect(scratch)) as database:
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return Ros2File(Sqlite3Reader(scratch))
+    page_size, _, pages = _geometry(path)
+    if path.stat().st_size < page_size * pages:
+        return TruncatedSqliteFile(path)
+    # rosbags puts the path into a URI as it is, where ?, # and % have other meanings.
+    scratch.symlink_to(path.resolve())
+    return Ros2File(Sqlite3Reader(scratch))
+
+
+class TruncatedSqliteFile(BagFile):
+    """The rows of `topics` and `messages` that are left, told apart by their column types."""
+
+    truncated = True
+
+    def __init__(self, path: Path) -> None:
+        self._page_size, reserved, _ = _geometry(path)
+        self._usable = self._page_size - reserved
+        self._file = path.open("rb")
+        self._topics: dict[int, tuple[str, str]] = {}
+        counts: Counter[int] = Counter()
+        first_rows: dict[int, int] = {}
+        self.start, self.end = 2**63, 0
+        for page in range(2, path.stat().st_size // self._page_size + 1):
+            for row_id, row in self._rows(page):
+                if _is_message(row):
+                    first_rows.setdefault(page, row_id)
+                    counts[row[1]] += 1
+                    self.start, self.end = min(self.start, row[2]), max(self.end, row[2])
+                elif row[3:4] == ["cdr"]:
+                    self._topics[row_id] = row[1], row[2]
+        self._pages = sorted(first_rows, key=first_rows.__getitem__)
+        self.topics = [Topic(*topic, counts[key]) for key, topic in self._topics.items()]
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        wanted = {key: name for key, (name, _) in self._topics.items() if name in topics}
+        for page in self._pages:
+            for _, row in self._rows(page):
+                if _is_message(row) and row[1] in wanted:
+                    yield wanted[row[1]], row[2], row[3]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _page(self, number: int) -> bytes:
+        self._file.seek((number - 1) * self._page_size)
+        return self._file.read(self._usable)
+
+    def _rows(self, number: int) -> Iterator[tuple[int, list[Any]]]:
+        page = self._page(number)
+        if page[0] != _TABLE_LEAF:
+            return
+        for cell in struct.unpack_from(f">{int.from_bytes(page[3:5], 'big')}H", page, 8):
+            size, cell = _varint(page, cell)
+            row_id, cell = _varint(page, cell)
+            payload = self._payload(page, cell, size)
+            if len(payload) == size:
+                yield row_id, _columns(payload)
+
+    def _payload(self, page: bytes, start: int, size: int) -> bytes:
+        """A row's bytes; a long row continues in a chain of overflow pages."""
+        most, least = self._usable - 35, (self._usable - 12) * 32 // 255 - 23
+        if size <= most:
+            return page[start : start + size]
+        local = least + (size - least) % (self._usable - 4)
+        end = start + (local if local <= most else least)
+        payload, link, seen = bytearray(page[start:end]), page[end : end + 4], set()
+        while len(payload) < size and any(link) and link not in seen:
+            seen.add(link)
+            overflow = self._page(int.from_bytes(link, "big"))
+            link = overflow[:4]
+            payload += overflow[4:]
+        return bytes(payload[:size])
+
+
+def _geometry(path: Path) -> tuple[int, int, int]:
+    """The page size, the bytes reserved in each page, and the number of pages there should be."""
+    with path.open("rb") as file:
+        page_size, reserved, pages = _FILE_HEADER.unpack(file.read(_FILE_HEADER.size))
+    return 65536 if page_size == 1 else page_size, reserved, pages
+
+
+def _is_message(row: list[Any]) -> bool:
+    return [type(value) for value in row[1:4]] == [int, int, bytes]
+
+
+def _varint(data: bytes, position: int) -> tuple[int, int]:
+    value = 0
+    for index in range(position, position + 8):
+        value = value << 7 | data[index] & 0x7F
+        if data[index] < 0x80:
+            return value, index + 1
+    return value << 8 | data[position + 8], position + 9
+
+
+def _columns(payload: bytes) -> list[Any]:
+    header_end, position = _varint(payload, 0)
+    start, columns = header_end, list[Any]()
+    while position < header_end:
+        kind, position = _varint(payload, position)
+        if kind in _CONSTANTS:
+            columns.append(_CONSTANTS[kind])
+            continue
+        end = start + ((kind - 12) // 2 if kind >= 12 else _INTEGER_SIZES.get(kind, 8))
+        data, start = payload[start:end], end
+        if kind < 12:
+            columns.append(int.from_bytes(data, "big", signed=True))
+        else:
+            columns.append(data.decode(errors="replace") if kind % 2 else data)
+    return columns

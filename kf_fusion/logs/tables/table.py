@@ -1,0 +1,189 @@
+"""One CSV file, read by column. What is odd gets a warning, and what is ambiguous an error."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.errors import FusionError
+from kf_fusion.logs.tables.headings import DEGREE, TIME_UNITS, UNITS, read_heading, spell
+from kf_fusion.logs.tables.layout import read_layout
+from kf_fusion.logs.tables.numbers import Notation, is_absent
+
+T = TypeVar("T")
+Warn = Callable[[str], None]
+_WHOLE_NUMBER = re.compile(r"(\d+)[.,]0*")
+_NUMBER = re.compile(r"\W?(?:[\d.,' ]+(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_IN_DEGREES = ("latitude", "longitude")
+_TOTALS = ("total", "sum", "mean", "average")
+
+
+class Table:
+    """The rows of a file that has the column `key`. Rows without that cell are left out."""
+
+    def __init__(self, path: Path, warn: Warn, key: str = "t", example: str = "t,x,y") -> None:
+        layout = read_layout(path, key, example)
+        self.path = path
+        self.headings = layout.headings
+        self._warn = warn
+        self._lines: list[int] = []
+        self._rows: list[list[str]] = []
+        self.key = min(
+            (i for i, heading in enumerate(self.headings) if heading.name == key),
+            key=lambda i: (self.headings[i].text != key, self.headings[i].spelling != key),
+        )
+        self._keyless: list[int] = []
+        for line, cells in layout.rows():
+            self._take(line, cells, unfinished=line == len(layout.lines))
+        if self._keyless:
+            self.warn(
+                f"{len(self._keyless)} row(s) without a value in column "
+                f"'{self.headings[self.key].text}' were left out, first line {self._keyless[0]}."
+            )
+        self.notation = Notation(self._rows, layout.delimiter)
+        self._plain = layout.delimiter == "," and not any(
+            '"' in line or "_" in line for line in layout.lines[layout.header + 1 :]
+        )
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def warn(self, message: str) -> None:
+        """Report something about this file."""
+        self._warn(f"{self.path}: {message}")
+
+    def find(self, name: str) -> int | None:
+        """The column that holds `name`: so spelt, in another letter case, or by another name."""
+        columns = [(i, h) for i, h in enumerate(self.headings) if i != self.key]
+        for matches in (
+            [i for i, heading in columns if heading.text == name],
+            [i for i, heading in columns if heading.spelling == spell(name)],
+            [i for i, heading in columns if heading.name == spell(name)],
+        ):
+            if any(self.cells(i) != self.cells(matches[0]) for i in matches[1:]):
+                rivals = " and ".join(f"'{self.headings[i].text}'" for i in matches)
+                raise FusionError(f"{self.path}: columns {rivals} all mean {name}. Keep one.")
+            if matches:
+                return matches[0]
+        return None
+
+    def cells(self, column: int) -> list[str]:
+        """A column as it was written."""
+        return [row[column] for row in self._rows]
+
+    def begins_with_number(self, column: int) -> bool:
+        """Whether the first filled cell of a column is a number, as opposed to a remark."""
+        first = next((row[column] for row in self._rows if not is_absent(row[column])), "0")
+        return bool(_NUMBER.fullmatch(first.strip()))
+
+    def labels(self, column: int) -> list[str | None]:
+        """A column of names. `6.0` is 6, as a column of integers with a gap is often saved."""
+        cells = self.cells(column)
+        labels = {cell: _label(cell) for cell in set(cells)}
+        return [labels[cell] for cell in cells]
+
+    def numbers(self, column: int, power: int = 1) -> Array:
+        """A column in SI units, with NaN for what is absent. A variance has `power` 2."""
+        try:
+            values = [float(row[column]) for row in self._rows] if self._plain else None
+        except ValueError:
+            values = None
+        if values is None:
+            values = self.parse(column, self.notation.number)
+        with np.errstate(over="ignore"):
+            return np.array(np.multiply(values, self._scale(column) ** power), dtype=float)
+
+    def parse(
+        self, column: int, read: Callable[[str], T], cells: list[str] | None = None
+    ) -> list[T]:
+        """Read each cell of a column, and turn a ValueError into a message with its place."""
+        values: list[T] = []
+        cells = self.cells(column) if cells is None else cells
+        try:
+            values.extend(map(read, cells))
+        except ValueError as error:
+            raise self.error(len(values), column, str(error)) from None
+        return values
+
+    def error(self, row: int, column: int, problem: str) -> FusionError:
+        """An error about one cell."""
+        return FusionError(
+            f"{self.path}, line {self._lines[row]}, column '{self.headings[column].text}': "
+            f"{self._rows[row][column].strip()[:60]!r} {problem}."
+        )
+
+    def _scale(self, column: int) -> float:
+        heading = self.headings[column]
+        if not heading.unit:
+            return 1.0
+        if heading.unit not in UNITS:
+            self.warn(f"column '{heading.text}' is in a unit not known here, and is read as it is.")
+            return 1.0
+        scale = UNITS[heading.unit]
+        if heading.name in _IN_DEGREES:
+            if scale != DEGREE and not heading.unit.startswith("rad"):
+                raise FusionError(
+                    f"{self.path}: column '{heading.text}' is in {heading.unit}. Give degrees."
+                )
+            scale /= DEGREE
+        if scale != 1.0:
+            self.warn(f"column '{heading.text}' was converted from {heading.unit}.")
+        return scale
+
+    def _take(self, line: int, cells: list[str], unfinished: bool) -> None:
+        width = len(self.headings)
+        if len(cells) == width and cells[self.key][:1].isdigit() and cells[0][:1] != "#":
+            self._keep(line, cells)
+            return
+        filled = [cell for cell in cells if cell.strip()]
+        if not filled or _is_comment(cells[0]) or self._is_header(cells):
+            return
+        if any(cell.strip() for cell in cells[width:]):
+            raise FusionError(
+                f"{self.path}, line {line}: {len(cells)} cells under {width} headings. Name every "
+                "column; with decimal commas, separate the columns by semicolons."
+            )
+        if unfinished and len(cells) < width and self._rows:
+            self.warn(f"line {line} is cut short and was left out.")
+            return
+        cells = (cells + [""] * width)[:width]
+        if is_absent(cells[self.key]) or self._is_remark(cells, len(filled)):
+            self._keyless.append(line)
+        else:
+            self._keep(line, cells)
+
+    def _keep(self, line: int, cells: list[str]) -> None:
+        self._lines.append(line)
+        self._rows.append(cells)
+
+    def _is_header(self, cells: list[str]) -> bool:
+        """Whether the row repeats the header, or is a row of units, which it then takes in."""
+        if [read_heading(cell) for cell in cells] == self.headings:
+            return True
+        units = [cell.strip(" []()-").casefold() for cell in cells]
+        if self._rows or not all(not u or u in UNITS or u in TIME_UNITS for u in units):
+            return False
+        for index, unit in enumerate(units[: len(self.headings)]):
+            if unit:
+                self.headings[index] = self.headings[index]._replace(unit=unit)
+        return True
+
+    def _is_remark(self, cells: list[str], filled: int) -> bool:
+        """Whether words stand where a number belongs, as in a footer or a row of totals."""
+        key = cells[self.key].strip()
+        if self.headings[self.key].name == "id":
+            return filled == 1 or key.casefold() in _TOTALS
+        return not any(map(str.isdigit, key)) or (filled == 1 and key[0].isalpha())
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.lstrip().startswith("#") and not is_absent(cell)
+
+
+def _label(cell: str) -> str | None:
+    text = cell.strip().removeprefix("'")  # a spreadsheet's mark for text
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text or None

@@ -1,0 +1,75 @@
+"""What a bag's topics hold, without a config to say how to read them."""
+
+from collections.abc import Iterable, Iterator
+from math import isfinite
+
+import numpy as np
+
+from kf_fusion.logs.log import Stream
+from kf_fusion.logs.storage.base import Record, Topic
+from kf_fusion.measurement import Measurement
+from kf_fusion.messages.catalogue import LAYOUTS
+from kf_fusion.messages.decoders import Decoder
+from kf_fusion.messages.sources import Source
+
+_ONE_NUMBER = ("value",)
+
+
+def decoders_for(topic: Topic) -> list[Decoder]:
+    """Those that together read all of a message: two for Odometry, none for an unknown type."""
+    layout = LAYOUTS.get(topic.message)
+    if layout is None:
+        return []
+    if layout.table:
+        parts = [layout.columns] if layout.columns else []
+    else:
+        views = layout.views if layout.has_child_frame else layout.views[:1]
+        parts = [view.fields or _ONE_NUMBER for view in views]
+    scans = layout.table is not None
+    sources = (Source(topic.name, "", fields, takes_scans=scans) for fields in parts)
+    return [Decoder(source, topic.message) for source in sources]
+
+
+def read_all_fields(decoders: list[Decoder], records: Iterable[Record]) -> Iterator[Measurement]:
+    """One measurement for each message. Its id is the message's frame."""
+    for _, recorded, data in records:
+        first, *others = (decode(data, recorded)[0] for decode in decoders)
+        for other in others:
+            first = _joined(first, other)
+        yield first._replace(id=decoders[0].frame or None)
+
+
+def describe(topic: Topic, sample: list[Measurement]) -> Stream:
+    """A topic, as its first measurements show it."""
+    filled: dict[str, bool] = {}
+    usable = [each for each in sample if not each.fault]
+    for each in usable:
+        finite = np.isfinite(np.atleast_2d(each.values)).any(axis=0)
+        for name, has in zip(each.fields or (), finite.tolist(), strict=True):
+            filled[name] = filled.get(name, False) or has
+    frames = tuple(dict.fromkeys(each.id for each in sample if each.id))
+    return Stream(
+        topic.name,
+        topic.message,
+        topic.count,
+        fields=tuple(name for name, has in filled.items() if has),
+        has_ids=len(frames) > 1,
+        has_noise=any(v > 0 and isfinite(v) for each in usable for v in _variances(each)),
+        frames=frames,
+    )
+
+
+def _joined(first: Measurement, second: Measurement) -> Measurement:
+    if first.fault or second.fault:
+        return first if first.fault else second
+    return first._replace(
+        values=[*first.values, *second.values],
+        covariance=_variances(first) + _variances(second),
+        fields=(*(first.fields or ()), *(second.fields or ())),
+    )
+
+
+def _variances(measurement: Measurement) -> list[float]:
+    size = len(measurement.fields or ())
+    covariance = [0.0] * size if measurement.covariance is None else list(measurement.covariance)
+    return covariance if len(covariance) == size else covariance[:: size + 1]
