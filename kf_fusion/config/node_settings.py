@@ -1,0 +1,45 @@
+"""The settings that only the ROS node uses. They are top-level keys of the config."""
+
+from dataclasses import dataclass
+
+from kf_fusion.settings import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeSettings:
+    """Frames, transforms, queues and restarts."""
+
+    map_frame: str = setting("map", "The world frame of REP 105, in which the pose may jump.")
+    odom_frame: str = setting("odom", "The frame in which the pose drifts but never jumps.")
+    base_frame: str = setting("base_link", "The frame of the robot's body.")
+    publish_tf: str = setting(
+        "all",
+        "Which transforms to send: all, map (map to odom alone, when another node owns odom), "
+        "odom (odom to base alone, when another node owns map), or none.",
+        choices=("all", "map", "odom", "none"),
+    )
+    publish_on_measurement: bool = setting(
+        False, "Publish after each measurement, and at `frequency` only while none come."
+    )
+    reliable: bool = setting(
+        False,
+        "Subscribe reliably, so that DDS resends what it loses. "
+        "Best-effort publishers are then not heard.",
+    )
+    queue_size: int = setting(1000, "Messages that may wait on each topic.", low=1, high=100_000)
+    max_lag: float = setting(
+        0.5,
+        "Once a topic's messages have waited this long, they are thinned until it has caught up.",
+        unit="s",
+        above=0.0,
+    )
+    checkpoint: str = setting(
+        "", "A file in which to keep the state, calibration and datum for the next start."
+    )
+    checkpoint_period: float = setting(
+        1.0, "Time between checkpoints.", unit="s", low=0.01, high=86_400.0
+    )
+    autostart: bool = setting(True, "Start by itself. If false, wait for a lifecycle manager.")
+    events_executor: bool = setting(
+        True, "Use rclpy's events executor, which needs less CPU, where rclpy has it."
+    )
