@@ -130,9 +130,8 @@ class Decoder:
 
     def _row_names(self) -> tuple[str, ...]:
         source = self.source
-        if source.takes_ids and source.id is None:
-            return ("id", *source.fields)
-        return source.components or source.fields
+        names = source.components or source.fields
+        return ("id", *names) if source.takes_ids and source.id is None else names
 
     def _from_table(self, table: Table, stamp: int) -> list[Measurement]:
         source = self.source

@@ -15,7 +15,7 @@ class Source:
     #: The fields that the sensor can read.
     fields: tuple[str, ...]
     topic: str = ""
-    #: The fields that it fuses, which are those that unnamed numbers stand for.
+    #: The fields that unnamed numbers stand for, in order; by default all.
     components: tuple[str, ...] = ()
     #: The message type that the config asks for, or "" for any that fits.
     message: str = ""
@@ -34,21 +34,20 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
     sources: list[Source] = []
     for name, sensor in sensors.items():
         settings = sensor.settings
-        anchor = getattr(settings, "anchor", None)
         source = Source(
             sensor=name,
             kind=settings.type,
-            fields=tuple(sensor.fields),
+            fields=sensor.inputs,
             topic=settings.topic or name,
-            components=tuple(sensor.components),
-            message=settings.message or "",
-            frame_id=settings.frame_id or "",
-            id=None if anchor in (None, "") else str(anchor),
+            components=sensor.fields,
+            message=settings.message,
+            frame_id=settings.frame_id,
+            id=getattr(settings, "anchor", "") or None,
             takes_ids=sensor.takes_ids,
             takes_scans=sensor.takes_scans,
-            in_world=getattr(settings, "frame", None) == "world",
+            in_world=settings.type == "velocity" and sensor.in_world,
         )
-        topics = getattr(settings, "topics", None) or {}
-        each = [replace(source, id=str(anchor), topic=topic) for anchor, topic in topics.items()]
+        topics = getattr(settings, "topics", {})
+        each = [replace(source, id=anchor, topic=topic) for anchor, topic in topics.items()]
         sources += each or [source]
     return sources
