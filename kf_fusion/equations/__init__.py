@@ -1,0 +1,1 @@
+"""Equations as text in, generated Python with its Jacobians out."""

@@ -1,0 +1,188 @@
+"""One step of the motion: the next state, its Jacobian F, and the process noise Q."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import sympy
+
+from kf_fusion.equations.functions import root
+from kf_fusion.equations.point import STEP, TIME, Point, quaternion_slots
+from kf_fusion.equations.program import Expression, Program, number, sum_terms
+from kf_fusion.equations.system import Block, Structure, slot
+
+Sparse: TypeAlias = dict[tuple[int, int], Expression]
+
+#: Terms kept of the matrix exponential: as many as Runge-Kutta 4 keeps for the mean.
+SERIES_ORDER = 4
+
+
+@dataclass
+class Transition:
+    """The step as symbols of a program."""
+
+    values: dict[int, Expression] = field(default_factory=dict)
+    jacobian: Sparse = field(default_factory=dict)
+    noise: Sparse = field(default_factory=dict)
+    linear: bool = True
+    #: Whether one step of any length is exact, so that sub-steps gain nothing.
+    exact: bool = True
+
+
+def derive_transition(program: Program, structure: Structure) -> Transition:
+    """Work out every block's step."""
+    transition = Transition()
+    start = Point(program, structure)
+    for block in structure.blocks:
+        if block.continuous:
+            _integrate(program, structure, block, start, transition)
+        else:
+            _apply_rules(program, block, start, transition)
+    return transition
+
+
+def _apply_rules(program: Program, block: Block, start: Point, transition: Transition) -> None:
+    for state, rule in block.rules.items():
+        value = transition.values[slot(state)] = start.read(rule)
+        for column, slope in start.slopes.gradient(value).items():
+            transition.jacobian[slot(state), column] = slope
+    transition.noise |= _squared(program, [_noise_gains(block, start)], sympy.Integer(1))
+    transition.linear &= start.slopes.linear
+
+
+def _integrate(
+    program: Program, structure: Structure, block: Block, start: Point, transition: Transition
+) -> None:
+    """Runge-Kutta 4 for the mean; F and Q from the slopes half-way through the step."""
+    half = program.name(STEP / 2)
+    rates = [_rates(program, structure, block, start)]
+    stages = []
+    for span in (half, half, STEP):
+        moved = {i: program.name(start.values[i] + span * rate) for i, rate in rates[-1].items()}
+        stages.append(Point(program, structure, moved, program.name(TIME + span)))
+        rates.append(_rates(program, structure, block, stages[-1]))
+    for index in rates[0]:
+        first, second, third, fourth = (stage[index] for stage in rates)
+        mean_rate = program.name((first + 2 * second + 2 * third + fourth) / 6)
+        transition.values[index] = program.name(start.values[index] + STEP * mean_rate)
+    if structure.attitude >= 0:
+        _normalise(program, transition.values, quaternion_slots(structure))
+
+    middle = stages[0]
+    slopes = _dynamics_matrix(program, structure, block, middle)
+    identity = {(slot(state), slot(state)): sympy.Integer(1) for state in block.rules}
+    powers = _series(program, slopes, identity, SERIES_ORDER)
+    transition.jacobian |= _weighted_sum(program, powers, [1.0] * len(powers))
+    linear = middle.slopes.linear and structure.attitude < 0
+    gains = _series(program, slopes, _noise_gains(block, middle), 3 if linear else 2)
+    transition.noise |= _squared(program, _legendre_parts(program, gains), STEP)
+    transition.linear &= linear
+    steady = TIME not in program.inputs(rates[0].values()) and not any(
+        str(symbol)[0] in "xt" for symbol in program.inputs(gains[0].values())
+    )
+    transition.exact &= linear and steady and len(powers) <= SERIES_ORDER
+
+
+def _rates(
+    program: Program, structure: Structure, block: Block, point: Point
+) -> dict[int, Expression]:
+    """Each slot's derivative. The rules of roll, pitch and yaw give the body's angular velocity."""
+    rates = {slot(state): point.read(rule) for state, rule in block.rules.items()}
+    if structure.attitude >= 0:
+        slots = quaternion_slots(structure)
+        x, y, z, w = point.quaternion
+        p, q, r = (program.name(rates[index] / 2) for index in slots[:3])
+        turning = (w * p + y * r - z * q, w * q + z * p - x * r, w * r + x * q - y * p)
+        for index, rate in zip(slots, (*turning, -x * p - y * q - z * r), strict=True):
+            rates[index] = program.name(rate)
+    return rates
+
+
+def _normalise(program: Program, values: dict[int, Expression], slots: tuple[int, ...]) -> None:
+    scale = program.name(1 / root(program.name(sum(values[index] ** 2 for index in slots))))
+    for index in slots:
+        values[index] = program.name(scale * values[index])
+
+
+def _dynamics_matrix(program: Program, structure: Structure, block: Block, point: Point) -> Sparse:
+    """How errors grow. An error in the body's angular velocity turns into a world-frame one."""
+    terms: dict[tuple[int, int], list[Expression]] = {}
+    for state, rule in block.rules.items():
+        axis = slot(state) - structure.attitude
+        targets = [(slot(state), sympy.Integer(1))]
+        if structure.attitude >= 0 and 0 <= axis < 3:
+            targets = [(structure.attitude + row, point.rotation[row][axis]) for row in range(3)]
+        for column, slope in point.slopes.gradient(point.read(rule)).items():
+            for row, weight in targets:
+                terms.setdefault((row, column), []).append(weight * slope)
+    return sum_terms(program, terms)
+
+
+def _noise_gains(block: Block, point: Point) -> Sparse:
+    return {
+        (slot(state), source): point.read(gain)
+        for source, gains in enumerate(block.noise)
+        for state, gain in gains.items()
+    }
+
+
+def _series(program: Program, slopes: Sparse, first: Sparse, order: int) -> list[Sparse]:
+    """The terms (A dt)^k / k! times `first`, up to `order` or until they vanish."""
+    scaled = {place: program.name(slope * STEP) for place, slope in slopes.items()}
+    series = [first]
+    for count in range(1, order + 1):
+        by_row: dict[int, list[tuple[int, Expression]]] = {}
+        for (row, column), value in series[-1].items():
+            by_row.setdefault(row, []).append((column, value))
+        terms: dict[tuple[int, int], list[Expression]] = {}
+        for (row, inner), slope in scaled.items():
+            for column, value in by_row.get(inner, ()):
+                terms.setdefault((row, column), []).append(slope * value / count)
+        if not terms:
+            break
+        series.append(sum_terms(program, terms))
+    return series
+
+
+def _weighted_sum(program: Program, matrices: list[Sparse], weights: list[float]) -> Sparse:
+    terms: dict[tuple[int, int], list[Expression]] = {}
+    for matrix, weight in zip(matrices, weights, strict=True):
+        for place, value in matrix.items():
+            terms.setdefault(place, []).append(number(weight) * value)
+    return sum_terms(program, terms)
+
+
+def _legendre_parts(program: Program, series: list[Sparse]) -> list[Sparse]:
+    """The noise's effect over the step in orthonormal polynomials of time.
+
+    Q is then a sum of squares, so it is positive semi-definite however the series was cut.
+    """
+
+    def overlap(power: int, degree: int) -> float:
+        return (
+            math.sqrt(2 * degree + 1)
+            * math.perm(power, degree)
+            / math.perm(power + degree + 1, degree + 1)
+        )
+
+    powers = range(len(series))
+    return [
+        _weighted_sum(program, series, [overlap(power, degree) for power in powers])
+        for degree in powers
+    ]
+
+
+def _squared(program: Program, factors: list[Sparse], scale: Expression) -> Sparse:
+    """`scale` times the sum of each factor times its transpose."""
+    terms: dict[tuple[int, int], list[Expression]] = {}
+    for factor in factors:
+        by_source: dict[int, list[tuple[int, Expression]]] = {}
+        for (row, source), gain in factor.items():
+            by_source.setdefault(source, []).append((row, gain))
+        for gains in by_source.values():
+            for row, first in gains:
+                for column, second in gains:
+                    if row <= column:
+                        terms.setdefault((row, column), []).append(first * second)
+    upper = {p: program.name(scale * value) for p, value in sum_terms(program, terms).items()}
+    return upper | {(column, row): value for (row, column), value in upper.items()}
