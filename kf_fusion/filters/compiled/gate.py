@@ -1,0 +1,166 @@
+"""Judges a measurement against its prediction, as `filters.gate` does."""
+
+import math
+
+from numba.extending import register_jitable
+
+from kf_fusion import rotations
+from kf_fusion.arrays import Array
+from kf_fusion.filters import weighting
+from kf_fusion.filters.compiled import algebra
+from kf_fusion.filters.compiled import plan as at
+from kf_fusion.filters.compiled.memory import doubles_at, integers_at, kernel, matrix, vector
+from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.problem import FAILED, FUSED, GATED, PARTLY_FUSED, PREDICTED
+
+for shared in (weighting.noise_scale, weighting.allow_for_reflection):
+    register_jitable(error_model="numpy")(shared)
+
+#: The distance of a component that is left out.
+BLANK = -1.0
+
+
+@kernel
+def judge(plan: Array, channel: Array, payload: int, result: Array, response: Array) -> int:
+    """Decide what to fuse, note it in the row's result, and work out the transposed gain."""
+    count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
+    algebra.copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
+    distances = vector(plan[at.DISTANCES], count)
+    dof = _compare(plan, channel, vector(payload, count), result, response)
+    if dof == 0:
+        return PREDICTED
+    extra = 0.0
+    if tuning[weighting.REFLECTED_SHARE] > 0.0 and distances[0] != BLANK:
+        extra = _allow_for_reflection(plan, tuning)
+    root, status, weighed = matrix(plan[at.ROOT], count, count), FUSED, False
+    while True:
+        nis = _factorise(plan, root)
+        if math.isnan(nis):
+            return FAILED
+        if weighed:
+            break
+        if status == FUSED:
+            normaliser = dof * weighting.LOG_TAU
+            for i in range(count):
+                normaliser += 2.0 * math.log(root[i, i])
+            result[NIS], result[DOF] = nis, dof
+            result[LOG_LIKELIHOOD] = extra - 0.5 * (nis + normaliser)
+        if nis > tuning[weighting.GATES + dof]:
+            if not channel[at.SEPARABLE] or dof == 1:
+                return GATED
+            _blank(plan, _worst(distances), response)
+            status, dof = PARTLY_FUSED, dof - 1
+        elif tuning[weighting.ROBUST] > 0.0:
+            _weigh(plan, channel, nis / dof)
+            weighed = True
+        else:
+            break
+    gain = matrix(plan[at.GAIN], count, plan[at.SIZE])
+    algebra.copy(plan[at.GAIN], plan[at.CROSS], gain.size)
+    algebra.solve_lower(root, gain)
+    algebra.solve_upper(root, gain)
+    return status
+
+
+@kernel
+def _compare(plan: Array, channel: Array, values: Array, result: Array, response: Array) -> int:
+    count, dof, is_angle = len(values), 0, integers_at(channel[at.ANGLE_FLAGS])
+    innovation, predicted = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.PREDICTED])
+    spread, noise = (
+        matrix(plan[at.SPREAD], count, count),
+        matrix(plan[at.SENSOR_NOISE], count, count),
+    )
+    variances = INNOVATIONS + plan[at.COMPONENTS]
+    for i in range(count):
+        if not math.isfinite(values[i]):
+            result[INNOVATIONS + i] = result[variances + i] = math.nan
+            _blank(plan, i, response)
+            continue
+        residual = values[i] - predicted[i]
+        if is_angle[i]:
+            residual = rotations.wrap(residual)
+        innovation[i] = result[INNOVATIONS + i] = residual
+        variance = result[variances + i] = spread[i, i] + noise[i, i]
+        doubles_at(plan[at.DISTANCES])[i] = residual * residual / variance
+        dof += 1
+    return dof
+
+
+@kernel
+def _blank(plan: Array, index: int, response: Array) -> None:
+    count = len(response)
+    spread, noise = (
+        matrix(plan[at.SPREAD], count, count),
+        matrix(plan[at.SENSOR_NOISE], count, count),
+    )
+    cross = matrix(plan[at.CROSS], count, plan[at.SIZE])
+    for j in range(count):
+        spread[index, j] = spread[j, index] = noise[index, j] = noise[j, index] = 0.0
+    for j in range(cross.shape[1]):
+        cross[index, j] = 0.0
+    for j in range(response.shape[1]):
+        response[index, j] = 0.0
+    noise[index, index] = 1.0
+    doubles_at(plan[at.INNOVATION])[index] = 0.0
+    doubles_at(plan[at.DISTANCES])[index] = BLANK
+
+
+@kernel
+def _worst(distances: Array) -> int:
+    worst = 0
+    for i in range(len(distances)):
+        if distances[i] > distances[worst]:
+            worst = i
+    return worst
+
+
+@kernel
+def _allow_for_reflection(plan: Array, tuning: Array) -> float:
+    innovation, noise = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.SENSOR_NOISE])
+    spread = doubles_at(plan[at.SPREAD])[0]
+    share, size = tuning[weighting.REFLECTED_SHARE], tuning[weighting.REFLECTED_SIZE]
+    residual, variance, extra = weighting.allow_for_reflection(
+        innovation[0], spread + noise[0], share, size
+    )
+    innovation[0], noise[0] = residual, variance - spread
+    doubles_at(plan[at.DISTANCES])[0] = residual * residual / variance
+    return extra
+
+
+@kernel
+def _weigh(plan: Array, channel: Array, joint_distance: float) -> None:
+    count, kind = channel[at.COUNT], doubles_at(channel[at.TUNING])[weighting.ROBUST]
+    distances, noise = doubles_at(plan[at.DISTANCES]), matrix(plan[at.SENSOR_NOISE], count, count)
+    for i in range(count):
+        if distances[i] != BLANK:
+            distance = distances[i] if channel[at.SEPARABLE] else joint_distance
+            scale = weighting.noise_scale(kind, distance)
+            for j in range(count):
+                noise[i, j] *= scale
+                noise[j, i] *= scale
+
+
+@kernel
+def _factorise(plan: Array, root: Array) -> float:
+    """Put the root of the innovation's covariance in `root`; return the NIS, or NaN if it fails."""
+    count = len(root)
+    spread, noise = (
+        matrix(plan[at.SPREAD], count, count),
+        matrix(plan[at.SENSOR_NOISE], count, count),
+    )
+    innovation, solved = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.SOLVED])
+    nis = 0.0
+    for i in range(count):
+        for j in range(i, count):
+            rest = spread[i, j] + noise[i, j]
+            for k in range(i):
+                rest -= root[k, i] * root[k, j]
+            if j == i and not rest > 0.0:
+                return math.nan
+            root[i, j] = math.sqrt(rest) if j == i else rest / root[i, i]
+        rest = innovation[i]
+        for k in range(i):
+            rest -= root[k, i] * solved[k]
+        solved[i] = rest / root[i, i]
+        nis += solved[i] * solved[i]
+    return nis

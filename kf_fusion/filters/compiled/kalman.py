@@ -1,0 +1,99 @@
+"""A step's outline and safeguards, as `filters.kalman` has them."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+from numba import types
+from numba.extending import register_jitable
+
+from kf_fusion.arrays import Array
+from kf_fusion.filters.compiled import algebra, states
+from kf_fusion.filters.compiled import plan as at
+from kf_fusion.filters.compiled.gate import judge
+from kf_fusion.filters.compiled.memory import (
+    address_of,
+    doubles_at,
+    integers_at,
+    kernel,
+    matrix,
+    vector,
+)
+from kf_fusion.filters.layout import DOF, INNOVATIONS, TIME
+from kf_fusion.filters.problem import (
+    FAILED,
+    INDEFINITE,
+    MAX_MAGNITUDE,
+    NO_CHANNEL,
+    PARTLY_FUSED,
+    PREDICTED,
+    sub_steps,
+)
+
+register_jitable(error_model="numpy")(sub_steps)
+
+ROW = types.float64[::1]
+BYTES = types.Bytes(types.uint8, 1, "C", readonly=True)
+STEP = types.int64(types.int64, ROW, ROW, types.float64, types.int64, BYTES)
+
+
+def make_step(variant: ModuleType) -> Callable[..., int]:
+    """The whole step of the filter whose three kernels are in `variant`."""
+    predict, observe = variant.predict, variant.observe
+    correct_covariance = variant.correct_covariance
+
+    @kernel
+    def step(address: int, before: Array, after: Array, dt: float, index: int, data: Any) -> int:
+        plan, mean, payload = integers_at(address), address_of(after), address_of(data)
+        size, mean_size = plan[at.SIZE], plan[at.MEAN_SIZE]
+        used = mean_size + size * size
+        algebra.copy(mean, address_of(before), used)
+        covariance = matrix(mean + 8 * mean_size, size, size)
+        result = vector(mean + 8 * used, INNOVATIONS + 2 * plan[at.COMPONENTS])
+        result[DOF] = 0.0
+
+        time, max_step = before[size + TIME], doubles_at(plan[at.NUMBERS])[at.MAX_STEP]
+        count, last = sub_steps(time, dt, max_step, plan[at.FIXED_STEP] != 0)
+        for k in range(count):
+            length = last if k == count - 1 else max_step
+            predict(plan, mean, covariance, length)
+            states.limit_angles(plan, covariance)
+            after[size + TIME] += length
+        after[size + TIME] = time + dt
+
+        status = PREDICTED
+        if index != NO_CHANNEL:
+            channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
+            response = observe(plan, channel, mean, covariance, payload + 8 * channel[at.COUNT])
+            status = judge(plan, channel, payload, result, response)
+            if status <= PARTLY_FUSED:
+                _correct_mean(plan, mean, channel[at.COUNT])
+                correct_covariance(plan, covariance, response)
+        algebra.symmetrise(covariance)
+        return _checked(status, vector(mean, used), covariance)
+
+    return step
+
+
+@kernel
+def _correct_mean(plan: Array, mean: int, count: int) -> None:
+    change, gain = (
+        matrix(plan[at.CHANGE], 1, plan[at.SIZE]),
+        matrix(plan[at.GAIN], count, plan[at.SIZE]),
+    )
+    algebra.clear(change)
+    algebra.add_product(change, 1.0, matrix(plan[at.INNOVATION], 1, count), gain)
+    states.plus(plan, mean, mean, plan[at.CHANGE])
+
+
+@kernel
+def _checked(status: int, belief: Array, covariance: Array) -> int:
+    total = 0.0
+    for i in range(len(belief)):
+        total += belief[i] * belief[i]
+    if status == FAILED or not total < MAX_MAGNITUDE**2:
+        return FAILED
+    for i in range(len(covariance)):
+        if covariance[i, i] < 0.0:
+            return status + INDEFINITE
+    return status

@@ -1,0 +1,78 @@
+"""Reaching the plan's memory and functions from compiled code."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import carray, njit, types
+from numba.extending import intrinsic
+
+from kf_fusion.arrays import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+DOUBLES = types.CPointer(types.float64)
+MODEL_FUNCTION = types.void(*[DOUBLES] * 6, types.float64, types.int64)
+#: Sums may be reordered, which lets them use vector instructions. NaN still behaves as NaN.
+FAST_MATH = {"reassoc", "contract"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile for calls from other kernels alone, without reference counting or allocation."""
+    options = {"error_model": "numpy", "fastmath": FAST_MATH, "forceinline": True}
+    wrappers = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options, **wrappers)(function))
+
+
+def _pointer_to(element: Any) -> Any:
+    def typer(_: Any, address: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(element)(types.int64), build
+
+    return intrinsic(typer)
+
+
+def _call_model(
+    _: Any, function: Any, x: Any, p: Any, c: Any, out: Any, f: Any, q: Any, dt: Any, full: Any
+) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = context.get_value_type(DOUBLES)
+        values = [builder.inttoptr(address, pointer) for address in arguments[1:7]]
+        values += arguments[7:]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 7, types.float64, types.int64), build
+
+
+def _address_of(_: Any, buffer: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(buffer)(context, builder, arguments[0]).data
+        return builder.ptrtoint(data, ir.IntType(64))
+
+    return types.int64(buffer), build
+
+
+doubles_at = _pointer_to(types.float64)
+integers_at = _pointer_to(types.int64)
+#: Calls a model function, given its address and those of its six arrays, then dt and full.
+call_model = intrinsic(_call_model)
+#: The address of the data in an array or in bytes.
+address_of = intrinsic(_address_of)
+
+
+@kernel
+def vector(address: int, size: int) -> Array:
+    """The doubles at an address."""
+    view: Array = carray(doubles_at(address), size)
+    return view
+
+
+@kernel
+def matrix(address: int, rows: int, columns: int) -> Array:
+    """The doubles at an address, row by row."""
+    view: Array = carray(doubles_at(address), (rows, columns))
+    return view

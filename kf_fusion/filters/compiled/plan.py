@@ -1,0 +1,52 @@
+"""A problem as one table of integers, so that a step crosses from Python with few arguments.
+
+The plan holds sizes, and the addresses of the model's functions and of all scratch memory. Kernels
+therefore allocate nothing, and are compiled once for every model.
+"""
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.filters.problem import Problem
+
+SIZE, MEAN_SIZE, COMPONENTS, ATTITUDE, FIXED_STEP, TRANSITION = range(6)
+PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT = range(6, 11)
+# Scratch areas, each large enough for any matrix that a step needs.
+JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(11, 19)
+ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
+OFFSETS, DEVIATIONS, SHIFT, READING, CHANNELS = range(27, 32)
+# Slots of each channel.
+FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, CHANNEL_WIDTH = range(7)
+# Slots of NUMBERS.
+MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
+
+
+class Plan:
+    """The table, and the arrays that it points into, which must live as long as it does."""
+
+    def __init__(self, problem: Problem, functions: list[int]) -> None:
+        layout, points = problem.layout, problem.sigma_points
+        self._kept: list[Array] = []
+        table = np.zeros(CHANNELS + CHANNEL_WIDTH * len(problem.channels), dtype=np.int64)
+        sizes = layout.size, layout.mean_size, layout.components, layout.attitude
+        table[:PARAMETERS] = *sizes, problem.fixed_step, functions[0]
+        numbers = [problem.max_step, problem.max_angle_variance]
+        if points:
+            numbers += [points.spread(layout.size), points.beta - points.alpha**2]
+        table[PARAMETERS] = self._keep(problem.parameters)
+        table[NUMBERS] = self._keep(np.array(numbers, dtype=float))
+        table[ANGLES] = self._keep(np.array(layout.turning, dtype=np.int64))
+        table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.turning)
+        longest = max(layout.mean_size, layout.components)
+        for area in range(JACOBIAN, CHANNELS):
+            table[area] = self._keep(np.zeros(2 * longest * longest))
+        slots = table[CHANNELS:].reshape(-1, CHANNEL_WIDTH)
+        for row, channel, function in zip(slots, problem.channels, functions[1:], strict=True):
+            flags = np.isin(np.arange(channel.size), channel.angles).astype(np.int64)
+            row[:ANGLE_FLAGS] = function, channel.size, channel.context
+            row[ANGLE_FLAGS:] = self._keep(flags), channel.separable, self._keep(channel.tuning)
+        self.address = self._keep(table)
+
+    def _keep(self, array: Array) -> int:
+        self._kept.append(array)
+        return int(array.ctypes.data)

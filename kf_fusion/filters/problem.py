@@ -1,0 +1,115 @@
+"""What a filter is given, and the one interface that every filter has."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.filters.layout import Layout
+
+#: (x, p, c, out, jacobian, noise, dt, full), as the equations' generator describes.
+ModelFunction: TypeAlias = Callable[[Any, Any, Any, Any, Any, Any, float, bool], None]
+
+# How a step went. After PARTLY_FUSED, some components were gated and the rest fused.
+FUSED, PARTLY_FUSED, GATED, PREDICTED, FAILED = range(5)
+#: Added to the status if a variance has turned negative, and the covariance needs repair.
+INDEFINITE = 8
+#: The channel of a step that only predicts.
+NO_CHANNEL = -1
+#: An angle can be no less known than this. Sigma points further out would wrap around.
+MAX_ANGLE_SIGMA = 1.7
+#: A state or variance beyond this has blown up, and would soon overflow.
+MAX_MAGNITUDE = 1e100
+
+
+@dataclass
+class Channel:
+    """One sensor, as a filter sees it.
+
+    Its payload is packed doubles: the values (not finite where missing), the context that its
+    function reads, and the noise covariance.
+    """
+
+    function: ModelFunction
+    size: int
+    context: int
+    angles: tuple[int, ...]
+    #: Whether components fail on their own, so that the gate may drop one and keep the others.
+    separable: bool
+    #: The numbers that `weighting` describes. They may change between steps.
+    tuning: Array
+
+
+@dataclass(frozen=True)
+class SigmaPoints:
+    """Van der Merwe's scaled sigma points. Julier's are alpha 1 and beta 0."""
+
+    alpha: float
+    beta: float
+    kappa: float
+
+    def spread(self, size: int) -> float:
+        """How many sigmas the points lie from the mean."""
+        return self.alpha * math.sqrt(size + self.kappa)
+
+
+@dataclass
+class Problem:
+    """A model and its sensors."""
+
+    layout: Layout
+    transition: ModelFunction
+    channels: list[Channel]
+    parameters: Array
+    #: The longest sub-step; or, if `fixed_step`, the only step that the model can take.
+    max_step: float
+    fixed_step: bool
+    #: Set for the unscented filter.
+    sigma_points: SigmaPoints | None = None
+    #: The generated module, if all the functions are its own and so can be compiled.
+    module: ModuleType | None = None
+
+    @property
+    def max_angle_variance(self) -> float:
+        """The variance at which an angle counts as wholly unknown."""
+        spread = self.sigma_points.spread(self.layout.size) if self.sigma_points else 1.0
+        return min(MAX_ANGLE_SIGMA, 3.0 / spread) ** 2
+
+    def linearise(self, channel: int, mean: Array, payload: bytes) -> tuple[Array, Array, Array]:
+        """Residual, Jacobian and noise of the components that are present, at a mean."""
+        sensor = self.channels[channel]
+        count = sensor.size
+        data = np.frombuffer(payload)
+        predicted, jacobian = [0.0] * count, np.zeros(count * self.layout.size)
+        inputs = mean[: self.layout.mean_size].tolist(), self.parameters.data, data[count:].tolist()
+        sensor.function(*inputs, predicted, jacobian.data, None, 0.0, True)
+        present = np.isfinite(data[:count])
+        residual = np.where(present, data[:count], 0.0) - predicted
+        for index in sensor.angles:
+            residual[index] = math.remainder(residual[index], math.tau)
+        noise = data[count + sensor.context :].reshape(count, count)
+        return residual[present], jacobian.reshape(count, -1)[present], noise[present][:, present]
+
+
+class Estimator(Protocol):
+    """A filter. It keeps nothing between steps: all that it knows is in the rows."""
+
+    @property
+    def step(self) -> Callable[[Array, Array, float, int, bytes], int]:
+        """(before, after, dt, channel, payload): predict by dt, then update, and say how it went."""
+
+
+def sub_steps(time: float, dt: float, max_step: float, fixed: bool) -> tuple[int, float]:
+    """How many sub-steps cover dt, and the length of the last. The others are `max_step` long."""
+    if fixed:
+        # The small offset keeps rounding in `time` from counting a half-way tick twice.
+        ticks = math.floor((time + dt) / max_step + 0.5001) - math.floor(time / max_step + 0.5001)
+        return ticks, max_step
+    if dt <= 1.25 * max_step:
+        return (1 if dt > 0.0 else 0), dt
+    count = math.ceil(dt / max_step - 0.25)
+    return count, dt - (count - 1) * max_step

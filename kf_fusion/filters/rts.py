@@ -1,0 +1,51 @@
+"""One backward step of the Rauch-Tung-Striebel smoother, for any of the Kalman filters."""
+
+from typing import NamedTuple
+
+from kf_fusion.arrays import Array
+from kf_fusion.filters.covariance import nearest_covariance, solve_covariance
+from kf_fusion.filters.kalman import KalmanFilter
+
+
+class Prediction(NamedTuple):
+    """A row carried forward, and the gain that carries a correction back."""
+
+    mean: Array
+    covariance: Array
+    gain: Array | None
+
+
+def smooth_back(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> Array:
+    """The row improved by the smoothed row dt later: x + G (xs - xp), P + G (Ps - Pp) G'."""
+    layout, predicted, smoothed = kalman.layout, _predict(kalman, row, dt), row.copy()
+    change = layout.minus(later, predicted.mean)
+    gained = layout.covariance(later) - predicted.covariance
+    if predicted.gain is not None:
+        change, gained = (
+            predicted.gain.dot(change),
+            predicted.gain.dot(gained).dot(predicted.gain.T),
+        )
+    layout.plus(smoothed, change)
+    covariance = layout.covariance(smoothed)
+    covariance += (gained + gained.T) / 2
+    if covariance.diagonal().min() < 0.0:
+        covariance[:] = nearest_covariance(covariance)
+    return smoothed
+
+
+def surprise(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> float:
+    """The squared Mahalanobis distance of a later row from this row's prediction."""
+    predicted = _predict(kalman, row, dt)
+    change = kalman.layout.minus(later, predicted.mean)
+    return float(change.dot(solve_covariance(predicted.covariance, change[:, None])[:, 0]))
+
+
+def _predict(kalman: KalmanFilter, row: Array, dt: float) -> Prediction:
+    layout = kalman.layout
+    mean, covariance, gain = row.copy(), layout.covariance(row), None
+    for length in kalman.sub_steps(mean, dt):
+        before, covariance = covariance, kalman.predict(mean, covariance, length)
+        part = solve_covariance(covariance, kalman.carried(before)).T
+        gain = part if gain is None else gain.dot(part)
+        mean[layout.time] += length
+    return Prediction(mean, covariance, gain)

@@ -1,0 +1,70 @@
+"""How much a surprising measurement counts. Plain arithmetic, shared by NumPy and Numba paths."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri
+
+from kf_fusion.arrays import Array
+
+ROBUST_KINDS = ("none", "huber", "student")
+NOT_ROBUST, HUBER, STUDENT = range(3)
+# Slots of a channel's tuning. The gate for k degrees of freedom is at GATES + k.
+ROBUST, REFLECTED_SHARE, REFLECTED_SIZE, GATES = range(4)
+
+#: Huber's constant, in sigmas: 95% efficient when the noise is Gaussian after all.
+HUBER_LIMIT = 1.345
+STUDENT_DEGREES = 4.0
+#: Beyond this many mean excesses it is no reflection but an outlier, for the gate to judge.
+LONGEST_REFLECTION = 15.0
+LOG_TAU = math.log(math.tau)
+
+
+def tuning(size: int, gate: float, robust: str, reflections: tuple[float, float]) -> Array:
+    """A channel's tuning, from the gate's probability and the share and size of reflections."""
+    limits = chdtri(np.arange(1, size + 1), 1.0 - gate) if gate < 1.0 else [math.inf] * size
+    return np.array([ROBUST_KINDS.index(robust), *reflections, 0.0, *limits])
+
+
+def noise_scale(kind: float, squared_distance: float) -> float:
+    """The factor on a component's sigma, given its squared innovation in sigmas."""
+    if kind == HUBER:
+        return math.sqrt(max(1.0, math.sqrt(squared_distance) / HUBER_LIMIT))
+    return math.sqrt(max(1.0, (STUDENT_DEGREES + squared_distance) / (STUDENT_DEGREES + 1.0)))
+
+
+def allow_for_reflection(
+    innovation: float, variance: float, share: float, size: float
+) -> tuple[float, float, float]:
+    """The Gaussian innovation and variance that act as a possibly reflected range does.
+
+    With probability `share` the range is too long by an exponential amount of mean `size`. Given
+    the innovation, that excess is a truncated Gaussian, whose moments give the update. The third
+    result is what must be added to the Gaussian log-likelihood to get the mixture's.
+    """
+    if innovation > LONGEST_REFLECTION * size:
+        return innovation, variance, 0.0
+    sigma = math.sqrt(variance)
+    centre = innovation - variance / size
+    place = centre / sigma
+    log_density = -0.5 * (place * place + LOG_TAU)
+    if place > -20.0:
+        log_mass = math.log(0.5 * math.erfc(-place / math.sqrt(2.0)))
+        hazard = math.exp(log_density - log_mass)
+    else:
+        hazard = -place - 1.0 / place
+        log_mass = log_density - math.log(hazard)
+    excess = centre + sigma * hazard
+    scatter = variance * max(0.0, 1.0 - hazard * (hazard + place))
+
+    direct = math.log(1.0 - share) - 0.5 * (innovation**2 / variance + math.log(variance) + LOG_TAU)
+    reflected = math.log(share / size) + (0.5 * variance / size - innovation) / size + log_mass
+    total = max(direct, reflected) + math.log1p(math.exp(-abs(direct - reflected)))
+    chance = math.exp(reflected - total)
+    doubt = chance * (scatter + (1.0 - chance) * excess * excess)
+    # A sure reflection has no information. The floor keeps its equivalent within the gate.
+    information = max(1.0 - doubt / variance, min(1.0, 0.25 * variance / size**2))
+    equal_innovation = (innovation - chance * excess) / information
+    equal_variance = variance / information
+    gaussian = -0.5 * (equal_innovation**2 / equal_variance + math.log(equal_variance) + LOG_TAU)
+    return equal_innovation, equal_variance, total - gaussian
