@@ -142,7 +142,9 @@ def _parse_bounded(kind: type, value: Any, key: str, declaration: Declaration) -
         raise _wrong_kind(int, value, key)
     unit = f" {declaration.unit}" if declaration.unit else ""
     if declaration.low is not None and number < declaration.low:
-        raise ConfigError(f"{key}: {number:g} is too small. Give {declaration.low:g}{unit} or more.")
+        raise ConfigError(
+            f"{key}: {number:g} is too small. Give {declaration.low:g}{unit} or more."
+        )
     if declaration.above is not None and number <= declaration.above:
         raise ConfigError(f"{key}: {number:g} is too small. Give over {declaration.above:g}{unit}.")
     if declaration.high is not None and number > declaration.high:

@@ -1,0 +1,142 @@
+"""The top level of the config."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from kf_fusion.config.keys import assign, unflatten
+from kf_fusion.config.node_settings import NodeSettings
+from kf_fusion.errors import ConfigError, suggestion
+from kf_fusion.models import MODELS, ModelSettings, PluginModel
+from kf_fusion.plugins import MODEL_GROUP, SENSOR_GROUP, registered
+from kf_fusion.sensors import SENSORS, SensorSettings
+from kf_fusion.sensors.custom import PluginSettings
+from kf_fusion.sensors.datum import DatumSettings
+from kf_fusion.settings import parse_settings, setting
+from kf_fusion.settings.parsing import as_mapping
+
+FILTERS = ("kf", "ekf", "ukf")
+MAX_SENSORS = 100
+#: Parameters that belong to ROS or to the node's start, and may share the file.
+FOREIGN_KEYS = ("use_sim_time", "config_file", "qos_overrides", "start_type_description_service")
+#: A sensor's name is also a file name, a topic and part of a column's name.
+SENSOR_NAME = re.compile(r"[^\s./\\]([^./\\\x00-\x1f]{0,99})")
+
+
+def _typed(values: Any, key: str, kinds: Mapping[str, type], group: str, plugin: type) -> Any:
+    """The settings of the class that the section's `type` names."""
+    section = as_mapping(values, key)
+    spelling = next((name for name in section if name.lower() == "type"), None)
+    if spelling is None:
+        raise ConfigError(f"{key}.type: missing. {suggestion('', kinds)}")
+    kind = str(section[spelling]).strip()
+    if kind.lower() in kinds:
+        return parse_settings(kinds[kind.lower()], section | {spelling: kind.lower()}, key)
+    if kind not in (plugins := registered(group)):
+        raise ConfigError(
+            f"{key}.type: unknown type '{kind}'. {suggestion(kind, [*kinds, *plugins])}"
+        )
+    return parse_settings(plugin, section, key)
+
+
+def _model(values: Any, key: str) -> Any:
+    return _typed(values, key, MODELS, MODEL_GROUP, PluginModel)
+
+
+def _sensors(values: Any, key: str) -> dict[str, SensorSettings]:
+    sections = as_mapping(values, key)
+    if len(sections) > MAX_SENSORS:
+        raise ConfigError(f"{key}: there are {len(sections)}. Use {MAX_SENSORS} or fewer.")
+    for name in sections:
+        if not SENSOR_NAME.fullmatch(name):
+            raise ConfigError(f"{key}: {name[:100]!r} cannot be a name. Use letters, digits and _.")
+    return {
+        name: _typed(section, f"{key}.{name}", SENSORS, SENSOR_GROUP, PluginSettings)
+        for name, section in sections.items()
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Initial:
+    """The `initial` section, which holds at the first measurement's stamp. All of it is optional."""
+
+    state: dict[str, float] = setting({}, "Values by state name; 0 for one that only has a sigma.")
+    sigma: dict[str, float] = setting(
+        {}, "Their sigmas; at most 1, or 0.1 for an angle, for one that only has a value.", low=0.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnscentedSettings:
+    """The `ukf` section: van der Merwe's sigma points. Julier's are alpha 1 and beta 0."""
+
+    alpha: float | None = setting(
+        None,
+        "The spread; by default that which puts points at sqrt(3) sigmas.",
+        low=1e-4,
+        high=10.0,
+    )
+    beta: float = setting(2.0, "2 suits a Gaussian.", low=0.0, high=100.0)
+    kappa: float = setting(0.0, "The secondary spread.", low=-100.0, high=100.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(NodeSettings):
+    """A checked config."""
+
+    filter: str = setting("ekf", "The filter.", choices=FILTERS)
+    frequency: float = setting(30.0, "The node's output rate.", unit="Hz", low=0.001, high=10_000.0)
+    history: float = setting(
+        2.0, "How late a measurement may be and still be fused.", unit="s", low=0.0, high=3600.0
+    )
+    compiled: bool = setting(True, "Use Numba's compiled filters where it is installed.")
+    model: ModelSettings = setting(
+        MODELS["constant_velocity"](type="constant_velocity"), "The motion model.", parse=_model
+    )
+    sensors: dict[str, SensorSettings] = setting({}, "The sensors, by name.", parse=_sensors)
+    initial: Initial = setting(Initial(), "The starting state.")
+    datum: DatumSettings = setting(DatumSettings(), "The map's origin on the globe.")
+    anchors: dict[str, tuple[float, ...]] = setting(
+        {}, "Beacons and landmarks by id, as [x, y] or [x, y, z].", unit="m"
+    )
+    ukf: UnscentedSettings = setting(UnscentedSettings(), "The UKF's sigma points.")
+    #: The nested values as they were written, and where.
+    parameters: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    source: str = field(default="config", compare=False)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Config":
+        """A checked copy with these dotted keys set. None puts a key back to its default."""
+        parameters = unflatten(self.parameters)
+        for key, value in values.items():
+            assign(parameters, key, value)
+        return parse_config(parameters, self.source)
+
+
+def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Config:
+    """Check nested or dotted parameters. `source` names them in messages."""
+    try:
+        nested = _without_nulls(unflatten(parameters))
+        own = {key: value for key, value in nested.items() if key not in FOREIGN_KEYS}
+        config = parse_settings(Config, own)
+        if not config.sensors:
+            raise ConfigError(
+                "sensors: there are none. Add one to the config. The node takes its config as "
+                "--ros-args --params-file FILE, or --ros-args -p config_file:=FILE."
+            )
+        for name, place in config.anchors.items():
+            if not 1 <= len(place) <= 3:
+                raise ConfigError(
+                    f"anchors.{name}: found {len(place)} numbers. Give [x, y] or [x, y, z]."
+                )
+    except ConfigError as error:
+        raise ConfigError(f"{source}: {error}") from None
+    return replace(config, parameters=nested, source=source)
+
+
+def _without_nulls(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_nulls(value) if isinstance(value, dict) else value
+        for key, value in values.items()
+        if value is not None
+    }

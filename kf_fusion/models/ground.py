@@ -1,0 +1,113 @@
+"""Vehicles on level ground. Speeds are in the body frame."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from kf_fusion.equations import vectors
+from kf_fusion.equations.system import System
+from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
+from kf_fusion.models.motion import (
+    VAGUE,
+    Body,
+    Command,
+    ModelSettings,
+    Motion,
+    add_dynamics,
+    add_states,
+)
+from kf_fusion.models.point_mass import TurnNoise, VelocityNoise, density
+from kf_fusion.settings import setting
+from kf_fusion.settings.declaration import REQUIRED
+
+#: Starting sigmas.
+SPEED_SIGMA, TURN_SIGMA, STEERING_SIGMA = 10.0, 1.5, 0.3
+#: No car steers further, in radians. Beyond it the turn rate goes on in a straight line.
+STEERING_LOCK = 1.0
+
+
+def slip_setting() -> Any:
+    """Noise in the position that comes with distance, not with time."""
+    return setting(0.02, "Position error that builds up as it drives.", unit="m/sqrt(m)", low=0.0)
+
+
+def _add_pose_and(system: System, others: dict[str, float]) -> dict[str, str]:
+    sigmas = {"x": VAGUE, "y": VAGUE, "yaw": MAX_ANGLE_SIGMA, "speed": SPEED_SIGMA}
+    return add_states(system, sigmas | others, angles=["yaw"])
+
+
+def _vehicle(
+    system: System, names: dict[str, str], turn: str, slip: float, noise: dict[str, float]
+) -> Motion:
+    body_velocity = (names["speed"], names.get("side_speed", "0"), "0")
+    rotation = vectors.yaw_matrix(names["yaw"])
+    velocity = vectors.rotate(rotation, body_velocity)
+    slipping = f"{system.parameter(slip)}*sqrt({vectors.norm(body_velocity)})"
+    gains = {"x": slipping, "y": slipping} | {
+        name: system.parameter(value) for name, value in noise.items() if name in names
+    }
+    block = add_dynamics(system, names, {"x": velocity[0], "y": velocity[1], "yaw": turn}, gains)
+    twist = ("vx", "vy", "wz") if "side_speed" in names else ("vx", "wz")
+    axes = {axis: names[axis] for axis in "xy"}
+    body = Body(
+        axes, velocity, names["yaw"], rotation, body_velocity, ("0", "0", turn), None, twist
+    )
+    motion = Motion(names, block, body)
+    motion.accept_commands(system, vx="speed")
+    motion.commands["ax"] = Command(motion.forcing(system, names["speed"]))
+    return motion
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheeledNoise(TurnNoise):
+    """The noise of a wheeled robot."""
+
+    slip: float = slip_setting()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wheeled(ModelSettings):
+    """A robot that drives where it points. States: x, y, yaw, speed, yaw_rate."""
+
+    holonomic: bool = setting(False, "Whether it can move sideways too. Adds side_speed.")
+    noise: WheeledNoise = setting(WheeledNoise(), "Process noise.")
+
+    def build(self, system: System) -> Motion:
+        """A unicycle."""
+        sideways = {"side_speed": SPEED_SIGMA} if self.holonomic else {}
+        names = _add_pose_and(system, {"yaw_rate": TURN_SIGMA} | sideways)
+        noise = dict.fromkeys(("speed", "side_speed"), self.noise.acceleration)
+        noise["yaw_rate"] = self.noise.angular_acceleration
+        motion = _vehicle(system, names, names["yaw_rate"], self.noise.slip, noise)
+        motion.accept_commands(system, wz="yaw_rate")
+        if self.holonomic:
+            motion.accept_commands(system, vy="side_speed")
+        return motion
+
+
+@dataclass(frozen=True, kw_only=True)
+class AckermannNoise(VelocityNoise):
+    """The noise of a car."""
+
+    steering_rate: float = density(0.2, "the steering angle's rate", "rad/s")
+    slip: float = slip_setting()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ackermann(ModelSettings):
+    """A car, with its origin amid the rear axle. States: x, y, yaw, speed, steering."""
+
+    wheelbase: float = setting(REQUIRED, "The distance between the axles.", unit="m", above=0.0)
+    noise: AckermannNoise = setting(AckermannNoise(), "Process noise.")
+
+    def build(self, system: System) -> Motion:
+        """A bicycle, which cannot turn on the spot."""
+        names = _add_pose_and(system, {"steering": STEERING_SIGMA})
+        # Unobserved, as at a standstill, the angle could wander into the tangent's pole.
+        angle = names["steering"]
+        held = system.define(f"min(max({angle}, -{STEERING_LOCK}), {STEERING_LOCK})")
+        tangent = f"(tan({held}) + ({angle} - {held})/cos({STEERING_LOCK})**2)"
+        turn = system.define(f"{names['speed']}*{tangent}/{system.parameter(self.wheelbase)}")
+        noise = {"speed": self.noise.acceleration, "steering": self.noise.steering_rate}
+        motion = _vehicle(system, names, turn, self.noise.slip, noise)
+        motion.accept_commands(system, steering="steering")
+        return motion

@@ -1,0 +1,110 @@
+"""A command, which steers the prediction and is not compared with it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations.system import slot
+from kf_fusion.errors import ConfigError
+from kf_fusion.filters.layout import Layout
+from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.calibration import SensorErrors
+from kf_fusion.sensors.sensor import Sensor, Setup
+from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.settings import setting
+
+#: The longest sub-step, in seconds, and so how closely a time-out is kept.
+LONGEST_STEP = 0.1
+#: No command is larger. One that is would wreck the state, with no gate to stop it.
+LARGEST_COMMAND = 1e12
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlSettings(SensorSettings):
+    """A commanded velocity (vx, vy, vz, wx, wy, wz) or acceleration (ax, ay, az), or a model's own controls."""
+
+    timeout: float = setting(2.0, "A command lapses at this age.", unit="s", above=0.0)
+    response_time: float = setting(
+        0.2, "The time constant with which a velocity follows its command.", unit="s", low=0.001
+    )
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        if self.sigma != {}:
+            raise ConfigError(
+                f"sensors.{name}.sigma: a command has no noise of its own. Remove the key, and set "
+                "how far the robot strays from it in model.noise."
+            )
+        return Control(name, self, setup)
+
+
+class Control(Sensor[ControlSettings]):
+    """Each component is held in the row, with the time at which it lapses."""
+
+    needs = "controls"
+    stateful = plain = True
+
+    def equations(self) -> dict[str, str]:
+        """The model's inputs."""
+        commands = self.setup.motion.commands
+        self.measured = dict.fromkeys(commands, 1.0)
+        return {component: command.input for component, command in commands.items()}
+
+    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+        """Those that the named kind of message holds, or else all."""
+        kinds = {"Twist": ("v", "w"), "Accel": ("a",)}
+        for kind, initials in kinds.items():
+            if kind in self.settings.message:
+                return [
+                    part for part in possible if len(part) == 2 and part[0] in initials
+                ] or possible
+        return possible
+
+    def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
+        """Wire each command into the model. There are no outputs."""
+        system, motion, settings = self.setup.system, self.setup.motion, self.settings
+        self._join_model(errors)
+        self._slots = []
+        longest = LONGEST_STEP
+        for component, target in equations.items():
+            value, lapses = system.hold(), system.hold()
+            self._slots.append(slot(value))
+            command, follower = (
+                f"({errors.spoil(component, value)})",
+                motion.commands[component].follower,
+            )
+            if follower:
+                command = f"({command} - {follower})/{system.parameter(settings.response_time)}"
+                longest = min(longest, settings.response_time)
+            system.add_to(target, f"(1 - step(t - {lapses}))*{command}")
+        if motion.block.continuous:
+            motion.max_step = min(motion.max_step or math.inf, longest)
+        return []
+
+    def configured_noise(self, constraint_sigmas: list[float]) -> Array:
+        """A placeholder, as nothing is compared."""
+        return np.eye(len(self.fused))
+
+    def recall(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
+        """Hold the components that are present."""
+        outcome = Outcome.MISSING
+        for held, value in zip(self._slots, memoryview(payload).cast("d"), strict=False):
+            if abs(value) < LARGEST_COMMAND:
+                row[layout.held + held] = value
+                row[layout.held + held + 1] = row.item(layout.time) + self.settings.timeout
+                outcome = Outcome.FUSED
+        return outcome
+
+    def _join_model(self, errors: SensorErrors) -> None:
+        """A command's errors move the model's states, so they must be in the model's own block."""
+        block = self.setup.motion.block
+        if errors.block.noise or (errors.block.rules and not block.continuous):
+            raise ConfigError(
+                f"{self.key}.calibrate: a command takes only scale and bias, and only under a model "
+                "with derivatives. Remove the rest."
+            )
+        block.rules |= dict.fromkeys(errors.block.rules, "0")

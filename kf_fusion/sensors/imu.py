@@ -1,0 +1,130 @@
+"""An IMU: orientation, angular velocity and specific force."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations import vectors
+from kf_fusion.errors import ConfigError
+from kf_fusion.measurement import Outcome
+from kf_fusion.models.motion import ANGULAR_TWIST, EULER
+from kf_fusion.rotations import matrix_from_euler
+from kf_fusion.sensors.noise import Noise
+from kf_fusion.sensors.orientation import Orientation
+from kf_fusion.sensors.sensor import RATE_PATIENCE, USUAL_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.settings import Conventions, SensorSettings, per_component
+from kf_fusion.settings import setting
+
+FORCE = ("ax", "ay", "az")
+#: Seconds. A compass near steel stays wrong for a long time.
+COMPASS_PATIENCE = 30.0
+#: With an offset this uncertain, in radians, a yaw says nothing of where east is.
+ARBITRARY_OFFSET = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuSettings(Conventions, SensorSettings):
+    """Components, in the robot's axes: roll, pitch, yaw, wx, wy, wz, ax, ay, az."""
+
+    declination: float = setting(
+        0.0,
+        "How far east of true north the compass points.",
+        unit="rad",
+        low=-math.pi,
+        high=math.pi,
+    )
+    no_side_slip: float | None = setting(
+        None,
+        "For a 3D ground vehicle: the sigma of its sideways and vertical speed.",
+        unit="m/s",
+        above=0.0,
+    )
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return Imu(name, self, setup)
+
+
+class Imu(Sensor[ImuSettings]):
+    """Readings are turned into the robot's axes first, so a planar model can use any mount."""
+
+    measured: Mapping[str, float] = (
+        {"roll": 0.05, "pitch": 0.05, "yaw": 0.2}
+        | dict.fromkeys(ANGULAR_TWIST, 0.05)
+        | dict.fromkeys(FORCE, 0.5)
+    )
+    angles = EULER
+    needs = "a heading, a turn rate or an acceleration"
+    separable = True
+
+    def __init__(self, name: str, settings: ImuSettings, setup: Setup) -> None:
+        super().__init__(name, settings, setup)
+        offsets = per_component(settings.calibrate.bias, self.fused, self.key)
+        self.orients = "yaw" in self.fused and offsets.get("yaw", 0.0) < ARBITRARY_OFFSET
+
+    def equations(self) -> dict[str, str]:
+        """An accelerometer away from the origin also feels the centripetal acceleration."""
+        self._orientation = Orientation(self)
+        body, equations = self.body, dict(self._orientation.equations)
+        rate = body.rate or vectors.ZERO
+        equations |= {
+            part: value
+            for part, value in zip(ANGULAR_TWIST, rate, strict=True)
+            if part in body.twist
+        }
+        if body.force:
+            swing = vectors.cross(rate, vectors.cross(rate, self.mount.offset_symbols))
+            force = zip(FORCE, vectors.add(body.force, swing), strict=True)
+            equations |= {part: value for part, value in force if part[1] in body.axes}
+        return equations
+
+    def constraints(self) -> dict[str, tuple[str, float]]:
+        """Wheels neither slide sideways nor leave the ground."""
+        sigma, velocity = self.settings.no_side_slip, self.body.body_velocity
+        if sigma is None:
+            return {}
+        if not (velocity and self.body.rotation and "vy" in self.body.twist):
+            raise ConfigError(
+                f"{self.key}.no_side_slip: this model cannot slip sideways or has no heading. Remove the key."
+            )
+        return {"side_slip": (velocity[1], sigma), "vertical_slip": (velocity[2], sigma)}
+
+    def turning(self) -> Array:
+        """Rates and forces turn by the mount. The angles' noise is about the world's axes already."""
+        self._world: Array | None = None
+        if self.mount.turned or self.site.turned or self.settings.declination:
+            # A compass that points east of north reads a yaw that is too large.
+            self._world = (
+                matrix_from_euler(0.0, 0.0, -self.settings.declination) @ self.site.rotation
+            )
+        self.plain = self._world is None and self.body.angles != EULER
+        return np.asarray(block_diag(np.eye(3), self.mount.rotation, self.mount.rotation))
+
+    def convert(
+        self, reading: Sequence[float], id: str | None, noise: Noise
+    ) -> Sequence[float] | Outcome:
+        """Values in the robot's axes."""
+        if self.plain:
+            return self.mixing.apply(reading)
+        values = list(self.mixing.apply(reading))
+        self._orientation.fill(values, reading[:3], self._world)
+        return values
+
+    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
+        """Roll and pitch as measured, or else from the direction of gravity."""
+        measured = self._orientation.guess(values, context)
+        if measured or self.body.angles != EULER or not all(part in values for part in FORCE):
+            return measured
+        x, y, z = (values[part] for part in FORCE)
+        return {"roll": math.atan2(y, z), "pitch": math.atan2(-x, math.hypot(y, z))}
+
+    def patience(self, component: str) -> float:
+        """Long for the compass, short for rates."""
+        if component == "yaw":
+            return COMPASS_PATIENCE
+        return RATE_PATIENCE if component in ANGULAR_TWIST + FORCE else USUAL_PATIENCE

@@ -1,0 +1,53 @@
+"""A sensor's mount on the robot, or its site in the world."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations.system import System, slot
+from kf_fusion.errors import ConfigError
+from kf_fusion.rotations import matrix_from_euler
+
+#: The rotation from each convention's axes to REP 103's.
+AXES_TO_ROS = {
+    "enu": np.eye(3),
+    "flu": np.eye(3),
+    "ned": np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]),
+    "frd": np.diag([1.0, -1.0, -1.0]),
+}
+
+
+class Placement:
+    """A pose that equations see as parameters, so that TF can supply it while the filter runs."""
+
+    def __init__(self, system: System, written: Sequence[float], axes: str, key: str) -> None:
+        if len(written) not in (0, 3, 6):
+            raise ConfigError(
+                f"{key}: found {len(written)} numbers. Give [x, y, z] or [x, y, z, roll, pitch, yaw]."
+            )
+        self._parameters, self._axes = system.parameters, AXES_TO_ROS[axes]
+        self.offset_symbols = [system.parameter(0.0) for _ in range(3)]
+        self.rotation_symbols = [[system.parameter(0.0) for _ in range(3)] for _ in range(3)]
+        self.pose: tuple[float, ...] = ()
+        self.offset: Array = np.zeros(3)
+        self.rotation: Array = np.eye(3)
+        self._configured = False
+        self.move(written)
+        self._configured = bool(written)
+
+    def move(self, pose: Sequence[float]) -> None:
+        """Take a new pose, unless the config gave one."""
+        if self._configured:
+            return
+        self.pose = (*pose, *[0.0] * 6)[:6]
+        self.offset = np.array(self.pose[:3])
+        self.rotation = matrix_from_euler(*self.pose[3:]) @ self._axes
+        values = [*self.offset, *self.rotation.flat]
+        for index, value in enumerate(values, slot(self.offset_symbols[0])):
+            self._parameters[index] = value
+
+    @property
+    def turned(self) -> bool:
+        """Whether its axes differ from its parent's."""
+        return not np.array_equal(self.rotation, np.eye(3))

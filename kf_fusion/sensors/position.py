@@ -1,0 +1,97 @@
+"""A position: from a camera in metres, or from a GPS receiver in degrees."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from kf_fusion.arrays import Array
+from kf_fusion.measurement import Outcome
+from kf_fusion.models.motion import AXES
+from kf_fusion.sensors.mixing import Mixing
+from kf_fusion.sensors.noise import Noise
+from kf_fusion.sensors.sensor import Sensor, Setup
+from kf_fusion.sensors.settings import Conventions, SensorSettings, candidates_setting
+
+GEODETIC = ("latitude", "longitude", "altitude")
+#: A fix further from the ellipsoid than this, in metres, is a driver's placeholder.
+HIGHEST_FIX = 1e7
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositionSettings(Conventions, SensorSettings):
+    """A point of the robot, in the world. Components: x, y, z. Either type takes both forms."""
+
+    candidates: bool = candidates_setting()
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return Position(name, self, setup)
+
+
+class Position(Sensor[PositionSettings]):
+    """The mount gives the lever arm; its rotation plays no part."""
+
+    measured: Mapping[str, float] = {"x": 5.0, "y": 5.0, "z": 10.0}
+    extras = GEODETIC
+    # A fix's covariance is east, north, up, in the places of latitude, longitude, altitude.
+    noise_aliases: ClassVar[Mapping[str, str]] = dict(zip(AXES, GEODETIC, strict=True))
+    locates = orients = is_global = True
+
+    def equations(self) -> dict[str, str]:
+        """The antenna's or marker's place."""
+        self.takes_scans = self.sees_clutter = self.settings.candidates
+        point = self.body.point(self.mount.offset_symbols)
+        return {
+            axis: value for axis, value in zip(AXES, point, strict=True) if axis in self.body.axes
+        }
+
+    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+        """Degrees for a GPS receiver, else metres."""
+        if self.settings.type == "gps" or self.settings.message.endswith("NavSatFix"):
+            return GEODETIC if "z" in self.fused else GEODETIC[:2]
+        return super().usual_fields(mixing)
+
+    def turning(self) -> Array:
+        """From the site's axes to the world's."""
+        self.plain = not self.site.offset.any()
+        self._origin = [self.site.offset.item(AXES.index(axis)) for axis in self.fused]
+        return self.site.rotation
+
+    def prepare(
+        self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
+    ) -> bytes | Outcome:
+        """A fix may come with its altitude or without, whatever the model."""
+        if fields is None and self.fields[0] == "latitude" and type(values) in (list, tuple):
+            fields = GEODETIC[: len(values)] if len(values) in (2, 3) else None
+        return Sensor.prepare(self, values, covariance, id, fields)
+
+    def convert(
+        self, reading: Sequence[float], id: str | None, noise: Noise
+    ) -> Sequence[float] | Outcome:
+        """Metres in the world frame."""
+        if math.isfinite(reading[3]) and math.isfinite(reading[4]):
+            return self._project(*reading[3:], noise=noise)
+        values = self.mixing.apply(reading)
+        return values if self.plain else [a + b for a, b in zip(values, self._origin, strict=True)]
+
+    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
+        """The robot is near the point."""
+        return dict(values)
+
+    def _project(self, *fix: float, noise: Noise) -> Sequence[float] | Outcome:
+        latitude, longitude, altitude = fix
+        datum, has_altitude = self.setup.datum, abs(altitude) < HIGHEST_FIX
+        if latitude == longitude == 0.0:
+            return Outcome.NO_FIX
+        if abs(latitude) > 90.0 or abs(longitude) > 360.0:
+            return Outcome.OUT_OF_RANGE
+        if datum.origin is None:
+            if max(noise.variances[:2]) > datum.max_sigma**2:
+                return Outcome.NO_DATUM
+            datum.set_origin(latitude, longitude, altitude if has_altitude else 0.0)
+        assert datum.origin
+        local = datum.to_local(latitude, longitude, altitude if has_altitude else datum.origin[2])
+        if not has_altitude:
+            local[2] = math.nan
+        return [local[AXES.index(axis)] for axis in self.fused]

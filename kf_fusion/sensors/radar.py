@@ -1,0 +1,85 @@
+"""A radar at a fixed site, which tracks the robot."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations import vectors
+from kf_fusion.errors import ConfigError
+from kf_fusion.models.motion import AXES
+from kf_fusion.sensors.range import around, direction
+from kf_fusion.sensors.sensor import Sensor, Setup
+from kf_fusion.sensors.settings import SensorSettings, candidates_setting, doppler_sign_setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadarSettings(SensorSettings):
+    """A radar at `site`. Components: range, bearing, elevation, range_rate."""
+
+    doppler_sign: int = doppler_sign_setting()
+    candidates: bool = candidates_setting()
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        require_sign(self.doppler_sign, name)
+        return Radar(name, self, setup)
+
+
+def require_sign(sign: int, sensor: str) -> None:
+    """Refuse the one value in range that is no sign."""
+    if sign == 0:
+        raise ConfigError(f"sensors.{sensor}.doppler_sign: 0 is not a sign. Give 1 or -1.")
+
+
+class Radar(Sensor[RadarSettings]):
+    """Of several returns in a scan, the likeliest is fused."""
+
+    measured: Mapping[str, float] = {
+        "range": 2.0,
+        "bearing": 0.05,
+        "elevation": 0.05,
+        "range_rate": 1.0,
+    }
+    angles = ("bearing", "elevation")
+    locates = orients = is_global = takes_scans = plain = True
+
+    def equations(self) -> dict[str, str]:
+        """The line of sight in the radar's axes."""
+        body, self.sees_clutter = self.body, self.settings.candidates
+        if not body.axes:
+            return {}
+        sight = vectors.subtract(body.point(self.mount.offset_symbols), self.site.offset_symbols)
+        ahead, left, up = vectors.rotate_back(self.site.rotation_symbols, sight)
+        equations = {
+            "range": vectors.norm(sight),
+            "bearing": f"atan2({left}, {ahead})",
+            "elevation": f"atan2({up}, hypot({ahead}, {left}))",
+        }
+        if body.velocity:
+            equations["range_rate"] = (
+                f"{vectors.dot(sight, body.velocity)}/max({equations['range']}, 1e-9)"
+            )
+        return equations
+
+    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+        """Each angle needs its axis."""
+        axes = {"bearing": "y", "elevation": "z"}
+        return [part for part in possible if part not in axes or axes[part] in self.body.axes]
+
+    def turning(self) -> Array:
+        """Receding is positive."""
+        return np.diag([1.0, 1.0, 1.0, self.settings.doppler_sign])
+
+    def seeds(
+        self, values: Mapping[str, float], context: Sequence[float], yaw: float
+    ) -> list[dict[str, float]]:
+        """The return's place; or with a slant range alone, places around the radar."""
+        if "range" not in values:
+            return []
+        if "bearing" not in values:
+            return around(self.site.offset.tolist(), values["range"], len(self.body.axes))
+        sight = self.site.rotation @ direction(values["bearing"], values.get("elevation", 0.0))
+        return [dict(zip(AXES, (self.site.offset + values["range"] * sight).tolist(), strict=True))]

@@ -1,0 +1,105 @@
+"""A radar on the robot, which gives its own velocity from the Doppler of things that stand still."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.measurement import Outcome
+from kf_fusion.models.motion import LINEAR_TWIST
+from kf_fusion.sensors.intake import Intake
+from kf_fusion.sensors.mixing import Mixing
+from kf_fusion.sensors.radar import require_sign
+from kf_fusion.sensors.sensor import RATE_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.settings import SensorSettings, doppler_sign_setting
+from kf_fusion.sensors.velocity import twist_equations
+from kf_fusion.settings import setting
+
+TRIALS = 64
+#: The most returns that the trials are scored on, which bounds the work for a dense scan.
+MAX_SCORED = 2000
+STATIC_SIGMAS = 3.0
+#: Returns must spread this far in elevation, in radians, to say anything of vertical speed.
+LEAST_ELEVATION_SPREAD = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadarVelocitySettings(SensorSettings):
+    """Scans of bearing, elevation and range_rate. Components, in the radar's axes: vx, vy, vz."""
+
+    doppler_sign: int = doppler_sign_setting()
+    doppler_sigma: float = setting(0.1, "The noise of one return's Doppler.", unit="m/s", above=0.0)
+    min_returns: int = setting(5, "How many static returns a scan needs.", low=3)
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        require_sign(self.doppler_sign, name)
+        return RadarVelocity(name, self, setup)
+
+
+class RadarVelocity(Sensor[RadarVelocitySettings]):
+    """The largest set of returns that agree on one velocity is taken to be the static world."""
+
+    measured: Mapping[str, float] = dict.fromkeys(LINEAR_TWIST, 0.2)
+    extras = ("bearing", "elevation", "range_rate")
+    needs = "a heading and a velocity"
+    takes_scans = True
+
+    def equations(self) -> dict[str, str]:
+        """The velocity of the mount, in its own axes."""
+        twist = twist_equations(self, in_world=False) if self.body.rotation else {}
+        return {part: twist[part] for part in LINEAR_TWIST if part in twist}
+
+    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+        """One for each of the model's axes."""
+        return [part for part in possible if part[1] in self.body.axes]
+
+    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+        """The columns of a scan."""
+        return self.extras
+
+    def patience(self, component: str) -> float:
+        """A passing lorry can outvote the world for a moment."""
+        return 5 * RATE_PATIENCE
+
+    def prepare_rows(
+        self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None
+    ) -> bytes | Outcome:
+        """One velocity from the whole scan."""
+        returns = np.array([intake.reading(row)[3:] for row in rows]).reshape(-1, 3)
+        bearing, elevation, rate = returns[np.isfinite(returns[:, [0, 2]]).all(axis=1)].T
+        if len(rate) < self.settings.min_returns:
+            return Outcome.MISSING
+        elevation = np.where(np.isfinite(elevation), elevation, 0.0)
+        axes = 3 if "vz" in self.fused and elevation.std() > LEAST_ELEVATION_SPREAD else 2
+        level = np.cos(elevation)
+        sights = np.column_stack(
+            [level * np.cos(bearing), level * np.sin(bearing), np.sin(elevation)]
+        )
+        with np.errstate(all="ignore"):
+            fit = self._fit(sights[:, :axes], -self.settings.doppler_sign * rate)
+        if fit is None:
+            return Outcome.MISSING
+        found = self.intake(LINEAR_TWIST[:axes])
+        return super().prepare_rows([fit[0].tolist()], found, fit[1], id)
+
+    def _fit(self, sights: Array, closing: Array) -> tuple[Array, Array] | None:
+        """RANSAC with a fixed seed, so that a scan always gives the same answer; then least squares."""
+        sigma, axes = self.settings.doppler_sigma, sights.shape[1]
+        samples = np.random.default_rng(0).integers(len(closing), size=(TRIALS, axes))
+        trials = (np.linalg.pinv(sights[samples]) @ closing[samples][..., None])[..., 0]
+        stride = 1 + len(closing) // MAX_SCORED
+        misfit = np.abs(trials @ sights[::stride].T - closing[::stride]) / (STATIC_SIGMAS * sigma)
+        velocity = trials[np.argmin(np.fmin(misfit**2, 1.0).sum(axis=1))]
+        for _ in range(2):
+            static = np.abs(sights @ velocity - closing) < STATIC_SIGMAS * sigma
+            information = sights[static].T @ sights[static]
+            if (
+                static.sum() < self.settings.min_returns
+                or np.linalg.eigvalsh(information)[0] < 1e-6
+            ):
+                return None
+            velocity = np.linalg.solve(information, sights[static].T @ closing[static])
+        return velocity, sigma**2 * np.linalg.inv(information)

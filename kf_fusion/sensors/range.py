@@ -1,0 +1,128 @@
+"""Range, or range and bearing, to anchors whose places are known."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from kf_fusion.equations import vectors
+from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.noise import Noise
+from kf_fusion.sensors.sensor import Sensor, Setup
+from kf_fusion.sensors.settings import Reflections, SensorSettings
+from kf_fusion.settings import setting
+
+SEEDS_ON_A_CIRCLE = 6
+#: Seeds lie this far above and below, in radians, because level anchors cannot tell the two apart.
+SEED_ELEVATION = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangeBearingSettings(SensorSettings):
+    """Landmarks seen from the robot. Components: range, bearing."""
+
+    anchor: str = setting("", "The one anchor that it measures; by default each measurement's id.")
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return RangeBearing(name, self, setup)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangeSettings(RangeBearingSettings):
+    """The distance to an anchor, which a message's frame_id names. Component: range."""
+
+    topics: dict[str, str] = setting({}, "In place of topic: a topic for each anchor, by its id.")
+    reflections: Reflections = setting(Reflections(), "Ranges that are too long.")
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return Range(name, self, setup)
+
+
+class Range(Sensor[RangeBearingSettings]):
+    """The distance from the sensor's mount."""
+
+    measured: Mapping[str, float] = {"range": 0.5}
+    locates = orients = is_global = takes_ids = True
+
+    def equations(self) -> dict[str, str]:
+        """The anchor's place comes with each measurement."""
+        self.sight = vectors.subtract(self.context(3), self.body.point(self.mount.offset_symbols))
+        return {"range": vectors.norm(self.sight)} if self.body.axes else {}
+
+    def convert(
+        self, reading: Sequence[float], id: str | None, noise: Noise
+    ) -> Sequence[float] | Outcome:
+        """The reading, then the anchor's place."""
+        anchors = self.setup.anchors
+        name = self.settings.anchor or id or (next(iter(anchors)) if len(anchors) == 1 else "")
+        if name not in anchors:
+            return Outcome.UNKNOWN_ID
+        if -math.inf < reading[0] < 0.0:
+            return Outcome.OUT_OF_RANGE
+        return *self.mixing.apply(reading), *anchors[name]
+
+    def seeds(
+        self, values: Mapping[str, float], context: Sequence[float], yaw: float
+    ) -> list[dict[str, float]]:
+        """Places around the anchor."""
+        return around(context, values["range"], len(self.body.axes)) if "range" in values else []
+
+    def sources_wanted(self) -> int:
+        """One more than the axes leaves no mirror image."""
+        return 1 if self.settings.anchor else min(len(self.setup.anchors), len(self.body.axes) + 1)
+
+
+class RangeBearing(Range):
+    """The bearing is anticlockwise from the sensor's x axis."""
+
+    measured: Mapping[str, float] = {"range": 0.5, "bearing": 0.1}
+    angles = ("bearing",)
+    needs = "a position and a heading"
+
+    def equations(self) -> dict[str, str]:
+        """The line of sight in the sensor's axes."""
+        equations = super().equations()
+        if not (equations and self.body.rotation):
+            return {}
+        in_body = vectors.rotate_back(self.body.rotation, self.sight)
+        ahead, left, _ = vectors.rotate_back(self.mount.rotation_symbols, in_body)
+        return equations | {"bearing": f"atan2({left}, {ahead})"}
+
+    def seeds(
+        self, values: Mapping[str, float], context: Sequence[float], yaw: float
+    ) -> list[dict[str, float]]:
+        """The place from which a robot with this heading would see the landmark so."""
+        if "bearing" not in values:
+            return super().seeds(values, context, yaw)
+        distance = (
+            values.get("range")
+            or max(1.0, *(math.dist(context, other) for other in self.setup.anchors.values())) / 2
+        )
+        direction = yaw + self.mount.pose[5] + values["bearing"]
+        return [
+            {
+                "x": context[0] - distance * math.cos(direction),
+                "y": context[1] - distance * math.sin(direction),
+            }
+        ]
+
+
+def around(centre: Sequence[float], distance: float, dimensions: int) -> list[dict[str, float]]:
+    """Points at a distance from a centre, from which a search finds every mirror image."""
+    points = []
+    for elevation in (SEED_ELEVATION, -SEED_ELEVATION) if dimensions == 3 else (0.0,):
+        for index in range(SEEDS_ON_A_CIRCLE):
+            bearing = math.tau * (index + 0.3) / SEEDS_ON_A_CIRCLE
+            offset = direction(bearing, elevation)
+            points.append(
+                {axis: c + distance * o for axis, c, o in zip("xyz", centre, offset, strict=True)}
+            )
+    return points
+
+
+def direction(bearing: float, elevation: float) -> tuple[float, float, float]:
+    """The unit vector."""
+    level = math.cos(elevation)
+    return level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)

@@ -1,0 +1,272 @@
+"""What all sensors share: choosing components, calibration, and turning readings into payloads."""
+
+import math
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations.system import System
+from kf_fusion.errors import ConfigError, suggestion
+from kf_fusion.filters import weighting
+from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.problem import Channel, ModelFunction
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.models.custom import require_known
+from kf_fusion.models.motion import Motion
+from kf_fusion.rotations import Triple
+from kf_fusion.sensors.calibration import SensorErrors
+from kf_fusion.sensors.datum import Datum
+from kf_fusion.sensors.intake import Intake, as_rows
+from kf_fusion.sensors.mixing import Mixing
+from kf_fusion.sensors.noise import Noise, resolve_noise
+from kf_fusion.sensors.placement import Placement
+from kf_fusion.sensors.settings import Reflections, SensorSettings, per_component
+
+Settings = TypeVar("Settings", bound=SensorSettings)
+
+#: Seconds for which a component may be refused before it wins. Rates really can jump.
+USUAL_PATIENCE, RATE_PATIENCE = 5.0, 0.2
+
+
+@dataclass
+class Setup:
+    """What a sensor is built into."""
+
+    system: System
+    motion: Motion
+    anchors: Mapping[str, Triple]
+    datum: Datum
+    #: The settings of all sensors.
+    sensors: Mapping[str, SensorSettings]
+
+
+class Sensor(ABC, Generic[Settings]):
+    """A kind of measurement. A subclass gives `equations`, and overrides what else differs."""
+
+    #: The quantities that it can report, each with a cautious sigma for when none is stated.
+    measured: Mapping[str, float] = {}
+    #: Further inputs, which describe the measurement and carry no noise.
+    extras: tuple[str, ...] = ()
+    #: Other fields whose covariance stands for a quantity's.
+    noise_aliases: ClassVar[Mapping[str, str]] = {}
+    angles: tuple[str, ...] = ()
+    #: What the model must have for it, for the error message.
+    needs = "a position"
+    #: Whether components fail on their own, so that the gate judges them one by one.
+    separable = False
+    #: Whether it can find the position from nothing; if so it gives `seeds`.
+    locates = False
+    #: Whether it ties the heading, or the position, to the world.
+    orients = False
+    is_global = False
+    #: Whether a payload passes through `recall` before it is fused.
+    stateful = False
+    #: Whether `convert` does no more than the mixing.
+    plain = False
+    takes_ids = False
+    takes_scans = False
+    #: Whether a track must be started among clutter.
+    sees_clutter = False
+    #: False if Python code adds to its generated function, so that it cannot be compiled.
+    generated = True
+    linear = True
+
+    def __init__(self, name: str, settings: Settings, setup: Setup) -> None:
+        self.name, self.settings, self.setup = name, settings, setup
+        self.key = f"sensors.{name}"
+        self.body = setup.motion.body
+        self.offset = round(settings.time_offset * NANOSECONDS)
+        #: How many measurements were given a cautious noise, because none was stated.
+        self.assumed_noise = 0
+        self._context_size = 0
+        body_axes = getattr(settings, "body_axes", "flu")
+        self.mount = Placement(setup.system, settings.mount, body_axes, f"{self.key}.mount")
+        world_axes = getattr(settings, "world_axes", "enu")
+        self.site = Placement(setup.system, settings.site, world_axes, f"{self.key}.site")
+
+        equations = self.equations()
+        #: The measured components, as the config names them.
+        self.fused = self._choose(equations)
+        errors = SensorErrors(setup.system, name, settings.calibrate, self.fused, self.angles)
+        self.outputs = self.calibrated({part: equations[part] for part in self.fused}, errors)
+        constraints = self.constraints()
+        self.outputs += [equation for equation, _ in constraints.values()]
+        #: The components of its innovation: the measured ones, then its constraints.
+        self.components = (*self.fused, *constraints)
+        self.inputs = (*self.measured, *self.extras)
+        self._configured = self.configured_noise([sigma for _, sigma in constraints.values()])
+        self._scales = per_component(settings.unit_scale, self._scaled(), f"{self.key}.unit_scale")
+        self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
+        self.payload_size = self._packer.size + self._configured.nbytes
+        #: The names of the values that `Fusion.add` takes, in order.
+        self.fields = self.usual_fields(Mixing(self.mixing_matrix()))
+        self.place()
+
+    @abstractmethod
+    def equations(self) -> dict[str, str]:
+        """The equation of each component that the model can predict."""
+
+    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+        """What is fused unless the config says otherwise."""
+        return possible
+
+    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+        """The inputs that the fused components need."""
+        names = list(self.measured)
+        return tuple(dict.fromkeys(names[index] for index in np.nonzero(mixing.needs())[1]))
+
+    def constraints(self) -> dict[str, tuple[str, float]]:
+        """Expressions that are taken to be zero with each measurement, and their sigmas."""
+        return {}
+
+    def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
+        """The outputs, with the sensor's own errors in them."""
+        self.setup.system.blocks.append(errors.block)
+        return [errors.spoil(component, truth) for component, truth in equations.items()]
+
+    def configured_noise(self, constraint_sigmas: list[float]) -> Array:
+        """The covariance that the config sets, zero where it leaves that to the messages."""
+        sigmas = per_component(self.settings.sigma, self.fused, f"{self.key}.sigma")
+        return np.diag(
+            np.square([*(sigmas.get(part, 0.0) for part in self.fused), *constraint_sigmas])
+        )
+
+    def turning(self) -> Array:
+        """The matrix that takes the measured quantities into the frame of the equations."""
+        return np.eye(len(self.measured))
+
+    def mixing_matrix(self) -> Array:
+        """The rows of `turning` that are fused, and a row of zeros for each constraint."""
+        rows = self.turning()[[list(self.measured).index(part) for part in self.fused]]
+        return np.pad(rows, ((0, len(self.components) - len(self.fused)), (0, 0)))
+
+    def convert(
+        self, reading: Sequence[float], id: str | None, noise: Noise
+    ) -> Sequence[float] | Outcome:
+        """The components' values and then the context; or why the reading is of no use."""
+        return self.mixing.apply(reading)
+
+    def recall(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
+        """For a stateful sensor: use and update the row's held values, and say what to fuse."""
+        return payload
+
+    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
+        """The starting values of states that one measurement suggests."""
+        return {}
+
+    def seeds(
+        self, values: Mapping[str, float], context: Sequence[float], yaw: float
+    ) -> list[dict[str, float]]:
+        """For a sensor that locates: states from which to search for the start."""
+        return [self.guess(values, context)]
+
+    def sources_wanted(self) -> int:
+        """How many different ids are worth a short wait before starting."""
+        return 1
+
+    def patience(self, component: str) -> float:
+        """For how many seconds a component may be refused before it wins, by default."""
+        return USUAL_PATIENCE
+
+    def context(self, count: int) -> list[str]:
+        """Symbols for numbers that `convert` appends to each measurement."""
+        first, self._context_size = self._context_size, self._context_size + count
+        return [f"c{index}" for index in range(first, self._context_size)]
+
+    def channel(self, function: ModelFunction) -> Channel:
+        """The sensor as the filter sees it, given its generated function."""
+        settings, size = self.settings, len(self.outputs)
+        reflections = getattr(settings, "reflections", Reflections())
+        tuning = weighting.tuning(
+            size, settings.gate, settings.robust, (reflections.share, reflections.size)
+        )
+        angles = tuple(index for index, part in enumerate(self.components) if part in self.angles)
+        return Channel(function, size, self._context_size, angles, self.separable, tuning)
+
+    def place(
+        self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None
+    ) -> None:
+        """Take a mount or a site from TF. One that the config gives stays."""
+        for placement, pose in ((self.mount, mount), (self.site, site)):
+            if pose is not None:
+                placement.move(pose)
+        self.mixing = Mixing(self.mixing_matrix())
+        self._intakes: dict[tuple[str, ...] | None, Intake] = {}
+        noise = self.intake(None).noise(None)
+        untouched = self.plain and self.mixing.selects and self.fields == self.components
+        self._ready_noise = (
+            noise.packed if untouched and not (noise.assumed or self._scales) else None
+        )
+
+    def prepare(
+        self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
+    ) -> bytes | Outcome:
+        """The payload of a measurement, one after another for candidates; or why there is none."""
+        if self._ready_noise and fields is None and covariance is None:
+            try:
+                return self._packer.pack(*values) + self._ready_noise
+            except (struct.error, TypeError):
+                pass
+        if type(values) is not tuple and isinstance(values, Mapping):
+            fields, values = tuple(values), list(values.values())
+            require_known(fields, self.inputs, "values", "field")
+        return self.prepare_rows(as_rows(values), self.intake(fields), covariance, id)
+
+    def prepare_rows(
+        self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None
+    ) -> bytes | Outcome:
+        """The payloads of those rows that are of use."""
+        noise = intake.noise(covariance)
+        payloads, assumed = [], False
+        converted: Sequence[float] | Outcome = Outcome.MISSING
+        for row in rows:
+            converted = self.convert(intake.reading(row), id, noise)
+            if not isinstance(converted, Outcome):
+                payloads += [self._packer.pack(*converted), noise.packed]
+                for index in noise.assumed:
+                    assumed |= math.isfinite(converted[index])
+        self.assumed_noise += assumed
+        return converted if isinstance(converted, Outcome) and not payloads else b"".join(payloads)
+
+    def unpack(self, payload: bytes) -> tuple[dict[str, float], Sequence[float]]:
+        """The values that are present in a payload, by component, and its context."""
+        numbers = self._packer.unpack_from(payload)
+        values = zip(self.components, numbers, strict=False)
+        return {k: v for k, v in values if math.isfinite(v)}, numbers[len(self.components) :]
+
+    def _choose(self, equations: Mapping[str, str]) -> tuple[str, ...]:
+        chosen = self.settings.fuse or tuple(self.usual_components(list(equations)))
+        if not chosen:
+            raise ConfigError(
+                f"{self.key}: a {self.settings.type} sensor needs a model with {self.needs}. "
+                "Choose another model.type, or remove the sensor."
+            )
+        for component in chosen:
+            if component not in equations:
+                known = component in self.measured
+                cause = "the model cannot predict" if known else "there is no component"
+                remedy = suggestion("" if known else component, equations)
+                raise ConfigError(f"{self.key}.fuse: {cause} '{component}'. {remedy}")
+        return tuple(dict.fromkeys(chosen))
+
+    def _scaled(self) -> Sequence[str]:
+        return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)
+
+    def intake(self, fields: tuple[str, ...] | None) -> Intake:
+        """How values under these names map to the sensor's inputs."""
+        if fields in self._intakes:
+            return self._intakes[fields]
+        cautious = np.array([self.measured.get(part, 0.0) for part in self.components])
+        intake = self._intakes[fields] = Intake(
+            self.fields if fields is None else fields,
+            self.inputs,
+            [(name, self.noise_aliases.get(name, name)) for name in self.measured],
+            self._scales,
+            lambda stated: resolve_noise(stated, self.mixing, self._configured, cautious),
+        )
+        return intake

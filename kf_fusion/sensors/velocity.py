@@ -1,0 +1,136 @@
+"""A twist: wheel odometry in the body frame, or a velocity in the world frame."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations import vectors
+from kf_fusion.errors import ConfigError
+from kf_fusion.measurement import Outcome
+from kf_fusion.models.motion import ANGULAR_TWIST, LINEAR_TWIST
+from kf_fusion.sensors.noise import Noise
+from kf_fusion.sensors.sensor import RATE_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.settings import Conventions, SensorSettings
+from kf_fusion.settings import setting
+
+TWIST = LINEAR_TWIST + ANGULAR_TWIST
+#: How still a robot is whose wheels do not turn, in rad/s.
+STILL_SIGMA = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class VelocitySettings(Conventions, SensorSettings):
+    """Components: vx, vy, vz, wx, wy, wz."""
+
+    frame: str = setting(
+        "auto",
+        "The twist's frame. auto is body if the model has a heading.",
+        choices=("auto", "body", "world"),
+    )
+    standstill: float = setting(
+        1e-4,
+        "With all of the twist below this, the robot is still and gyro biases are learnt; 0 is never.",
+        unit="m/s, rad/s",
+        low=0.0,
+    )
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return Velocity(name, self, setup)
+
+
+def twist_equations(sensor: Sensor[Any], in_world: bool) -> dict[str, str]:
+    """The twist of the sensor's mount, in its own axes or the world's."""
+    body, mount = sensor.body, sensor.mount
+    rate = body.rate or vectors.ZERO
+    turn = body.rotation or vectors.IDENTITY
+    swing = vectors.cross(rate, mount.offset_symbols) if body.rotation else vectors.ZERO
+    equations: dict[str, str] = {}
+    if body.velocity and body.body_velocity:
+        if in_world:
+            linear = vectors.add(body.velocity, vectors.rotate(turn, swing))
+        else:
+            linear = vectors.rotate_back(
+                mount.rotation_symbols, vectors.add(body.body_velocity, swing)
+            )
+        equations |= zip(LINEAR_TWIST, linear, strict=True)
+    if body.rate:
+        angular = (
+            vectors.rotate(turn, rate)
+            if in_world
+            else vectors.rotate_back(mount.rotation_symbols, rate)
+        )
+        equations |= zip(ANGULAR_TWIST, angular, strict=True)
+    return equations
+
+
+class Velocity(Sensor[VelocitySettings]):
+    """The mount's rotation and lever arm are in the equations, so any component may be missing."""
+
+    measured: Mapping[str, float] = dict.fromkeys(LINEAR_TWIST, 0.2) | dict.fromkeys(
+        ANGULAR_TWIST, 0.2
+    )
+    needs = "a velocity"
+    separable = True
+
+    def equations(self) -> dict[str, str]:
+        """The twist in the chosen frame."""
+        frame, has_heading = self.settings.frame, self.body.rotation is not None
+        if frame == "body" and not has_heading:
+            raise ConfigError(
+                f"{self.key}.frame: a body-frame twist needs a model with a heading. "
+                "Choose model.type: wheeled, or frame: world."
+            )
+        #: Whether the twist is in the world frame.
+        self.in_world = self.orients = frame == "world" or not has_heading
+        return twist_equations(self, self.in_world)
+
+    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+        """Those that the model lets vary."""
+        wanted = [f"v{axis}" for axis in self.body.axes] if self.in_world else self.body.twist
+        return [component for component in possible if component in wanted]
+
+    def constraints(self) -> dict[str, tuple[str, float]]:
+        """At a standstill nothing turns. That is only worth saying where a gyro's bias is sought."""
+        if self.in_world or not (
+            self.settings.standstill and self.body.rate and self._gyro_bias_sought()
+        ):
+            return {}
+        rates = zip(ANGULAR_TWIST, self.body.rate, strict=True)
+        return {
+            f"still_{part}": (rate, STILL_SIGMA) for part, rate in rates if part in self.body.twist
+        }
+
+    def turning(self) -> Array:
+        """A world-frame twist turns from the site's axes to the world's."""
+        self.plain = self.components == self.fused
+        rotation = self.site.rotation if self.in_world else np.eye(3)
+        return np.asarray(block_diag(rotation, rotation))
+
+    def convert(
+        self, reading: Sequence[float], id: str | None, noise: Noise
+    ) -> Sequence[float] | Outcome:
+        """The twist, with the standstill constraints missing unless the robot is still."""
+        values = self.mixing.apply(reading)
+        if self.plain:
+            return values
+        limit = self.settings.standstill
+        if abs(reading[0]) < limit and abs(reading[5]) < limit:
+            if not any(abs(value) >= limit for value in reading):
+                return values
+        return [*values[: len(self.fused)], *[math.nan] * (len(values) - len(self.fused))]
+
+    def patience(self, component: str) -> float:
+        """A velocity really can jump."""
+        return RATE_PATIENCE
+
+    def _gyro_bias_sought(self) -> bool:
+        biases = [
+            other.calibrate.bias for other in self.setup.sensors.values() if other.type == "imu"
+        ]
+        return any(not isinstance(bias, Mapping) or bias.keys() & ANGULAR_TWIST for bias in biases)
