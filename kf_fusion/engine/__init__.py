@@ -1,0 +1,1 @@
+"""Fusion: start-up, time order and rewind, recovery and health."""

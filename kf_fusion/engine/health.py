@@ -1,0 +1,80 @@
+"""What has become of one sensor's measurements."""
+
+from collections import Counter
+from typing import Any
+
+from kf_fusion.engine.tracker import Step
+from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.sensor import Sensor
+
+#: The running mean of the NIS reaches back about this many measurements.
+NIS_MEMORY = 50
+#: One outlier counts for no more than this in it.
+LARGEST_NIS = 25.0
+
+
+class Health:
+    """Counts, kept right when a rewind changes an outcome."""
+
+    __slots__ = (
+        "_dropped",
+        "compared",
+        "fused",
+        "last_fused",
+        "nis",
+        "partly_fused",
+        "recoveries",
+        "sensor",
+    )
+
+    def __init__(self, sensor: Sensor[Any]) -> None:
+        self.sensor = sensor
+        self.fused = 0
+        #: Those of the fused that had a component gated.
+        self.partly_fused = 0
+        #: How often its refused measurements overruled the filter.
+        self.recoveries = 0
+        self.last_fused: int | None = None
+        #: The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right.
+        self.nis = 1.0
+        #: How many measurements have gone into `nis`.
+        self.compared = 0
+        self._dropped: Counter[str] = Counter()
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """The count for each reason."""
+        return dict(+self._dropped)
+
+    @property
+    def received(self) -> int:
+        """All measurements."""
+        return self.fused + sum(self._dropped.values())
+
+    @property
+    def assumed_noise(self) -> int:
+        """How many came with no noise, and were given a cautious one."""
+        return self.sensor.assumed_noise
+
+    def count(self, outcome: Outcome, change: int = 1) -> None:
+        """Count an outcome, or take one back."""
+        if outcome is Outcome.FUSED:
+            self.fused += change
+        else:
+            self._dropped[outcome.value] += change
+
+    def count_step(self, step: Step, change: int) -> None:
+        """Count a step, or take one back."""
+        self.count(step.outcome, change)
+        if step.situation:
+            self.recoveries += change * step.situation.recovered
+            self.partly_fused += change * step.situation.partial
+        if change > 0 and step.outcome is Outcome.FUSED:
+            self.last_fused = step.stamp
+
+    def note_nis(self, nis: float) -> None:
+        """Add one measurement's NIS per degree of freedom to the running mean."""
+        self.compared = count = self.compared + 1
+        self.nis += ((nis if nis < LARGEST_NIS else LARGEST_NIS) - self.nis) / (
+            count if count < NIS_MEMORY else NIS_MEMORY
+        )

@@ -1,0 +1,64 @@
+"""The Rauch-Tung-Striebel smoother: each step's estimate, given the measurements after it too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.tracker import Step
+from kf_fusion.errors import FusionError
+from kf_fusion.filters.kalman import KalmanFilter
+from kf_fusion.filters.rts import smooth_back, surprise
+from kf_fusion.measurement import NANOSECONDS
+
+
+def smooth(fusion: Fusion, steps: Sequence[Step]) -> list[Step]:
+    """The same steps with smoothed rows.
+
+    Where there were several hypotheses it follows the one that leads to the later estimate, so a
+    heading found late is right from the start. Nothing is carried back across a fresh start.
+    """
+    assembly, layout = fusion.assembly, fusion.assembly.layout
+    kalman = assembly.estimator()
+    if assembly.config.filter not in ("kf", "ekf", "ukf") or not isinstance(kalman, KalmanFilter):
+        raise FusionError(
+            f"--smooth: filter {assembly.config.filter} has no smoother. Choose kf, ekf or ukf."
+        )
+    smoothed: list[Step] = []
+    for step in reversed(steps):
+        bank = step.bank
+        if bank is None:
+            smoothed.append(step)
+            continue
+        row, later = None, smoothed[-1] if smoothed else None
+        if later is not None and later.row is not None:
+            dt = (later.stamp - step.stamp) / NANOSECONDS
+            ancestors = _ancestors(step, later.row.item(layout.epoch), layout.epoch)
+            if ancestors and 0.0 <= dt <= assembly.max_gap:
+                row = _smoothed(kalman, ancestors, later.row, dt)
+        smoothed.append(
+            step._replace(row=bank.merged(layout) if row is None else row, situation=None)
+        )
+    return smoothed[::-1]
+
+
+def _ancestors(step: Step, epoch: float, slot: int) -> list[Array]:
+    """The rows, a rival's included, of the track that began at `epoch`."""
+    challenge = step.situation.challenge if step.situation else None
+    banks = (step.bank, challenge.rival if challenge else None)
+    return [row for bank in banks if bank for row in bank.rows if row.item(slot) == epoch]
+
+
+def _smoothed(
+    kalman: KalmanFilter, ancestors: list[Array], later: Array, dt: float
+) -> Array | None:
+    try:
+        with np.errstate(all="ignore"):
+            row = ancestors[0]
+            if len(ancestors) > 1:
+                row = min(ancestors, key=lambda ancestor: surprise(kalman, ancestor, later, dt))
+            result = smooth_back(kalman, row, later, dt)
+    except (ArithmeticError, ValueError):
+        return None
+    return result if np.isfinite(result[: kalman.layout.result]).all() else None
