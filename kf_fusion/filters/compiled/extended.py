@@ -22,8 +22,8 @@ def predict(plan: Array, mean: int, covariance: Array, dt: float) -> None:
 
 
 @kernel
-def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: int) -> Array:
-    """h(x), H P and H P H'. Returns H."""
+def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: int) -> int:
+    """h(x), H P and H P H'. Leaves H in RESPONSE, and returns its width."""
     size, count, slopes = plan[at.SIZE], channel[at.COUNT], plan[at.RESPONSE]
     jacobian, cross = matrix(slopes, count, size), matrix(plan[at.CROSS], count, size)
     algebra.clear(jacobian)
@@ -32,7 +32,7 @@ def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: 
     algebra.clear(cross)
     algebra.add_product(cross, 1.0, jacobian, covariance)
     algebra.product_with_transposed(matrix(plan[at.SPREAD], count, count), 1.0, cross, jacobian)
-    return jacobian
+    return int(size)
 
 
 @kernel

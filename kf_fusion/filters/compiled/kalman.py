@@ -64,7 +64,8 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
         status = PREDICTED
         if index != NO_CHANNEL:
             channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
-            response = observe(plan, channel, mean, covariance, payload + 8 * channel[at.COUNT])
+            width = observe(plan, channel, mean, covariance, payload + 8 * channel[at.COUNT])
+            response = matrix(plan[at.RESPONSE], channel[at.COUNT], width)
             status = judge(plan, channel, payload, result, response)
             if status <= PARTLY_FUSED:
                 _correct_mean(plan, mean, channel[at.COUNT])

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import carray, njit, types
+from numba import njit, types
 from numba.extending import intrinsic
-
-from kf_fusion.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,23 +54,38 @@ def _address_of(_: Any, buffer: Any) -> Any:
     return types.int64(buffer), build
 
 
+def _view(dimensions: int) -> Any:
+    """Code for an array over memory that it does not own, from an address and a shape."""
+    kind = types.Array(types.float64, dimensions, "C")
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, *shape = arguments
+        item = context.get_constant(types.intp, 8)
+        strides = [builder.mul(length, item) for length in shape[1:]] + [item]
+        view = context.make_array(kind)(context, builder)
+        data = builder.inttoptr(address, context.get_value_type(DOUBLES))
+        context.populate_array(
+            view, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
+        )
+        return view._getvalue()
+
+    return kind(*[types.int64] * (dimensions + 1)), build
+
+
+def _vector(_: Any, address: Any, size: Any) -> Any:
+    return _view(1)
+
+
+def _matrix(_: Any, address: Any, rows: Any, columns: Any) -> Any:
+    return _view(2)
+
+
 doubles_at = _pointer_to(types.float64)
 integers_at = _pointer_to(types.int64)
 #: Calls a model function, given its address and those of its six arrays, then dt and full.
 call_model = intrinsic(_call_model)
 #: The address of the data in an array or in bytes.
 address_of = intrinsic(_address_of)
-
-
-@kernel
-def vector(address: int, size: int) -> Array:
-    """The doubles at an address."""
-    view: Array = carray(doubles_at(address), size)
-    return view
-
-
-@kernel
-def matrix(address: int, rows: int, columns: int) -> Array:
-    """The doubles at an address, row by row."""
-    view: Array = carray(doubles_at(address), (rows, columns))
-    return view
+#: The doubles at an address, as an array.
+vector = intrinsic(_vector)
+matrix = intrinsic(_matrix)

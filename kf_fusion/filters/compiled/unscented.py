@@ -25,11 +25,11 @@ def predict(plan: Array, mean: int, covariance: Array, dt: float) -> None:
 
 
 @kernel
-def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: int) -> Array:
-    """The mean and scatter of what the sensor would read. Returns the points' deviations."""
+def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: int) -> int:
+    """The mean and scatter of the readings. Leaves deviations in RESPONSE; returns its width."""
     size, count, point = plan[at.SIZE], channel[at.COUNT], plan[at.POINT]
     function, parameters = channel[at.FUNCTION], plan[at.PARAMETERS]
-    offsets = _draw(plan, mean, covariance)
+    _draw(plan, mean, covariance)
     call_model(function, mean, parameters, context, plan[at.PREDICTED], 0, 0, 0.0, 0)
     predicted, reading = doubles_at(plan[at.PREDICTED]), doubles_at(plan[at.READING])
     deviations, is_angle = (
@@ -50,8 +50,8 @@ def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: 
     response = matrix(plan[at.RESPONSE], count, 2 * size)
     algebra.transpose(response, deviations)
     algebra.clear(cross)
-    algebra.add_product(cross, _weight(plan), response, offsets)
-    return response
+    algebra.add_product(cross, _weight(plan), response, matrix(plan[at.OFFSETS], 2 * size, size))
+    return int(2 * size)
 
 
 @kernel
@@ -83,8 +83,8 @@ def _weight(plan: Array) -> float:
 
 
 @kernel
-def _draw(plan: Array, mean: int, covariance: Array) -> Array:
-    """The sigma points' offsets. The scratch point gets the mean's time and held values."""
+def _draw(plan: Array, mean: int, covariance: Array) -> None:
+    """Fill in OFFSETS. The scratch point gets the mean's time and held values."""
     size, spread = plan[at.SIZE], doubles_at(plan[at.NUMBERS])[at.POINT_SPREAD]
     algebra.upper_root(matrix(plan[at.OFFSETS], size, size), covariance)
     halves = matrix(plan[at.OFFSETS], 2, size * size)
@@ -92,7 +92,6 @@ def _draw(plan: Array, mean: int, covariance: Array) -> Array:
         halves[0, i] *= spread
         halves[1, i] = -halves[0, i]
     algebra.copy(plan[at.POINT], mean, plan[at.MEAN_SIZE])
-    return matrix(plan[at.OFFSETS], 2 * size, size)
 
 
 @kernel
