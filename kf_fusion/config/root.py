@@ -8,6 +8,7 @@ from typing import Any
 from kf_fusion.config.keys import assign, unflatten
 from kf_fusion.config.node_settings import NodeSettings
 from kf_fusion.errors import ConfigError, suggestion
+from kf_fusion.filters.gh import Gains
 from kf_fusion.models import MODELS, ModelSettings, PluginModel
 from kf_fusion.plugins import MODEL_GROUP, SENSOR_GROUP, registered
 from kf_fusion.sensors import SENSORS, SensorSettings
@@ -16,7 +17,7 @@ from kf_fusion.sensors.datum import DatumSettings
 from kf_fusion.settings import parse_settings, setting
 from kf_fusion.settings.parsing import as_mapping
 
-FILTERS = ("kf", "ekf", "ukf")
+FILTERS = ("kf", "ekf", "ukf", "linearized", "gh", "histogram")
 MAX_SENSORS = 100
 #: Parameters that belong to ROS or to the node's start, and may share the file.
 FOREIGN_KEYS = ("use_sim_time", "config_file", "qos_overrides", "start_type_description_service")
@@ -101,6 +102,7 @@ class Config(NodeSettings):
         {}, "Beacons and landmarks by id, as [x, y] or [x, y, z].", unit="m"
     )
     ukf: UnscentedSettings = setting(UnscentedSettings(), "The UKF's sigma points.")
+    gh: Gains = setting(Gains(), "The g-h filter's gains.")
     #: The nested values as they were written, and where.
     parameters: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     source: str = field(default="config", compare=False)
@@ -124,6 +126,7 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
                 "sensors: there are none. Add one to the config. The node takes its config as "
                 "--ros-args --params-file FILE, or --ros-args -p config_file:=FILE."
             )
+        _check_histogram(config)
         for name, place in config.anchors.items():
             if not 1 <= len(place) <= 3:
                 raise ConfigError(
@@ -132,6 +135,18 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
     except ConfigError as error:
         raise ConfigError(f"{source}: {error}") from None
     return replace(config, parameters=nested, source=source)
+
+
+def _check_histogram(config: Config) -> None:
+    if config.model.type == "ring" and config.filter != "histogram":
+        raise ConfigError(f"filter: {config.filter} cannot run a ring of cells. Choose histogram.")
+    if config.filter != "histogram":
+        return
+    if config.model.type != "ring":
+        raise ConfigError("filter: histogram needs model.type ring. Choose kf, ekf or ukf.")
+    for name, sensor in config.sensors.items():
+        if sensor.type not in ("detector", "control"):
+            raise ConfigError(f"sensors.{name}.type: a ring takes only detector and control.")
 
 
 def _without_nulls(values: dict[str, Any]) -> dict[str, Any]:

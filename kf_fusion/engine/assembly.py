@@ -11,7 +11,10 @@ from kf_fusion.equations.store import generated_module
 from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters.extended import ExtendedFilter
+from kf_fusion.filters.gh import GHFilter
+from kf_fusion.filters.histogram import HistogramFilter
 from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.linearized import LinearizedFilter
 from kf_fusion.filters.problem import Estimator, ModelFunction, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
 from kf_fusion.models.motion import Motion
@@ -40,6 +43,7 @@ class Assembly:
         self.names = tuple(state.name for state in system.states)
         angles = [index for index, state in enumerate(system.states) if state.angle]
         components = max(len(sensor.outputs) for sensor in self.sensors)
+        self._reserve_memory()
         self.layout = Layout(len(self.names), system.held, angles, system.attitude, components)
         self.structure = system.structure([sensor.outputs for sensor in self.sensors])
         self.problem = self._problem()
@@ -49,9 +53,18 @@ class Assembly:
         """The chosen filter, in NumPy."""
         return ESTIMATORS[self.config.filter](self)
 
+    def _reserve_memory(self) -> None:
+        """What a filter remembers besides the belief goes last in the row, and rewinds with it."""
+        slots = {
+            "gh": GHFilter.memory(len(self.sensors)),
+            "linearized": LinearizedFilter.memory(len(self.names)),
+        }
+        for _ in range(slots.get(self.config.filter, 0)):
+            self.system.hold()
+
     def _problem(self) -> Problem:
         module, motion = generated_module(self.structure), self.motion
-        if self.config.filter == "kf":
+        if self.config.filter in ("kf", "gh"):
             self._require_linear(module.LINEAR)
         transition = module.transition
         if motion.native:
@@ -81,7 +94,7 @@ class Assembly:
             parts[f"the sensor '{sensor.name}'"] = is_linear and sensor.linear
         for part, is_linear in parts.items():
             if not is_linear:
-                raise ConfigError(f"filter: kf is linear, but {part} is not. Choose ekf or ukf.")
+                raise ConfigError(f"filter: {self.config.filter} is linear, but {part} is not. Choose ekf or ukf.")
 
     def _sigma_points(self) -> SigmaPoints:
         settings, size = self.config.ukf, self.layout.size
@@ -95,6 +108,9 @@ ESTIMATORS: dict[str, Callable[[Assembly], Estimator]] = {
     "kf": lambda assembly: ExtendedFilter(assembly.problem),
     "ekf": lambda assembly: ExtendedFilter(assembly.problem),
     "ukf": lambda assembly: UnscentedFilter(assembly.problem),
+    "linearized": lambda assembly: LinearizedFilter(assembly.problem),
+    "gh": lambda assembly: GHFilter(assembly.problem, assembly.config.gh),
+    "histogram": lambda assembly: HistogramFilter(assembly.problem),
 }
 
 

@@ -10,6 +10,7 @@ from kf_fusion.models.point_mass import (
     ConstantTurn,
     ConstantVelocity,
 )
+from kf_fusion.models.ring import Ring
 from kf_fusion.models.spatial import Inertial, RigidBody
 
 MODELS: dict[str, type[ModelSettings]] = {
@@ -21,6 +22,7 @@ MODELS: dict[str, type[ModelSettings]] = {
     "ackermann": Ackermann,
     "rigid_body": RigidBody,
     "inertial": Inertial,
+    "ring": Ring,
     "equations": EquationsModel,
     "matrices": MatricesModel,
 }

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.random import Generator
 
+from kf_fusion.config import Config, load_config
 from kf_fusion.files.shipped import shipped_config
 from kf_fusion.scenarios.world import Readings, Track, World
 
@@ -32,10 +33,8 @@ class Scenario:
     config_name: str | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
-    def config(self) -> Any:
+    def config(self) -> Config:
         """The filter's config."""
-        from kf_fusion.config import load_config
-
         path = shipped_config(f"scenarios/{self.config_name or self.name}.yaml")
         return load_config(path).with_values(self.overrides)
 

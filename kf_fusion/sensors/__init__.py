@@ -2,6 +2,7 @@
 
 from kf_fusion.sensors.control import ControlSettings
 from kf_fusion.sensors.custom import EquationsSettings, MatrixSettings, StateSettings
+from kf_fusion.sensors.detector import DetectorSettings
 from kf_fusion.sensors.imu import ImuSettings
 from kf_fusion.sensors.pose import PoseSettings
 from kf_fusion.sensors.position import PositionSettings
@@ -23,6 +24,7 @@ SENSORS: dict[str, type[SensorSettings]] = {
     "radar": RadarSettings,
     "radar_velocity": RadarVelocitySettings,
     "pseudorange": PseudorangeSettings,
+    "detector": DetectorSettings,
     "control": ControlSettings,
     "state": StateSettings,
     "equations": EquationsSettings,

@@ -34,7 +34,6 @@ SCENARIOS = (
         "the same with a position variance of 30000",
         world=partial(dog, variance=30_000.0),
         overrides={"sensors.collar.sigma": 30_000**0.5},
-        mismodelled="the dog starts exactly at a guess that the filter doubts for most of the run",
     ),
     DOG.variant(
         "far_start",
@@ -42,9 +41,7 @@ SCENARIOS = (
         overrides={"initial.state.x": 1000.0, "sensors.collar.gate": 1.0},
         mismodelled="the first guess is 45 of its own standard deviations off",
     ),
-    DOG.variant(
-        "first_reading", "the same from the first reading", config_name="dog_first_reading"
-    ),
+    DOG.variant("first_reading", "the same from the first reading", overrides={"initial": None}),
     DOG.variant(
         "velocity",
         "no control: the velocity is a second, hidden state",

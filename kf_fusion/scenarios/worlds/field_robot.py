@@ -32,6 +32,6 @@ SCENARIOS = (
         "matched",
         "the same with no process noise and the sensor's real noise",
         mismodelled=None,
-        overrides={"model.Q": [0.0] * 4, "sensors.tracker.sigma": 1.0},
+        overrides={"model.Q": [0.0] * 4, "sensors.tracker.sigma": FOOT},
     ),
 )

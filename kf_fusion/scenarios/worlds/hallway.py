@@ -20,7 +20,7 @@ def hallway(rng: Generator, duration: float) -> World:
     moves = 1 + rng.choice((-1, 0, 1), len(times), p=(0.1, 0.8, 0.1))
     cells = (rng.integers(len(DOORS)) + np.cumsum(moves)) % len(DOORS)
     seen = np.where(rng.random(len(times)) < RIGHT, DOORS[cells], 1 - DOORS[cells])[:, None]
-    sonar = Readings("sonar", times, ("door",), seen, np.zeros_like(seen))
+    sonar = Readings("sonar", times, ("detected",), seen, np.zeros_like(seen))
     truth = Track(times, CELLS, np.eye(len(DOORS))[cells])
     return World(truth, [sonar, command("movement", times, {"move": 1.0})])
 

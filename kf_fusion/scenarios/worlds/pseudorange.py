@@ -27,8 +27,8 @@ def pseudorange(rng: Generator, duration: float) -> World:
     signals = {}
     for axis, speed in zip("xyz", (8.0, 6.0, 0.0), strict=True):
         signals[axis], signals[f"v{axis}"] = drift(rng, times, 0.0, speed, ACCELERATION)
-    bias, signals["clock_drift"] = drift(rng, times, 30e3, 60.0, CLOCK_DRIFT_NOISE)
-    signals["clock_bias"] = bias + random_walk(rng, times, CLOCK_NOISE)
+    bias, signals["receiver_clock_drift"] = drift(rng, times, 30e3, 60.0, CLOCK_DRIFT_NOISE)
+    signals["receiver_clock_bias"] = bias + random_walk(rng, times, CLOCK_NOISE)
     truth = Track.of(times, signals)
     return World(truth, [_observe(rng, truth, number) for number in range(len(SKY))])
 
@@ -43,8 +43,8 @@ def _observe(rng: Generator, truth: Track, number: int) -> Readings:
     )
     rates = (after - before) / (2 * INSTANT)
     signals = {
-        "range": now[0] + truth["clock_bias"],
-        "range_rate": rates[0] + truth["clock_drift"],
+        "range": now[0] + truth["receiver_clock_bias"],
+        "range_rate": rates[0] + truth["receiver_clock_drift"],
         **dict(zip(("sat_x", "sat_y", "sat_z"), now[1:], strict=True)),
         **dict(zip(("sat_vx", "sat_vy", "sat_vz"), rates[1:], strict=True)),
     }

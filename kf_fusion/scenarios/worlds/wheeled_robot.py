@@ -34,16 +34,16 @@ def wheeled_robot(
     level = np.zeros(len(times))
     attitude = Rotation.from_rotvec(np.column_stack([level, level, yaw]))
     body = Body(times, np.column_stack([x, y, level]), attitude)
-    gyro = IMU_MOUNT.inv().apply(np.column_stack([level, level, yaw_rate]))
+    gyro = IMU_MOUNT.inv().apply(np.column_stack([level, level, yaw_rate + GYRO_BIAS]))
     wheels, imu = body.every(wheel_rate), body.every(imu_rate)
-    turning = {"wx": gyro[imu, 0], "wy": gyro[imu, 1], "wz": gyro[imu, 2] + GYRO_BIAS}
+    turning = dict(zip(("wx", "wy", "wz"), gyro[imu].T, strict=True))
     readings = [
         body.fixes(rng, gps_rate, ANTENNA, 2.0),
         measure(rng, "wheels", times[wheels], {"vx": WHEEL_SCALE * speed[wheels]}, 0.05),
         measure(rng, "imu", times[imu], turning, 0.005),
     ]
     states = {"x": x, "y": y, "yaw": yaw, "speed": speed, "yaw_rate": yaw_rate}
-    calibration = {"wheels_vx_scale": WHEEL_SCALE, "imu_wz_bias": GYRO_BIAS}
+    calibration = {"wheels_vx_scale": WHEEL_SCALE - 1, "imu_wz_bias": GYRO_BIAS}
     return World(Track.of(times, states | calibration), readings)
 
 

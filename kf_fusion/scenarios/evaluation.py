@@ -1,0 +1,106 @@
+"""How well a filter did on a simulated run, against the truth and against the raw sensor."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from kf_fusion.arrays import Array
+from kf_fusion.config import Config
+from kf_fusion.engine.estimate import Estimate
+from kf_fusion.engine.fusion import Fusion
+from kf_fusion.scenarios.simulation import Simulation
+from kf_fusion.scenarios.world import Track
+
+#: The share of a run that is start-up, and is not scored.
+START_UP = 0.1
+
+
+@dataclass(frozen=True)
+class Estimates(Track):
+    """A filter's means over time, with their covariances."""
+
+    covariances: Array
+
+    @classmethod
+    def collect(cls, run: Simulation, estimates: Iterable[Estimate]) -> "Estimates":
+        """The last estimate at each stamp of the run."""
+        end = run.stamp(run.truth.times[-1])
+        latest = {e.stamp: e for e in estimates if run.start <= e.stamp <= end}
+        kept = [latest[stamp] for stamp in sorted(latest)]
+        return cls(
+            np.array([run.time(estimate.stamp) for estimate in kept]),
+            tuple(kept[0].names) if kept else (),
+            np.array([estimate.mean for estimate in kept]),
+            np.array([estimate.covariance for estimate in kept]),
+        )
+
+    def covariance(self, names: Sequence[str]) -> Array:
+        """The covariance of the named states at each time."""
+        chosen = [self.names.index(name) for name in names]
+        return self.covariances[:, chosen][:, :, chosen]
+
+
+class Score(NamedTuple):
+    """RMS errors over the scored states. NaN where there was nothing to score."""
+
+    raw: float
+    fused: float
+    #: The mean normalised estimation error squared, for each degree of freedom.
+    nees: float
+    degrees: int
+
+
+def fuse(run: Simulation, config: Config, compiled: bool = False) -> Estimates:
+    """What the engine believed as each measurement arrived."""
+    fusion, estimates = Fusion(config, compiled=compiled), []
+    for measurement in run.measurements():
+        fusion.feed(measurement)
+        if estimate := fusion.estimate():
+            estimates.append(estimate)
+    return Estimates.collect(run, estimates)
+
+
+def score(run: Simulation, estimates: Estimates) -> Score:
+    """The errors after start-up."""
+    names, begin = run.scenario.scored, START_UP * run.truth.times[-1]
+    raw = run.scenario.raw(run.readings)
+    raw_error = _rms(errors(run, raw, names)[raw.times >= begin])
+    scored = estimates.times >= begin
+    if not scored.any():
+        return Score(raw_error, np.nan, np.nan, 0)
+    degrees = int(np.linalg.matrix_rank(estimates.covariance(names), hermitian=True).max())
+    mean_nees = float(nees(run, estimates, names)[scored].mean()) / degrees
+    return Score(raw_error, _rms(errors(run, estimates, names)[scored]), mean_nees, degrees)
+
+
+def errors(run: Simulation, track: Track, names: Sequence[str]) -> Array:
+    """The named states less their truth, a row for each of the track's times."""
+    found = np.column_stack([track[name] for name in names])
+    return np.asarray(found - run.truth.at(track.times, names))
+
+
+def nees(run: Simulation, estimates: Estimates, names: Sequence[str]) -> Array:
+    """At each time, the squared error of the named states in units of their own covariance."""
+    error = errors(run, estimates, names)
+    # Probabilities that add up to one have a singular covariance.
+    information = np.linalg.pinv(estimates.covariance(names), 1e-12, hermitian=True)
+    return np.asarray(np.einsum("ti,tij,tj->t", error, information, error))
+
+
+def pooled(scores: Sequence[Score]) -> Score:
+    """Several runs as one. Their degrees of freedom add up."""
+    raw, fused, mean_nees, degrees = np.transpose(scores)
+    return Score(_rms(raw[:, None]), _rms(fused[:, None]), mean_nees.mean(), int(degrees.sum()))
+
+
+def nees_interval(degrees: int, probability: float = 0.99) -> tuple[float, float]:
+    """Where a consistent filter's NEES for each degree of freedom lies, with this probability."""
+    tail = (1 - probability) / 2
+    return chdtri(degrees, 1 - tail) / degrees, chdtri(degrees, tail) / degrees
+
+
+def _rms(rows: Array) -> float:
+    return float(np.sqrt(np.square(rows).sum(axis=1).mean())) if len(rows) else np.nan
