@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from itertools import islice, takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from kf_fusion.engine.fusion import Fusion
 from kf_fusion.logs.bag_files import METADATA, BagFiles
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.storage.base import Record, Topic
@@ -17,9 +18,6 @@ from kf_fusion.messages.mounts import Frames, Placement
 from kf_fusion.messages.sources import Source, sources_of
 from kf_fusion.messages.stamps import EPOCH, LEAD, Clocks
 from kf_fusion.messages.transforms import TransformTree, decode_transforms
-
-if TYPE_CHECKING:
-    from kf_fusion.engine.fusion import Fusion
 
 SAMPLE = 200
 #: ROS 1 robots repeat their fixed mounts on /tf; this much of it is read ahead to find them.
@@ -49,7 +47,7 @@ class Bag(Log):
         decoders = decoders_for(self.contents.topics[name])
         return list(read_all_fields(decoders, self._first(name, limit))) if decoders else []
 
-    def sources(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+    def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
         found: dict[str, list[Stream]] = {
             name: [] for name, sensor in fusion.sensors.items() if sensor.settings.enabled
         }
@@ -70,7 +68,7 @@ class Bag(Log):
         return tree
 
     def measurements(
-        self, fusion: "Fusion", progress: Progress | None = None
+        self, fusion: Fusion, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         tree = TransformTree()
         channels, moving, clock = self._connect(fusion, tree)
@@ -114,12 +112,12 @@ class Bag(Log):
         return topic
 
     def _connect(
-        self, fusion: "Fusion", tree: TransformTree
+        self, fusion: Fusion, tree: TransformTree
     ) -> tuple[Channels, list[str], "_StampClock | None"]:
         """Each topic's channels, the /tf topics that they need, and the clock to judge them by."""
         config, channels, leads = fusion.config, Channels(), []
         clocks = Clocks(config.history)
-        frames = Frames(config.frames.map, config.frames.odom, config.frames.base)
+        frames = Frames(config.map_frame, config.odom_frame, config.base_frame)
         self._read_ahead(tree, static=True)
         for source in sources_of(fusion.sensors):
             sensor = fusion.sensors[source.sensor]

@@ -20,6 +20,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.files.staging import staged_folder
 from kf_fusion.logs.folder_writer import Truth, write_side_files
 from kf_fusion.logs.storage.base import Record
+from kf_fusion.measurement import NANOSECONDS
 
 STATIC_TRANSFORMS = "/tf_static"
 _NEVER = QosTime(0, 0)
@@ -78,8 +79,16 @@ def recording(folder: Path, topics: Mapping[str, str]) -> Iterator[Recorder]:
             )
 
         def record(topic: str, recorded: int, data: bytes) -> None:
-            if recorded < 0:
-                raise FusionError("a bag cannot hold negative times. Shift them with time_offset.")
+            require_ros_time(recorded)
             writer.write(connections[topic], recorded, data)
 
         yield record
+
+
+def require_ros_time(stamp: int) -> None:
+    """Refuse a time that a ROS message cannot hold."""
+    if not 0 <= stamp < 2**31 * NANOSECONDS:
+        raise FusionError(
+            f"a bag holds times from 1970 to 2038, not {stamp / NANOSECONDS:.3f} s. "
+            "Shift them with each sensor's time_offset."
+        )

@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from kf_fusion.engine.fusion import Fusion
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log, Progress, Stream
-from kf_fusion.logs.sensor_file import GEODETIC, Readings, data_columns, read_readings
+from kf_fusion.logs.sensor_file import AS_METRES, Readings, data_columns, read_readings
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, tables_in
+from kf_fusion.logs.tables.headings import spell
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS, Measurement
-
-if TYPE_CHECKING:
-    from kf_fusion.engine.fusion import Fusion
+from kf_fusion.sensors.sensor import Sensor
 
 #: What replay writes, perhaps into the log's own folder.
 RESULTS = ("estimate", "smoothed")
@@ -52,19 +52,19 @@ class LogFolder(Log):
         path = find_table(self.path, name)
         return list(islice(self._readings(path).rows(name), limit)) if path else []
 
-    def sources(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+    def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
         found = self._match(fusion)
         return {name: [_stream(*found[name])] if name in found else [] for name in _enabled(fusion)}
 
     def measurements(
-        self, fusion: "Fusion", progress: Progress | None = None
+        self, fusion: Fusion, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         sources, offsets, total = [], {}, 0
         for name, (_, readings) in self._match(fusion).items():
             sensor = fusion.sensors[name]
             readings = _spell_ids_as(readings, list(fusion.config.anchors))
             sources.append(readings.scans(name) if sensor.takes_scans else readings.rows(name))
-            offsets[name] = round(sensor.settings.time_offset * NANOSECONDS)
+            offsets[name] = sensor.offset
             total += len(readings.stamps)
         # The merge is stable and the sources are sorted by name, which is the engine's own order.
         merged = heapq.merge(*sources, key=lambda item: item.stamp + offsets[item.sensor])
@@ -73,7 +73,7 @@ class LogFolder(Log):
                 progress(done / total)
             yield from islice(merged, _BLOCK)
 
-    def _match(self, fusion: "Fusion") -> dict[str, tuple[Path, Readings]]:
+    def _match(self, fusion: Fusion) -> dict[str, tuple[Path, Readings]]:
         found = {}
         for name in _enabled(fusion):
             sensor = fusion.sensors[name]
@@ -87,7 +87,7 @@ class LogFolder(Log):
                     f"Name the sensor after its file (there are: {present})."
                 )
                 continue
-            found[name] = path, self._readings(path, tuple(sensor.fields))
+            found[name] = path, self._readings(path, (*sensor.fields, *sensor.inputs))
             self._check_columns(sensor, name, *found[name])
         self._check_clocks([pair for pair in found.values() if len(pair[1].stamps) > 1])
         return found
@@ -98,17 +98,20 @@ class LogFolder(Log):
             self._read[path, fields] = read_readings(table, fields or _numeric_columns(table))
         return self._read[path, fields]
 
-    def _check_columns(self, sensor: Any, name: str, path: Path, readings: Readings) -> None:
+    def _check_columns(
+        self, sensor: Sensor[Any], name: str, path: Path, readings: Readings
+    ) -> None:
         if not len(readings.stamps):
             self.warn(f"{path} has no rows, so sensor '{name}' has no data.")
             return
-        present = set(readings.fields)
-        if present.issuperset(GEODETIC):
-            present.update("xyz" if "altitude" in _stream(path, readings).fields else "xy")
-        absent = [c for c in sensor.components if c in sensor.fields and c not in present]
+        present = {AS_METRES.get(field, field) for field in _stream(path, readings).fields}
+        needed = (
+            field for field in sensor.fields if field not in sensor.extras or field in AS_METRES
+        )
+        absent = [field for field in needed if AS_METRES.get(field, field) not in present]
         if absent:
             self.warn(
-                f"{path} has no column {', '.join(absent)}, so sensor '{name}' goes without. "
+                f"{path} has no values for {', '.join(absent)}, so sensor '{name}' goes without. "
                 f"Add the data, or list what there is in sensors.{name}.fuse."
             )
 
@@ -133,7 +136,7 @@ class LogFolder(Log):
                 )
 
 
-def _enabled(fusion: "Fusion") -> list[str]:
+def _enabled(fusion: Fusion) -> list[str]:
     return sorted(name for name, sensor in fusion.sensors.items() if sensor.settings.enabled)
 
 
@@ -160,9 +163,9 @@ def _stream(path: Path, readings: Readings) -> Stream:
 
 
 def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:
-    """Let `a1` in a file mean the anchor `A1`."""
+    """Let `a.1` in a file mean the anchor `A_1`: a config's keys cannot hold dots."""
     if readings.ids is None:
         return readings
-    known = {name.casefold(): name for name in anchors} | {name: name for name in anchors}
-    ids = [name and (known.get(name) or known.get(name.casefold(), name)) for name in readings.ids]
+    known = {spell(name): name for name in anchors} | {name: name for name in anchors}
+    ids = [name and (known.get(name) or known.get(spell(name), name)) for name in readings.ids]
     return replace(readings, ids=np.array(ids, dtype=object))

@@ -12,6 +12,7 @@ import numpy as np
 
 from kf_fusion.errors import FusionError
 from kf_fusion.files.staging import staged_folder
+from kf_fusion.logs.sensor_file import AS_METRES
 from kf_fusion.logs.side_files import SIDE_FILES
 from kf_fusion.logs.tables.times import format_stamp
 from kf_fusion.measurement import Measurement, Outcome
@@ -19,7 +20,6 @@ from kf_fusion.measurement import Measurement, Outcome
 #: Stamps in nanoseconds, the names of the states, and a row of them for each stamp.
 Truth = tuple[Iterable[int], Sequence[str], Iterable[Sequence[float]]]
 Row = dict[str, Any]
-_NOISE_NAMES = {"latitude": "x", "longitude": "y", "altitude": "z"}  # east, north, up, in order
 
 
 def write_folder(
@@ -66,7 +66,7 @@ def _rows(measurement: Measurement, names: Sequence[str]) -> Iterator[Row]:
         start["id"] = as_text_cell(measurement.id)
     if measurement.fault is Outcome.NO_FIX:
         start["status"] = -1
-    noise = _noise(measurement.covariance, [_NOISE_NAMES.get(name, name) for name in names])
+    noise = _noise(measurement.covariance, [AS_METRES.get(name, name) for name in names])
     usable = measurement.fault is None and np.size(measurement.values)
     for values in np.atleast_2d(measurement.values) if usable else [[math.nan] * len(names)]:
         yield start | _cells(names, values) | noise

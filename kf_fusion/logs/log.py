@@ -5,14 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+from kf_fusion.config import Config
+from kf_fusion.engine.fusion import Fusion
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
-
-if TYPE_CHECKING:
-    from kf_fusion.config import Config
-    from kf_fusion.engine.fusion import Fusion
 
 #: Told, now and then, what share of the log has been read.
 Progress = Callable[[float], None]
@@ -55,12 +53,12 @@ class Log(ABC):
         """A stream's first measurements, with all their fields and the stream's name as sensor."""
 
     @abstractmethod
-    def sources(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+    def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
         """The streams that feed each enabled sensor, with a warning for what is absent."""
 
     @abstractmethod
     def measurements(
-        self, fusion: "Fusion", progress: Progress | None = None
+        self, fusion: Fusion, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         """Everything for the sensors of `fusion`, in the order in which to feed it."""
 
@@ -68,14 +66,25 @@ class Log(ABC):
         """The files that make up the recording, which no output may replace."""
         return [path for name in SIDE_FILES if (path := find_table(self.path, name))]
 
-    def complete(self, config: "Config") -> "Config":
+    def complete(self, config: Config) -> Config:
         """The config, with the recording's anchors and datum where it has none of its own."""
         values: dict[str, Any] = {}
         if not config.anchors and (path := find_table(self.path, "anchors")):
-            values["anchors"] = read_anchors(path, self.warn)
+            anchors = read_anchors(path, self.warn).items()
+            values["anchors"] = {name.replace(".", "_"): place for name, place in anchors}
         if config.datum.latitude is None and (path := find_table(self.path, "datum")):
             values |= {f"datum.{key}": value for key, value in read_datum(path, self.warn).items()}
         return config.with_values(values) if values else config
+
+    def placements(self, fusion: Fusion) -> dict[str, list[float]]:
+        """The mounts and sites that TF gives, by config key, for runs that do not read TF."""
+        self.sources(fusion)
+        return {
+            f"sensors.{name}.{role}": list(placement.pose)
+            for name, sensor in fusion.sensors.items()
+            for role, placement in (("mount", sensor.mount), ("site", sensor.site))
+            if any(placement.pose) and not getattr(sensor.settings, role)
+        }
 
     def warn(self, message: str) -> None:
         """Note something odd, once."""

@@ -12,8 +12,10 @@ from kf_fusion.logs.tables.headings import Heading
 from kf_fusion.logs.tables.stamps import read_stamps
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.messages.catalogue import GEODETIC
 
-GEODETIC = ("latitude", "longitude", "altitude")
+#: The axes that stand in the places of a fix's fields, as in its east-north-up covariance.
+AS_METRES = dict(zip(GEODETIC, "xyz", strict=True))
 #: A fix's noise is in metres east, north and up, so its columns may go by either name.
 GEODETIC_NOISE = (("x", "longitude"), ("y", "latitude"), ("z", "altitude"))
 #: A lone `variance` column applies to the first field, and to those of the same kind.
@@ -74,9 +76,11 @@ def is_noise(heading: Heading) -> bool:
 def read_readings(table: Table, wanted: Sequence[str]) -> Readings:
     """Read those of the `wanted` fields that the file has."""
     columns = {name: column for name in wanted if (column := table.find(name)) is not None}
-    geodetic = "latitude" in columns and "longitude" in columns
-    if geodetic:
-        columns = {name: column for name, column in columns.items() if name not in ("x", "y", "z")}
+    forms = [name for name in columns if name in ("x", "latitude")]
+    geodetic = forms[:1] == ["latitude"] and "longitude" in columns
+    if len(forms) > 1:  # a position in both metres and degrees: the one wanted first counts
+        unused = ("x", "y", "z") if geodetic else GEODETIC
+        columns = {name: column for name, column in columns.items() if name not in unused}
     fields = tuple(dict.fromkeys((*GEODETIC, *columns) if geodetic else columns))
     stamps = read_stamps(table)
     values = np.full((len(table), len(fields)), np.nan)

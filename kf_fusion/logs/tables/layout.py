@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,9 +41,13 @@ class Layout(NamedTuple):
             raise FusionError(f"{self.path}, line {number}: {error}. Correct that line.") from None
 
 
-def read_layout(path: Path, key: str, example: str) -> Layout:
-    """Read the file whose header has a column `key`."""
-    data = path.read_bytes()
+def read_layout(path: Path, key: str, example: str, every: int = 1) -> Layout:
+    """Read the file whose header has a column `key`: all of it, or one line in `every`."""
+    with path.open("rb") as file:
+        start = list(islice(file, HEADER_SEARCH_LINES))
+        data = b"".join(
+            [*start, *islice(file, 0, None, every)] if every > 1 else [*start, file.read()]
+        )
     if data.startswith(_SPREADSHEET_MAGIC):
         raise FusionError(f"{path} is a spreadsheet or an archive, not text. Save it as CSV.")
     text = decode_text(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

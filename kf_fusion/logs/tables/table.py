@@ -24,8 +24,10 @@ _TOTALS = ("total", "sum", "mean", "average")
 class Table:
     """The rows of a file that has the column `key`. Rows without that cell are left out."""
 
-    def __init__(self, path: Path, warn: Warn, key: str = "t", example: str = "t,x,y") -> None:
-        layout = read_layout(path, key, example)
+    def __init__(
+        self, path: Path, warn: Warn, key: str = "t", example: str = "t,x,y", every: int = 1
+    ) -> None:
+        layout = read_layout(path, key, example, every)
         self.path = path
         self.headings = layout.headings
         self._warn = warn

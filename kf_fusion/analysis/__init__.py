@@ -1,0 +1,1 @@
+"""Replaying a recording, and judging and showing the result."""

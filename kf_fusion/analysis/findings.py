@@ -1,0 +1,125 @@
+"""What a replay shows, in plain words and with the setting to change.
+
+Where the live node has a diagnosis for the same thing, its words are used.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kf_fusion.analysis.digest import SensorDigest
+from kf_fusion.analysis.drops import drop_finding
+from kf_fusion.analysis.fit import mounting_findings
+from kf_fusion.analysis.replay import ESTIMATE, Replay
+from kf_fusion.engine.health import Health
+from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
+from kf_fusion.measurement import Outcome
+
+#: The share of a sensor's readings that may be dropped for one reason without comment.
+TOLERATED = 0.05
+#: Statistics of fewer innovations than this say little.
+ENOUGH = 50
+#: Limits on the innovations, in sigmas: their size, their mean, and their correlation.
+TOO_LARGE, TOO_SMALL, OFFSET, CORRELATED = 1.5, 0.3, 0.5, 0.8
+#: A gap is this many usual periods, and this many seconds, at least.
+GAP_PERIODS, GAP_SECONDS = 10, 5.0
+HONEST_COVERAGE = 0.8
+
+
+class Remark(NamedTuple):
+    """A finding, and the sensor that it is about, if any."""
+
+    sensor: str
+    finding: Finding
+
+    def __str__(self) -> str:
+        return f"{self.sensor}: {self.finding}" if self.sensor else str(self.finding)
+
+
+def remarks_on(replay: Replay) -> list[Remark]:
+    """All findings, the gravest first."""
+    fusion = replay.fusion
+    remarks = [Remark(*pair) for pair in mounting_findings(replay.log, fusion, replay.sources)]
+    for name in replay.sources:
+        health, digest = fusion.health[name], replay.digest.sensors[name]
+        found = [*_drops(name, health), *_noise(name, health, digest)]
+        found += _continuity(name, health, digest, replay.digest.duration)
+        remarks += [Remark(name, finding) for finding in found]
+    remarks += [Remark("", finding) for finding in _whole_run(replay)]
+    return sorted(remarks, key=lambda remark: -remark.finding.level)
+
+
+def _whole_run(replay: Replay) -> Iterator[Finding]:
+    fusion, score = replay.fusion, replay.scores.get(ESTIMATE)
+    if not replay.courses[ESTIMATE].count:
+        wanted = fusion.waiting_for() or "a usable measurement"
+        yield Finding(
+            Level.ERROR, "No estimate", f"the filter never started, for want of {wanted}."
+        )
+        return
+    if fusion.assembly.motion.body.rotation and fusion.estimate() and not fusion.heading_known:
+        text = "motion has not revealed it by the end. Record a longer drive, or fuse a heading."
+        yield Finding(Level.WARN, "Heading unknown", text)
+    if score and score.coverage < HONEST_COVERAGE:
+        text = (
+            f"only {score.coverage:.0%} of its errors against truth are inside its own 95% bound. "
+            "Raise model.noise, or add calibrate states for errors that last."
+        )
+        yield Finding(Level.WARN, "Estimate overconfident", text)
+    if replay.truth and not score:
+        text = "truth.csv shares no time with the estimate. Put both on one clock."
+        yield Finding(Level.WARN, "Not scored", text)
+
+
+def _drops(name: str, health: Health) -> Iterator[Finding]:
+    if not health.received:
+        yield Finding(Level.ERROR, "No data", f"the recording has nothing for sensors.{name}.")
+    for reason, count in health.dropped.items():
+        share = count / health.received
+        if share > TOLERATED and (finding := drop_finding(name, Outcome(reason), share)):
+            yield finding
+
+
+def _noise(name: str, health: Health, digest: SensorDigest) -> Iterator[Finding]:
+    sensor, key = health.sensor, f"sensors.{name}"
+    if health.assumed_noise > TOLERATED * health.received:
+        yield Diagnosis.NOISE_ASSUMED(sensor=name)
+    # A constraint, which follows the fused components, has no noise to judge.
+    parts = {
+        p: s for p, s in zip(sensor.fused, digest.statistics, strict=False) if s.count >= ENOUGH
+    }
+    if not parts:
+        return
+    largest = max(statistics.rms for statistics in parts.values())
+    if largest > TOO_LARGE:
+        yield Diagnosis.NOISE_UNDERSTATED(sensor=name, ratio=largest)
+    elif largest < TOO_SMALL:
+        yield Diagnosis.NOISE_OVERSTATED(sensor=name, ratio=largest)
+    for part, statistics in parts.items():
+        if abs(statistics.mean) > OFFSET:
+            text = (
+                f"{part} reads {abs(statistics.mean):.1f} sigma too "
+                f"{'high' if statistics.mean > 0 else 'low'} on average. Check its mount, or have "
+                f"the error learnt with {key}.calibrate.bias or {key}.calibrate.scale."
+            )
+            yield Finding(Level.WARN, "Steady offset", text)
+    lasting = [p for p, s in parts.items() if s.correlation > CORRELATED and s.rms > TOO_SMALL]
+    if lasting:
+        text = (
+            f"each error in {', '.join(lasting)} is much like the last, but the filter takes them "
+            f"as independent. Set {key}.calibrate.drift, check {key}.time_offset, or raise "
+            "model.noise."
+        )
+        yield Finding(Level.WARN, "Errors that last", text)
+
+
+def _continuity(name: str, health: Health, digest: SensorDigest, end: float) -> Iterator[Finding]:
+    if health.recoveries:
+        text = (
+            f"its refused readings overruled the filter {health.recoveries} time(s). Unless the "
+            f"robot was carried or slipped, raise model.noise or sensors.{name}.sigma."
+        )
+        yield Finding(Level.OK, "Recovered", text)
+    gap, start = max(digest.longest_gap, (end - digest.last, digest.last), (digest.first, 0.0))
+    if digest.period and gap > max(GAP_PERIODS * digest.period, GAP_SECONDS):
+        text = f"the longest is {gap:.0f} s, from {start:.0f} s on. The filter predicts through it."
+        yield Finding(Level.OK, "Gap in the data", text)

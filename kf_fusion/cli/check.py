@@ -1,0 +1,53 @@
+"""kf-fusion check: validate a config, and say whether a log fits it."""
+
+import argparse
+from pathlib import Path
+
+from kf_fusion.analysis.fit import mounting_findings, unusable_sensors
+from kf_fusion.config import Config, load_config
+from kf_fusion.engine.fusion import Fusion
+from kf_fusion.errors import FusionError
+from kf_fusion.logs.log import Log
+from kf_fusion.logs.opening import open_log
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+    parser.add_argument(
+        "log", type=Path, nargs="?", metavar="LOG", help="a folder of CSV files, or a bag"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """The status is 2 if the config is wrong, or if no sensor can use the log."""
+    config = load_config(arguments.config)
+    fusion = Fusion(config, compiled=False)
+    print(f"{config.source} is valid: {config.filter}, {config.model.type} model.")
+    print(f"states: {', '.join(fusion.names)}")
+    for name, sensor in fusion.sensors.items():
+        use = f"fuses {', '.join(sensor.fused)}" if sensor.settings.enabled else "is disabled"
+        print(f"{name}: {sensor.settings.type}, {use}", flush=True)
+    if arguments.log:
+        with open_log(arguments.log) as log:
+            _check_log(config, log)
+    return 0
+
+
+def _check_log(config: Config, log: Log) -> None:
+    fusion = Fusion(log.complete(config), compiled=False)
+    sources = log.sources(fusion)
+    for name, streams in sources.items():
+        for stream in streams:
+            kind = f"{stream.message} messages" if stream.message else "rows"
+            print(f"{name} reads {stream.name}: {stream.count} {kind}", flush=True)
+    unusable = unusable_sensors(log, fusion)
+    for name, finding in [*unusable.items(), *mounting_findings(log, fusion, sources)]:
+        log.warn(f"{name}: {finding}")
+    if all(name in unusable or not sources[name] for name in sources):
+        raise FusionError(
+            f"{log.path} does not fit {config.source}: no sensor can use any of it. "
+            "See the warnings above, or have kf-fusion init write a config for it."
+        )
+    verdict = f"fits in part: see the {len(log.warnings)} warning(s)" if log.warnings else "fits"
+    print(f"{log.path} {verdict}.")
