@@ -33,12 +33,9 @@ class Doubt(NamedTuple):
     def wins(self, stamp: int, sensor: Sensor[Any], component: int, factor: int = 1) -> bool:
         """Whether there have been enough, for long enough."""
         recovery = sensor.settings.recovery
-        wait = (
-            sensor.patience(sensor.components[component])
-            if recovery.time is None
-            else recovery.time
-        )
-        return self.refusals >= recovery.count and stamp - self.since >= factor * wait * NANOSECONDS
+        count, wait = sensor.patience(sensor.components[component])
+        count, wait = recovery.count or count, wait if recovery.time is None else recovery.time
+        return self.refusals >= count and stamp - self.since >= factor * wait * NANOSECONDS
 
 
 #: By sensor and component.

@@ -55,7 +55,7 @@ class Gate:
             del distances[worst]
             self._blank(worst)
             status, nis = PARTLY_FUSED, self._solve()[0]
-        if tuning[weighting.ROBUST]:
+        if tuning[weighting.ROBUST] or tuning[weighting.REPEATS] > 1.0:
             self._weigh(distances, nis)
         return status
 
@@ -98,10 +98,11 @@ class Gate:
         return extra
 
     def _weigh(self, distances: dict[int, float], nis: float) -> None:
-        kind, scales = self.channel.tuning.item(weighting.ROBUST), np.ones(self.channel.size)
+        kind, repeats = self.channel.tuning[[weighting.ROBUST, weighting.REPEATS]].tolist()
+        scales = np.ones(self.channel.size)
         for index, own in distances.items():
             distance = own if self.channel.separable else nis / len(distances)
-            scales[index] = weighting.noise_scale(kind, distance)
+            scales[index] = weighting.noise_scale(kind, repeats, distance)
         self.noise = self.noise * scales * scales[:, None]
         self._solve()
 

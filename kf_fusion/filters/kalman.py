@@ -11,6 +11,7 @@ from kf_fusion.filters.layout import DOF
 from kf_fusion.filters.problem import (
     FAILED,
     INDEFINITE,
+    LEAST_SCALE,
     MAX_MAGNITUDE,
     NO_CHANNEL,
     PARTLY_FUSED,
@@ -104,5 +105,13 @@ class KalmanFilter(ABC):
         status = gate.judge(payload, row.data[self.layout.result :])
         if status > PARTLY_FUSED:
             return status, covariance
-        self.layout.plus(row, gate.innovation.dot(gate.gain))
-        return status, self.corrected_covariance(gate, covariance)
+        change = gate.innovation.dot(gate.gain)
+        self.layout.plus(row, change)
+        covariance = self.corrected_covariance(gate, covariance)
+        # The sensor knows only rate * (1 + scale). Unless the covariance follows that curve to the
+        # new rate, the filter mistakes each change of rate for news of the scale, which runs away.
+        for rate, scale in gate.channel.scaled:
+            slope = -change.item(rate) / max(1.0 + row.item(scale), LEAST_SCALE)
+            covariance[rate] += slope * covariance[scale]
+            covariance[:, rate] += slope * covariance[:, scale]
+        return status, covariance

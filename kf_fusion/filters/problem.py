@@ -24,6 +24,8 @@ NO_CHANNEL = -1
 MAX_ANGLE_SIGMA = 1.7
 #: A state or variance beyond this has blown up, and would soon overflow.
 MAX_MAGNITUDE = 1e100
+#: Keeps a wild scale estimate from dividing by zero.
+LEAST_SCALE = 0.1
 
 
 @dataclass
@@ -42,6 +44,8 @@ class Channel:
     separable: bool
     #: The numbers that `weighting` describes. They may change between steps.
     tuning: Array
+    #: Pairs of states: a rate that it reads, and the scale error that it reads it with.
+    scaled: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True)

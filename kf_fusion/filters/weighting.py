@@ -10,27 +10,33 @@ from kf_fusion.arrays import Array
 ROBUST_KINDS = ("none", "huber", "student")
 NOT_ROBUST, HUBER, STUDENT = range(3)
 # Slots of a channel's tuning. The gate for k degrees of freedom is at GATES + k.
-ROBUST, REFLECTED_SHARE, REFLECTED_SIZE, GATES = range(4)
+ROBUST, REPEATS, REFLECTED_SHARE, REFLECTED_SIZE, GATES = range(5)
 
 #: Huber's constant, in sigmas: 95% efficient when the noise is Gaussian after all.
 HUBER_LIMIT = 1.345
 STUDENT_DEGREES = 4.0
 #: Beyond this many mean excesses it is no reflection but an outlier, for the gate to judge.
 LONGEST_REFLECTION = 15.0
+REFLECTED_NIS = 6.0
 LOG_TAU = math.log(math.tau)
 
 
-def tuning(size: int, gate: float, robust: str, reflections: tuple[float, float]) -> Array:
+def tuning(
+    size: int, gate: float, robust: str, repeats: float, reflections: tuple[float, float]
+) -> Array:
     """A channel's tuning, from the gate's probability and the share and size of reflections."""
     limits = chdtri(np.arange(1, size + 1), 1.0 - gate) if gate < 1.0 else [math.inf] * size
-    return np.array([ROBUST_KINDS.index(robust), *reflections, 0.0, *limits])
+    return np.array([ROBUST_KINDS.index(robust), repeats, *reflections, 0.0, *limits])
 
 
-def noise_scale(kind: float, squared_distance: float) -> float:
+def noise_scale(kind: float, repeats: float, squared_distance: float) -> float:
     """The factor on a component's sigma, given its squared innovation in sigmas."""
+    discount = 1.0
     if kind == HUBER:
-        return math.sqrt(max(1.0, math.sqrt(squared_distance) / HUBER_LIMIT))
-    return math.sqrt(max(1.0, (STUDENT_DEGREES + squared_distance) / (STUDENT_DEGREES + 1.0)))
+        discount = math.sqrt(squared_distance) / HUBER_LIMIT
+    elif kind == STUDENT:
+        discount = (STUDENT_DEGREES + squared_distance) / (STUDENT_DEGREES + 1.0)
+    return math.sqrt(repeats * max(1.0, discount))
 
 
 def allow_for_reflection(
@@ -62,9 +68,11 @@ def allow_for_reflection(
     total = max(direct, reflected) + math.log1p(math.exp(-abs(direct - reflected)))
     chance = math.exp(reflected - total)
     doubt = chance * (scatter + (1.0 - chance) * excess * excess)
-    # A sure reflection has no information. The floor keeps its equivalent within the gate.
-    information = max(1.0 - doubt / variance, min(1.0, 0.25 * variance / size**2))
-    equal_innovation = (innovation - chance * excess) / information
+    pull = innovation - chance * excess
+    # A doubtful range has no information, or less. The floor keeps its equivalent inside the gate.
+    floor = min(1.0, pull * pull / variance / REFLECTED_NIS + 1e-6)
+    information = max(1.0 - doubt / variance, floor)
+    equal_innovation = pull / information
     equal_variance = variance / information
     gaussian = -0.5 * (equal_innovation**2 / equal_variance + math.log(equal_variance) + LOG_TAU)
     return equal_innovation, equal_variance, total - gaussian

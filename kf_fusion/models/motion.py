@@ -141,7 +141,7 @@ def body_by_names(system: System, names: Mapping[str, str], block: Block) -> Bod
 
     def rate_of(name: str, usual: str) -> str | None:
         rule = block.rules.get(names[name], "0") if is_state(name) and block.continuous else "0"
-        return f"({rule})" if rule != "0" else names.get(usual)
+        return names.get(usual) if rule == "0" else rule if rule.isalnum() else f"({rule})"
 
     body = Body({axis: names[axis] for axis in AXES if is_state(axis)})
     speeds = {f"v{axis}": rate_of(axis, f"v{axis}") for axis in AXES}

@@ -16,13 +16,13 @@ from kf_fusion.models.motion import ANGULAR_TWIST, EULER
 from kf_fusion.rotations import matrix_from_euler
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.orientation import Orientation
-from kf_fusion.sensors.sensor import RATE_PATIENCE, USUAL_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings, per_component
 from kf_fusion.settings import setting
 
 FORCE = ("ax", "ay", "az")
-#: Seconds. A compass near steel stays wrong for a long time.
-COMPASS_PATIENCE = 30.0
+#: A compass near steel stays wrong for a long time.
+COMPASS_PATIENCE = (6, 30.0)
 #: With an offset this uncertain, in radians, a yaw says nothing of where east is.
 ARBITRARY_OFFSET = 1.0
 
@@ -123,8 +123,11 @@ class Imu(Sensor[ImuSettings]):
         x, y, z = (values[part] for part in FORCE)
         return {"roll": math.atan2(y, z), "pitch": math.atan2(-x, math.hypot(y, z))}
 
-    def patience(self, component: str) -> float:
-        """Long for the compass, short for rates."""
-        if component == "yaw":
-            return COMPASS_PATIENCE
-        return RATE_PATIENCE if component in ANGULAR_TWIST + FORCE else USUAL_PATIENCE
+    def rates(self) -> dict[str, str]:
+        """Angular velocity and specific force."""
+        parts = (*(self.body.rate or vectors.ZERO), *(self.body.force or vectors.ZERO))
+        return dict(zip(ANGULAR_TWIST + FORCE, parts, strict=True))
+
+    def patience(self, component: str) -> tuple[int, float]:
+        """Long for the compass."""
+        return COMPASS_PATIENCE if component == "yaw" else super().patience(component)

@@ -19,9 +19,9 @@ from kf_fusion.sensors.intake import Intake
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.orientation import Orientation
-from kf_fusion.sensors.sensor import RATE_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings
-from kf_fusion.sensors.velocity import TWIST, twist_equations
+from kf_fusion.sensors.velocity import TWIST, twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 POSE = AXES + EULER
@@ -210,9 +210,9 @@ class DifferentialPose(RememberedPose):
         twist = _screw(turn.T @ (pose[0] - start), turn.T @ pose[1]) / (now - then)
         return self.payload([twist[POSE.index(part)] for part in self.fused], payload)
 
-    def patience(self, component: str) -> float:
-        """A velocity really can jump."""
-        return RATE_PATIENCE
+    def rates(self) -> dict[str, str]:
+        """Every component."""
+        return dict(zip(POSE, twist_rates(self.body, in_world=False).values(), strict=True))
 
 
 def _screw(shift: Array, rotation: Array) -> Array:

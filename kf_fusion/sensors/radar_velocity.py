@@ -12,9 +12,9 @@ from kf_fusion.models.motion import LINEAR_TWIST
 from kf_fusion.sensors.intake import Intake
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.radar import require_sign
-from kf_fusion.sensors.sensor import RATE_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import SensorSettings, doppler_sign_setting
-from kf_fusion.sensors.velocity import twist_equations
+from kf_fusion.sensors.velocity import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 TRIALS = 64
@@ -60,9 +60,13 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
         """The columns of a scan."""
         return self.extras
 
-    def patience(self, component: str) -> float:
+    def rates(self) -> dict[str, str]:
+        """Every component."""
+        return twist_rates(self.body, in_world=False)
+
+    def patience(self, component: str) -> tuple[int, float]:
         """A passing lorry can outvote the world for a moment."""
-        return 5 * RATE_PATIENCE
+        return 3, 1.0
 
     def prepare_rows(
         self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None

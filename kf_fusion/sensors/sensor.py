@@ -1,6 +1,7 @@
 """What all sensors share: choosing components, calibration, and turning readings into payloads."""
 
 import math
+import re
 import struct
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.equations.system import System
+from kf_fusion.equations.system import System, slot
 from kf_fusion.errors import ConfigError, suggestion
 from kf_fusion.filters import weighting
 from kf_fusion.filters.layout import Layout
@@ -29,8 +30,8 @@ from kf_fusion.sensors.settings import Reflections, SensorSettings, per_componen
 
 Settings = TypeVar("Settings", bound=SensorSettings)
 
-#: Seconds for which a component may be refused before it wins. Rates really can jump.
-USUAL_PATIENCE, RATE_PATIENCE = 5.0, 0.2
+#: A rate really can jump, and each refused reading of it is lost motion: only a lone spike is refused.
+USUAL_PATIENCE, RATE_PATIENCE = (6, 5.0), (2, 0.0)
 
 
 @dataclass
@@ -94,6 +95,7 @@ class Sensor(ABC, Generic[Settings]):
         self.fused = self._choose(equations)
         errors = SensorErrors(setup.system, name, settings.calibrate, self.fused, self.angles)
         self.outputs = self.calibrated({part: equations[part] for part in self.fused}, errors)
+        self._scales_sought = errors.symbols["scale"]
         constraints = self.constraints()
         self.outputs += [equation for equation, _ in constraints.values()]
         #: The components of its innovation: the measured ones, then its constraints.
@@ -169,9 +171,13 @@ class Sensor(ABC, Generic[Settings]):
         """How many different ids are worth a short wait before starting."""
         return 1
 
-    def patience(self, component: str) -> float:
-        """For how many seconds a component may be refused before it wins, by default."""
-        return USUAL_PATIENCE
+    def rates(self) -> dict[str, str]:
+        """The components that follow a quickly changing quantity, and that quantity's equation."""
+        return {}
+
+    def patience(self, component: str) -> tuple[int, float]:
+        """How many refusals, over how many seconds, let a component win by default."""
+        return RATE_PATIENCE if component in self.rates() else USUAL_PATIENCE
 
     def context(self, count: int) -> list[str]:
         """Symbols for numbers that `convert` appends to each measurement."""
@@ -183,10 +189,19 @@ class Sensor(ABC, Generic[Settings]):
         settings, size = self.settings, len(self.outputs)
         reflections = getattr(settings, "reflections", Reflections())
         tuning = weighting.tuning(
-            size, settings.gate, settings.robust, (reflections.share, reflections.size)
+            size,
+            settings.gate,
+            settings.robust,
+            settings.repeats,
+            (reflections.share, reflections.size),
         )
         angles = tuple(index for index, part in enumerate(self.components) if part in self.angles)
-        return Channel(function, size, self._context_size, angles, self.separable, tuning)
+        scaled = tuple(
+            (slot(rate), slot(self._scales_sought[part]))
+            for part, rate in self.rates().items()
+            if part in self._scales_sought and re.fullmatch(r"x\d+", rate)
+        )
+        return Channel(function, size, self._context_size, angles, self.separable, tuning, scaled)
 
     def place(
         self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None

@@ -38,9 +38,9 @@ class Calibration:
 class Recovery:
     """When refused measurements overrule the filter: once both conditions hold."""
 
-    count: int = setting(6, "How many must have been refused.", low=1)
+    count: int | None = setting(None, "How many must have been refused; 6, or 2 for rates.", low=1)
     time: float | None = setting(
-        None, "For how long; 5, or 0.2 for rates and 30 for a compass.", unit="s", low=0.0
+        None, "For how long; 5, or 0 for rates and 30 for a compass.", unit="s", low=0.0
     )
 
 
@@ -71,6 +71,11 @@ class SensorSettings(ABC):
         0.999, "The probability that a good measurement passes; 1 is no gate.", above=0.0, high=1.0
     )
     robust: str = setting("none", "How to discount large errors.", choices=ROBUST_KINDS)
+    repeats: float = setting(
+        1.0,
+        "How many readings in a row share one error. They are judged alone, but count as one.",
+        low=1.0,
+    )
     recovery: Recovery = setting(Recovery(), "When refused measurements win.")
     calibrate: Calibration = setting(Calibration(), "Errors to estimate.")
     time_offset: float = setting(

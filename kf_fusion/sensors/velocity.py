@@ -12,9 +12,9 @@ from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.errors import ConfigError
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import ANGULAR_TWIST, LINEAR_TWIST
+from kf_fusion.models.motion import ANGULAR_TWIST, LINEAR_TWIST, Body
 from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.sensor import RATE_PATIENCE, Sensor, Setup
+from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings
 from kf_fusion.settings import setting
 
@@ -67,6 +67,12 @@ def twist_equations(sensor: Sensor[Any], in_world: bool) -> dict[str, str]:
         )
         equations |= zip(ANGULAR_TWIST, angular, strict=True)
     return equations
+
+
+def twist_rates(body: Body, in_world: bool) -> dict[str, str]:
+    """The twist of the body's origin."""
+    linear = body.velocity if in_world else body.body_velocity
+    return dict(zip(TWIST, (*(linear or vectors.ZERO), *(body.rate or vectors.ZERO)), strict=True))
 
 
 class Velocity(Sensor[VelocitySettings]):
@@ -125,9 +131,9 @@ class Velocity(Sensor[VelocitySettings]):
                 return values
         return [*values[: len(self.fused)], *[math.nan] * (len(values) - len(self.fused))]
 
-    def patience(self, component: str) -> float:
-        """A velocity really can jump."""
-        return RATE_PATIENCE
+    def rates(self) -> dict[str, str]:
+        """The whole twist, and the standstill with it."""
+        return dict.fromkeys(self.components, "0") | twist_rates(self.body, self.in_world)
 
     def _gyro_bias_sought(self) -> bool:
         biases = [

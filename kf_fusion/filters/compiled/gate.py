@@ -50,7 +50,7 @@ def judge(plan: Array, channel: Array, payload: int, result: Array, response: Ar
                 return GATED
             _blank(plan, _worst(distances), response)
             status, dof = PARTLY_FUSED, dof - 1
-        elif tuning[weighting.ROBUST] > 0.0:
+        elif tuning[weighting.ROBUST] > 0.0 or tuning[weighting.REPEATS] > 1.0:
             _weigh(plan, channel, nis / dof)
             weighed = True
         else:
@@ -129,12 +129,13 @@ def _allow_for_reflection(plan: Array, tuning: Array) -> float:
 
 @kernel
 def _weigh(plan: Array, channel: Array, joint_distance: float) -> None:
-    count, kind = channel[at.COUNT], doubles_at(channel[at.TUNING])[weighting.ROBUST]
+    count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
+    kind, repeats = tuning[weighting.ROBUST], tuning[weighting.REPEATS]
     distances, noise = doubles_at(plan[at.DISTANCES]), matrix(plan[at.SENSOR_NOISE], count, count)
     for i in range(count):
         if distances[i] != BLANK:
             distance = distances[i] if channel[at.SEPARABLE] else joint_distance
-            scale = weighting.noise_scale(kind, distance)
+            scale = weighting.noise_scale(kind, repeats, distance)
             for j in range(count):
                 noise[i, j] *= scale
                 noise[j, i] *= scale

@@ -23,6 +23,7 @@ from kf_fusion.filters.layout import DOF, INNOVATIONS, TIME
 from kf_fusion.filters.problem import (
     FAILED,
     INDEFINITE,
+    LEAST_SCALE,
     MAX_MAGNITUDE,
     NO_CHANNEL,
     PARTLY_FUSED,
@@ -70,6 +71,7 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
             if status <= PARTLY_FUSED:
                 _correct_mean(plan, mean, channel[at.COUNT])
                 correct_covariance(plan, covariance, response)
+                _follow_scales(plan, channel, after, covariance)
         algebra.symmetrise(covariance)
         return _checked(status, vector(mean, used), covariance)
 
@@ -85,6 +87,18 @@ def _correct_mean(plan: Array, mean: int, count: int) -> None:
     algebra.clear(change)
     algebra.add_product(change, 1.0, matrix(plan[at.INNOVATION], 1, count), gain)
     states.plus(plan, mean, mean, plan[at.CHANGE])
+
+
+@kernel
+def _follow_scales(plan: Array, channel: Array, mean: Array, covariance: Array) -> None:
+    pairs, change = integers_at(channel[at.SCALED]), doubles_at(plan[at.CHANGE])
+    for k in range(channel[at.SCALED_COUNT]):
+        rate, scale = pairs[2 * k], pairs[2 * k + 1]
+        slope = -change[rate] / max(1.0 + mean[scale], LEAST_SCALE)
+        for j in range(len(covariance)):
+            covariance[rate, j] += slope * covariance[scale, j]
+        for j in range(len(covariance)):
+            covariance[j, rate] += slope * covariance[j, scale]
 
 
 @kernel

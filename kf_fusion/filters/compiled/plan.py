@@ -16,7 +16,8 @@ JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = ra
 ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
 OFFSETS, DEVIATIONS, SHIFT, READING, CHANNELS = range(27, 32)
 # Slots of each channel.
-FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, CHANNEL_WIDTH = range(7)
+FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, SCALED, SCALED_COUNT = range(8)
+CHANNEL_WIDTH = 8
 # Slots of NUMBERS.
 MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
 
@@ -44,7 +45,12 @@ class Plan:
         for row, channel, function in zip(slots, problem.channels, functions[1:], strict=True):
             flags = np.isin(np.arange(channel.size), channel.angles).astype(np.int64)
             row[:ANGLE_FLAGS] = function, channel.size, channel.context
-            row[ANGLE_FLAGS:] = self._keep(flags), channel.separable, self._keep(channel.tuning)
+            row[ANGLE_FLAGS:SCALED] = (
+                self._keep(flags),
+                channel.separable,
+                self._keep(channel.tuning),
+            )
+            row[SCALED:] = self._keep(np.array(channel.scaled, dtype=np.int64)), len(channel.scaled)
         self.address = self._keep(table)
 
     def _keep(self, array: Array) -> int:
