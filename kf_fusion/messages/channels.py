@@ -34,7 +34,8 @@ class Channel:
         first = measurements[0]
         stamp = first.stamp if self.decode.unstamped else self.stamps.correct(first.stamp, received)
         if isinstance(stamp, Outcome):
-            return [each._replace(stamp=received, fault=stamp) for each in measurements]
+            arrived = received - self.stamps.time_offset
+            return [each._replace(stamp=arrived, fault=stamp) for each in measurements]
         if stamp != first.stamp:
             shift = stamp - first.stamp
             measurements = [each._replace(stamp=each.stamp + shift) for each in measurements]

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from struct import Struct
+from struct import Struct, error
 from typing import Any
 
 import numpy as np
 
 from kf_fusion.measurement import NANOSECONDS
-from kf_fusion.messages.cdr import START, Writer
+from kf_fusion.messages.cdr import START, Bytes, MalformedMessage, Writer, byte_order, layout
 from kf_fusion.messages.encoders import write_rows
 from kf_fusion.messages.transforms import Link
 
 _OPENING, _POSE, _TWIST = Struct("<4sii"), Struct("<7d"), Struct("<6d")
-_ENCODING = Writer().finish()
+_ENCODING, _TIME = Writer().finish(), layout("iI")
 
 
 @lru_cache(maxsize=16)
@@ -59,3 +59,12 @@ def encode_transforms(links: Sequence[Link]) -> bytes:
 def encode_clock(stamp: int) -> bytes:
     """rosgraph_msgs/Clock."""
     return Writer().time(stamp).finish()
+
+
+def decode_clock(data: Bytes) -> int:
+    """The time in a rosgraph_msgs/Clock, or -1 for bad bytes."""
+    try:
+        seconds, nanoseconds = _TIME[byte_order(data)].unpack_from(data, START)
+    except (error, MalformedMessage):
+        return -1
+    return int(seconds * NANOSECONDS + nanoseconds)

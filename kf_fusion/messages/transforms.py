@@ -128,6 +128,11 @@ class TransformTree:
         path = self.path(parent, child)
         return path is not None and self._moving.isdisjoint(path[0] + path[1])
 
+    def static_root(self, frame: str) -> str:
+        """The highest frame to which this one is fixed."""
+        chain = self._ancestry(frame)
+        return next((each for each in chain if each in self._moving), chain[-1])
+
     def path(self, first: str, second: str) -> tuple[list[str], list[str]] | None:
         """The frames from each of the two up to, and without, their nearest common ancestor."""
         ones, others = self._ancestry(first), self._ancestry(second)

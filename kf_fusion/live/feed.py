@@ -1,0 +1,62 @@
+"""One topic as the node knows it: who publishes it, what came, and what was lost."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.messages.channels import Channel
+from kf_fusion.messages.sources import Source
+
+#: A topic that has fallen behind keeps one message in this long, so slow ones lose nothing.
+THINNED_PERIOD = NANOSECONDS // 20
+
+
+class Arrival(NamedTuple):
+    """A message's bytes, and the system time at which the middleware received them."""
+
+    data: bytes
+    wall: int
+
+
+@dataclass
+class Feed:
+    """One topic of one sensor."""
+
+    source: Source
+    #: The topic after namespace and remapping.
+    topic: str
+    #: None until the type of the topic is known.
+    channel: Channel | None = None
+    #: The types with which the topic was being published when the graph was last looked at.
+    offered: tuple[str, ...] = ()
+    #: Why its publishers cannot be heard, where the reason is not their type.
+    obstacle: str = ""
+    #: A sentence about a published topic with a similar name.
+    hint: str = ""
+    messages: int = 0
+    #: Messages that were published but never reached the node, or were pushed out of its queue.
+    lost: int = 0
+    first_heard: int = 0
+    last_heard: int = 0
+    #: How old the last message was when it came, in nanoseconds.
+    latency: int = 0
+    latest: list[Measurement] = field(default_factory=list)
+
+    def silence(self, now: int) -> float:
+        """Seconds since the last message."""
+        return (now - self.last_heard) / NANOSECONDS
+
+    def is_quiet(self, now: int) -> bool:
+        """Whether nothing has come yet, or for unusually long."""
+        return not self.messages or self.silence(now) > self.patience()
+
+    def patience(self) -> float:
+        """Seconds without a message that count as an outage at this topic's usual rate."""
+        usual = (self.last_heard - self.first_heard) / NANOSECONDS / max(1, self.messages - 1)
+        return max(2.0, 3 * usual)
+
+
+def thinned(arrivals: Iterable[Arrival]) -> list[Arrival]:
+    """The last message of each short period."""
+    return list({arrival.wall // THINNED_PERIOD: arrival for arrival in arrivals}.values())

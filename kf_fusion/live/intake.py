@@ -1,0 +1,135 @@
+"""Takes the messages that have come, and hands the localiser their measurements in stamp order."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from kf_fusion.config import Config
+from kf_fusion.live.feed import Arrival, Feed, thinned
+from kf_fusion.live.localiser import Localiser
+from kf_fusion.live.timekeeper import Timekeeper
+from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
+from kf_fusion.messages.channels import Channel
+from kf_fusion.messages.mounts import Placement
+from kf_fusion.messages.stamps import LEAD, Clocks
+from kf_fusion.messages.transforms import TransformTree
+
+#: Real seconds for which a message may wait for /clock to reach its stamp.
+CLOCK_WAIT = 2.0
+#: How long a topic's first messages may wait for /tf_static to place their sensor.
+MOUNT_WAIT = 0.5
+
+
+class _Held(NamedTuple):
+    feed: Feed
+    data: bytes
+    received: int
+    since: float
+
+
+def _order(measurement: Measurement) -> tuple[int, str, str]:
+    return measurement.stamp, measurement.sensor, measurement.id or ""
+
+
+class Intake:
+    """Call `take` for each topic, then `fuse`. Nothing here ever blocks."""
+
+    def __init__(
+        self, config: Config, localiser: Localiser, clock: Timekeeper, tree: TransformTree
+    ) -> None:
+        #: Whether transforms that place sensors may be on their way.
+        self.expects_mounts: Callable[[], bool] = lambda: False
+        self._localiser, self._clock, self._tree = localiser, clock, tree
+        self._clocks = Clocks(config.history)
+        self._max_wait = config.max_lag * NANOSECONDS
+        self._capacity = config.queue_size * len(config.sensors)
+        self._held: deque[_Held] = deque()
+        self._ready: list[Measurement] = []
+        self._rewound = -CLOCK_WAIT
+        self._mount_deadlines: dict[str, float] = {}
+
+    def connect(self, feed: Feed, message_type: str) -> None:
+        """Say which type a topic has. Raises FusionError if its sensor cannot read that."""
+        sensor, frames = self._localiser.sensor(feed.source.sensor), self._localiser.frames
+        feed.channel = Channel(feed.source, message_type, sensor, self._tree, self._clocks, frames)
+
+    def take(self, feed: Feed, arrivals: Sequence[Arrival], now: int) -> None:
+        """Decode the messages that one topic has brought since the last call."""
+        feed.messages += len(arrivals)
+        feed.first_heard, feed.last_heard = feed.first_heard or now, now
+        simulated = self._clock.simulated
+        if (time.time_ns() if simulated else now) - arrivals[0].wall > self._max_wait:
+            kept = thinned(arrivals)
+            for _ in range(len(arrivals) - len(kept)):
+                self._localiser.world.skip(feed.source.sensor, None, Outcome.OVERLOAD)
+            arrivals = kept
+        self._clocks.speed = self._clock.speed
+        for data, wall in arrivals:
+            received = now if simulated else wall
+            if not self._admit(feed, data, received, may_wait=True):
+                self._held.append(_Held(feed, data, received, time.monotonic()))
+
+    def fuse(self, now: int) -> bool:
+        """Fuse all that is ready, and say whether there was anything."""
+        if self._held:
+            self._release(now)
+        ready, self._ready = self._ready, []
+        if len(ready) > 1:
+            ready.sort(key=_order)
+        self._localiser.feed(ready)
+        return bool(ready)
+
+    def rewind(self) -> None:
+        """Time has gone back: forget what was learnt of the old one."""
+        self._rewound = time.monotonic()
+        self._clocks.shift = 0
+
+    def _admit(self, feed: Feed, data: bytes, received: int, may_wait: bool) -> bool:
+        channel = feed.channel
+        assert channel is not None
+        measurements = channel.decode(data, received)
+        if may_wait and self._clock.simulated and self._is_early(channel, measurements, received):
+            return False
+        is_placed = channel.placer.update() is Placement.KNOWN
+        if may_wait and not is_placed and self._awaits_mount(feed):
+            return False
+        feed.latest = channel.admit(measurements, received)
+        feed.latency = received - feed.latest[0].stamp
+        self._ready += feed.latest
+        return True
+
+    def _is_early(self, channel: Channel, measurements: list[Measurement], now: int) -> bool:
+        """Topics and /clock travel apart, so a message can come before its own time does."""
+        stamps = channel.stamps
+        stamp = measurements[0].stamp + stamps.shift + stamps.time_offset
+        return not now or stamp > now + LEAD
+
+    def _awaits_mount(self, feed: Feed) -> bool:
+        steady = time.monotonic()
+        if feed.topic not in self._mount_deadlines:
+            self._mount_deadlines[feed.topic] = steady + MOUNT_WAIT * self.expects_mounts()
+        return steady < self._mount_deadlines[feed.topic]
+
+    def _release(self, now: int) -> None:
+        """Topics are in order, so once one's message must wait, so must its later ones."""
+        held, self._held = self._held, deque()
+        overdue, excess = time.monotonic() - CLOCK_WAIT, len(held) - self._capacity
+        waiting: set[int] = set()
+        for index, each in enumerate(held):
+            feed, received = each.feed, now if self._clock.simulated else each.received
+            if id(feed) not in waiting and self._admit(feed, each.data, received, may_wait=True):
+                continue
+            if each.since < overdue or index < excess:
+                self._give_up(each, now)
+            else:
+                waiting.add(id(feed))
+                self._held.append(each)
+
+    def _give_up(self, held: _Held, now: int) -> None:
+        """If our time ran on meanwhile, the stamp is from another clock, or simply wrong."""
+        if now > held.received > 0 and held.since > self._rewound + CLOCK_WAIT:
+            self._admit(held.feed, held.data, held.received, may_wait=False)
+        else:
+            reason = Outcome.FUTURE if now else Outcome.NOT_STARTED
+            self._localiser.world.skip(held.feed.source.sensor, None, reason)

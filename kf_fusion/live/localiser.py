@@ -1,0 +1,136 @@
+"""The filters behind one node: the world's, and one without global sensors that makes odom."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from kf_fusion.config import Config, parse_config
+from kf_fusion.engine.estimate import Odometry
+from kf_fusion.engine.fusion import Fusion
+from kf_fusion.live.inspections import Inspector
+from kf_fusion.live.odom import OwnOdom
+from kf_fusion.measurement import Measurement
+from kf_fusion.messages.catalogue import POSE
+from kf_fusion.messages.mounts import Frames
+from kf_fusion.messages.transforms import Transform
+
+#: Sensors that, without being global, tell how far the robot has gone.
+ODOMETERS = ("velocity", "pose", "radar_velocity")
+#: What a pose without a covariance is taken to be good to; these are RViz's defaults.
+PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
+
+
+class Localiser:
+    """Both filters start on NumPy, so that no message waits for a compiler."""
+
+    def __init__(self, config: Config, sends_tf: bool) -> None:
+        self.frames = Frames(config.map_frame, config.odom_frame, config.base_frame)
+        self.world = Fusion(config, on_step=lambda step: self.inspector.see(step), compiled=False)
+        self.inspector: Inspector = Inspector(self.world)
+        self.global_sensors = [name for name, each in self.world.sensors.items() if each.is_global]
+        #: Whether the estimate is in the map frame. If not, it is in odom.
+        self.in_map = bool(self.global_sensors) or config.publish_tf == "map"
+        self.world_frame = self.frames.map if self.in_map else self.frames.odom
+        self.odom = OwnOdom()
+        self.local: Fusion | None = None
+        owns_odom = sends_tf and self.world.has_pose and config.publish_tf in ("all", "odom")
+        others = [each for each in self.world.sensors.values() if not each.is_global]
+        if owns_odom and self.in_map and any(each.settings.type in ODOMETERS for each in others):
+            self.local = Fusion(self._local_config(config), compiled=False)
+
+    def compile(self, done: Callable[[], None]) -> None:
+        """Have the filters compiled, one after the other, while they go on fusing."""
+        local = self.local
+
+        def compile_local() -> None:
+            if local:
+                local.compile_in_background()
+            done()
+
+        self.world.compile_in_background(compile_local)
+
+    def sensor(self, name: str) -> "SharedSensor":
+        """A sensor of both filters."""
+        return SharedSensor(name, self._filters())
+
+    def feed(self, measurements: Iterable[Measurement]) -> None:
+        """Give each measurement to the filters that have its sensor."""
+        world, local = self.world, self.local
+        for measurement in measurements:
+            world.feed(measurement)
+            if local and measurement.sensor in local.sensors:
+                local.feed(measurement)
+
+    def pose_in_odom(self, stamp: int, world: Odometry | None) -> Transform | None:
+        """Where the robot is in odom. It can be known before its place in the map is."""
+        if self.local is None:
+            return self.odom.integrate(world) if world else None
+        local = self.local.odometry(stamp)
+        return self.odom.follow(local) if local else None
+
+    def reset(self, keep_odom: bool) -> None:
+        """Start again from the next measurements."""
+        for fusion in self._filters():
+            fusion.reset()
+        self.inspector = Inspector(self.world)
+        self.odom = OwnOdom(self.odom.pose if keep_odom else None)
+
+    def shift_time(self, step: int) -> None:
+        """The clock was set, and the robot is where it was."""
+        for fusion in self._filters():
+            if estimate := fusion.estimate():
+                fusion.restore(replace(estimate, stamp=estimate.stamp + step))
+            else:
+                fusion.reset()
+        self.inspector = Inspector(self.world)
+
+    def place(self, stamp: int, pose: Sequence[float], variances: Sequence[float]) -> None:
+        """Put the robot at a pose. Height, roll and pitch count only if given a variance."""
+        stated = {name: each**0.5 for name, each in zip(POSE, variances, strict=True) if each > 0}
+        sigmas = {k: v for k, v in (PLACED_SIGMAS | stated).items() if k in self.world.names}
+        self.world.set_state(stamp, {name: pose[POSE.index(name)] for name in sigmas}, sigmas)
+
+    def retune(self, values: Mapping[str, Any]) -> None:
+        """Change settings by dotted key, or raise ConfigError and change nothing."""
+        config = self.world.config.with_values(values)
+        self.world.retune(config)
+        if self.local:
+            self.local.retune(self._local_config(config))
+
+    def _filters(self) -> list[Fusion]:
+        return [self.world, self.local] if self.local else [self.world]
+
+    def _local_config(self, config: Config) -> Config:
+        """Without the global sensors, and without whatever places the robot in the world."""
+        own = self.world.names[: self.world.assembly.model_size]
+        kept = set(own) - {"x", "y", "z", "yaw"}
+        sensors = next(
+            value for key, value in config.parameters.items() if key.lower() == "sensors"
+        )
+        others = {
+            k: v for k, v in config.parameters.items() if k.lower() not in ("sensors", "initial")
+        }
+        initial = {
+            "state": {name: value for name, value in config.initial.state.items() if name in kept},
+            "sigma": {name: value for name, value in config.initial.sigma.items() if name in kept},
+        }
+        local = {name: each for name, each in sensors.items() if name not in self.global_sensors}
+        return parse_config(others | {"sensors": local, "initial": initial}, config.source)
+
+
+class SharedSensor:
+    """Stands for a sensor in each filter that has it, and outlives any retuning."""
+
+    def __init__(self, name: str, filters: list[Fusion]) -> None:
+        self._name = name
+        self._filters = [fusion for fusion in filters if name in fusion.sensors]
+
+    @property
+    def settings(self) -> Any:
+        """Its current settings."""
+        return self._filters[0].sensors[self._name].settings
+
+    def place(self, **poses: Sequence[float]) -> None:
+        """Take a mount or a site from TF."""
+        for fusion in self._filters:
+            fusion.sensors[self._name].place(**poses)

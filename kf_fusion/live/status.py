@@ -1,0 +1,195 @@
+"""The node's account of itself: figures and findings, for the filter and for each sensor."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from kf_fusion.engine.health import NIS_MEMORY
+from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
+from kf_fusion.live.feed import Feed
+from kf_fusion.live.feed_findings import feed_findings
+from kf_fusion.live.localiser import Localiser
+from kf_fusion.live.timekeeper import Timekeeper
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.messages.transforms import TransformTree
+
+#: Rates and shares are taken over this many reports.
+WINDOW = 5
+#: Seconds in which discovery may still be under way, so that silence is no fault.
+GRACE = 2.0
+#: For each reason to drop a reading: what to say, and from which share of the readings on.
+DROPS = {
+    Outcome.TOO_LATE: (Diagnosis.TOO_LATE, 0.1),
+    Outcome.FUTURE: (Diagnosis.FUTURE, 0.1),
+    Outcome.DUPLICATE: (Diagnosis.DUPLICATE, 0.2),
+    Outcome.MALFORMED: (Diagnosis.MALFORMED, 0.0),
+    Outcome.NO_FIX: (Diagnosis.NO_FIX, 0.5),
+    Outcome.NO_DATUM: (Diagnosis.NO_DATUM, 0.5),
+    Outcome.MISSING: (Diagnosis.EMPTY, 0.8),
+    Outcome.OUT_OF_RANGE: (Diagnosis.EMPTY, 0.8),
+    Outcome.UNKNOWN_ID: (Diagnosis.UNKNOWN_ID, 0.2),
+    Outcome.GATED: (Diagnosis.GATED, 0.3),
+    Outcome.FAILED: (Diagnosis.FAILED, 0.0),
+    Outcome.OVERLOAD: (Diagnosis.OVERLOAD, 0.01),
+}
+#: The innovations' size, as a multiple of what the stated noise predicts, that still fits.
+LOWEST_FIT, HIGHEST_FIT = 0.2, 1.7
+
+
+class Status(NamedTuple):
+    """One entry of /diagnostics. The figures are put into words only if someone listens."""
+
+    #: A sensor's name, or "" for the filter.
+    subject: str
+    findings: list[Finding]
+    values: Callable[[], dict[str, str]]
+
+    @property
+    def level(self) -> Level:
+        """The worst of the findings."""
+        return max((finding.level for finding in self.findings), default=Level.OK)
+
+
+class _Tally(NamedTuple):
+    """One sensor's running totals at one moment of the steady clock."""
+
+    steady: float
+    messages: int
+    assumed_noise: int
+    outcomes: Counter[str]
+
+
+class Monitor:
+    """Call `statuses` about once a second, on a steady clock."""
+
+    def __init__(
+        self, localiser: Localiser, feeds: Sequence[Feed], clock: Timekeeper, tree: TransformTree
+    ) -> None:
+        self._localiser, self._world, self._clock, self._tree = (
+            localiser,
+            localiser.world,
+            clock,
+            tree,
+        )
+        self._feeds = {
+            name: [feed for feed in feeds if feed.source.sensor == name]
+            for name in self._world.sensors
+        }
+        self._tallies = {name: deque([self._tally(name)], WINDOW + 1) for name in self._feeds}
+        self._began = time.monotonic()
+        self._load = self._began, time.process_time()
+
+    def statuses(self, node_findings: list[Finding]) -> list[Status]:
+        """The filter's status, with what the node itself has found; then each sensor's."""
+        now, is_settled = self._clock.now(), time.monotonic() - self._began > GRACE
+        (then, used), self._load = self._load, (time.monotonic(), time.process_time())
+        load = (self._load[1] - used) / (self._load[0] - then)
+        findings = [*node_findings, *(self._filter_findings(now) if is_settled else ())]
+        statuses = [Status("", findings, partial(self._filter_values, now, load))]
+        for name, tallies in self._tallies.items():
+            tallies.append(self._tally(name))
+            findings = list(self._sensor_findings(name, now, is_settled))
+            statuses.append(Status(name, findings, partial(self._sensor_values, name)))
+        return statuses
+
+    def _tally(self, name: str) -> _Tally:
+        health, feeds = self._world.health[name], self._feeds[name]
+        outcomes = Counter({Outcome.FUSED.value: health.fused, **health.dropped})
+        outcomes += Counter({Outcome.OVERLOAD.value: sum(feed.lost for feed in feeds)})
+        messages = sum(feed.messages for feed in feeds)
+        return _Tally(time.monotonic(), messages, health.assumed_noise, outcomes)
+
+    def _is_dead_reckoning(self, now: int) -> bool:
+        def is_fresh(name: str) -> bool:
+            last = self._world.health[name].last_fused
+            patience = min(feed.patience() for feed in self._feeds[name])
+            return last is not None and now - last < patience * NANOSECONDS
+
+        sensors = self._localiser.global_sensors
+        return bool(sensors) and not self._world.waiting_for() and not any(map(is_fresh, sensors))
+
+    def _filter_findings(self, now: int) -> Iterator[Finding]:
+        world, standstill = self._world, self._clock.standstill()
+        if not now:
+            yield Diagnosis.NO_CLOCK()
+            return
+        if standstill > GRACE:
+            yield Diagnosis.CLOCK_PAUSED(seconds=standstill)
+        if what := world.waiting_for():
+            yield Diagnosis.WAITING(what=what)
+            return
+        if self._is_dead_reckoning(now):
+            yield Diagnosis.DEAD_RECKONING(sensors=" or ".join(self._localiser.global_sensors))
+        if world.assembly.motion.body.rotation and not world.heading_known:
+            yield Diagnosis.HEADING_UNKNOWN()
+
+    def _filter_values(self, now: int, load: float) -> dict[str, str]:
+        world = self._world
+        values = {
+            "filter": world.config.filter,
+            "backend": world.backend,
+            "cpu": f"{load:.3f}",
+            "waiting_for": world.waiting_for() or "",
+            "dead_reckoning": str(self._is_dead_reckoning(now)).lower(),
+            "covariance_repairs": str(world.repairs),
+        }
+        if world.assembly.motion.body.rotation:
+            values["heading_known"] = str(world.heading_known).lower()
+            values["heading_from"] = ", ".join(k for k, v in world.sensors.items() if v.orients)
+        if world.datum.origin:
+            values["datum"] = "{:.8f}, {:.8f}, {:.2f}".format(*world.datum.origin)
+        for state, (value, sigma) in world.calibration().items():
+            values[state] = f"{value:.6g} +- {sigma:.2g}"
+        return values
+
+    def _sensor_findings(self, name: str, now: int, is_settled: bool) -> Iterator[Finding]:
+        if not self._world.sensors[name].settings.enabled:
+            yield Diagnosis.DISABLED(sensor=name)
+            return
+        for feed in self._feeds[name]:
+            yield from feed_findings(feed, now, self._tree, is_settled)
+        yield from self._localiser.inspector.findings(name)
+        first, last = self._tallies[name][0], self._tallies[name][-1]
+        recent = last.outcomes - first.outcomes
+        yield from self._drop_findings(name, recent)
+        if last.assumed_noise > first.assumed_noise:
+            yield Diagnosis.NOISE_ASSUMED(sensor=name)
+        elif recent and self._world.health[name].compared >= NIS_MEMORY:
+            ratio = math.sqrt(self._world.health[name].nis)
+            if ratio > HIGHEST_FIT:
+                yield Diagnosis.NOISE_UNDERSTATED(ratio=ratio, sensor=name)
+            elif ratio < LOWEST_FIT:
+                yield Diagnosis.NOISE_OVERSTATED(ratio=ratio, sensor=name)
+
+    def _drop_findings(self, name: str, recent: Counter[str]) -> Iterator[Finding]:
+        feed = max(self._feeds[name], key=lambda each: each.last_heard)
+        for outcome, (diagnosis, tolerated) in DROPS.items():
+            share = recent[outcome.value] / max(1, recent.total())
+            if share > tolerated:
+                anchors = self._world.config.anchors
+                strangers = [each.id for each in feed.latest if each.id not in anchors]
+                yield diagnosis(
+                    share=share,
+                    sensor=name,
+                    latency=feed.latency / NANOSECONDS,
+                    problem=feed.channel.decode.problem if feed.channel else "",
+                    example=f", such as '{strangers[0]}'" if strangers else "",
+                )
+
+    def _sensor_values(self, name: str) -> dict[str, str]:
+        health, feeds = self._world.health[name], self._feeds[name]
+        first, last = self._tallies[name][0], self._tallies[name][-1]
+        dropped = {k: str(v) for k, v in sorted(last.outcomes.items()) if k != Outcome.FUSED.value}
+        return {
+            "topic": ", ".join(feed.topic for feed in feeds),
+            "rate": f"{(last.messages - first.messages) / (last.steady - first.steady):.1f}",
+            "latency": f"{max(feed.latency for feed in feeds) / NANOSECONDS:.4f}",
+            "received": str(last.outcomes.total()),
+            "fused": str(last.outcomes[Outcome.FUSED.value]),
+            **dropped,
+            "recoveries": str(health.recoveries),
+            "nis": f"{health.nis:.2f}" if health.compared else "",
+        }

@@ -1,0 +1,1 @@
+"""Thin nodes: the only code that imports rclpy."""

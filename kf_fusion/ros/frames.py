@@ -1,0 +1,133 @@
+"""TF: listens for the sensors' mounts, and sends the transforms of REP 105."""
+
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from kf_fusion.engine.estimate import Odometry
+from kf_fusion.live.diagnoses import Diagnosis, Finding
+from kf_fusion.live.feed import Feed
+from kf_fusion.live.localiser import Localiser
+from kf_fusion.live.odom import ForeignOdom, pose_of
+from kf_fusion.messages.outputs import encode_transforms
+from kf_fusion.messages.transforms import Link, Transform, TransformTree, decode_transforms
+from kf_fusion.ros.mailbox import Mailbox
+
+#: The depths that tf2_ros uses.
+DEPTH = 100
+#: Seconds for which another node's claim on one of our frames is remembered.
+CONTEST_MEMORY = 5.0
+
+
+class FrameExchange:
+    """Nothing here waits: transforms are taken as they have come, just before each use."""
+
+    def __init__(self, node: Any, kind: Any, localiser: Localiser, tree: TransformTree) -> None:
+        self._node, self._kind, self._localiser, self._tree = node, kind, localiser, tree
+        self._frames, mode = localiser.frames, localiser.world.config.publish_tf
+        self._mode = mode if localiser.world.has_pose else "none"
+        self._publisher = (
+            None if self._mode == "none" else node.create_publisher(kind, "/tf", DEPTH)
+        )
+        latched = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(kind, "/tf_static", self._hear_static, latched, raw=True)
+        self._moving = (
+            Mailbox(node, kind, "/tf", QoSProfile(depth=DEPTH)) if mode == "map" else None
+        )
+        self._foreign = ForeignOdom()
+        self._sent: deque[int] = deque([0], maxlen=4 * DEPTH)
+        self._ours: set[str] = set()
+        self._contest: tuple[float, Link] | None = None
+        #: The frame that hangs from odom, which is the base unless that is fixed to another.
+        self._root, self._root_in_base = self._frames.base, Transform()
+
+    def describe(self) -> str:
+        """Which transforms will be sent."""
+        top, bottom = "{} to {}".format(*self._frames[:2]), "{} to {}".format(*self._frames[1:])
+        both = f"{top} and {bottom}" if self._localiser.in_map else bottom
+        return {"all": both, "map": top, "odom": bottom, "none": "nothing"}[self._mode]
+
+    def expects_mounts(self) -> bool:
+        """Whether anyone describes the robot."""
+        return bool(self._node.count_publishers("/tf_static"))
+
+    def look_after(self, feeds: Sequence[Feed]) -> None:
+        """Listen to /tf once another node sends on it: until then there is only our own echo."""
+        others = self._node.count_publishers("/tf") - bool(self._publisher)
+        wanted = self._publisher or any(
+            feed.channel and feed.channel.placer.needs_moving_frames for feed in feeds
+        )
+        if others > 0 and wanted and not self._moving:
+            self._moving = Mailbox(self._node, self._kind, "/tf", QoSProfile(depth=DEPTH))
+
+    def collect(self) -> None:
+        """Take in what has come on /tf."""
+        for data, _ in self._moving.empty() if self._moving else ():
+            links = decode_transforms(data)
+            self._tree.add((link for link in links if not self._is_ours(link)), static=False)
+            for link in links if self._mode == "map" else ():
+                if link.parent == self._frames.odom and link.child == self._root:
+                    self._foreign.hear(link.stamp, link.transform @ self._root_in_base.inverse())
+
+    def send(self, stamp: int, world: Odometry | None) -> None:
+        """Send the transforms of one moment, in one message. TF refuses a stamp that repeats."""
+        if self._publisher is None or stamp <= self._sent[-1]:
+            return
+        if links := self._links(stamp, world):
+            self._sent.append(stamp)
+            self._ours.update(link.child for link in links)
+            self._publisher.publish(encode_transforms(links))
+
+    def rewind(self) -> None:
+        """Time has gone back."""
+        self._sent.append(0)
+        self._foreign = ForeignOdom()
+
+    def findings(self, now: int) -> list[Finding]:
+        """What keeps the tree from being whole and sound."""
+        if self._contest and time.monotonic() - self._contest[0] < CONTEST_MEMORY:
+            link = self._contest[1]
+            mode = "odom" if link.child == self._frames.odom else "map"
+            return [Diagnosis.FRAME_CONTESTED(parent=link.parent, child=link.child, mode=mode)]
+        is_started = not self._localiser.world.waiting_for()
+        if self._mode == "map" and is_started and not self._foreign.is_current(now):
+            return [Diagnosis.NO_ODOM(**self._frames._asdict())]
+        return []
+
+    def _links(self, stamp: int, world: Odometry | None) -> list[Link]:
+        frames, in_map = self._frames, pose_of(world) if world else None
+        if self._mode == "map":
+            correction = in_map and self._foreign.correction(stamp, in_map)
+            return [Link(stamp, frames.map, frames.odom, correction)] if correction else []
+        if not self._localiser.in_map:
+            in_odom, in_map = in_map, None
+        else:
+            in_odom = self._localiser.pose_in_odom(stamp, world)
+            if in_map and not in_odom:
+                # Until odometry comes, the robot stands still in odom.
+                in_odom = self._localiser.odom.pose
+        if in_odom is None:
+            return []
+        root = in_odom if self._root == frames.base else in_odom @ self._root_in_base
+        links = [Link(stamp, frames.odom, self._root, root)]
+        if in_map and self._mode == "all":
+            links.insert(0, Link(stamp, frames.map, frames.odom, in_map @ in_odom.inverse()))
+        return links
+
+    def _is_ours(self, link: Link) -> bool:
+        if link.child not in self._ours:
+            return False
+        if link.stamp not in self._sent:
+            self._contest = time.monotonic(), link
+        return True
+
+    def _hear_static(self, data: bytes) -> None:
+        self._tree.add(decode_transforms(data))
+        base = self._frames.base
+        root = self._tree.static_root(base)
+        if root not in self._frames[:2] and root != self._root:
+            self._ours.discard(self._root)
+            self._root, self._root_in_base = root, self._tree.lookup(base, root) or Transform()

@@ -1,0 +1,68 @@
+"""Starts the fusion node, spins it, and ends it cleanly on SIGINT or SIGTERM."""
+
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from kf_fusion.errors import FusionError
+
+#: The longest that a signal waits for an idle executor to notice it.
+SPIN_SECONDS = 0.2
+
+
+def main(argv: list[str]) -> int:
+    """Run the node with ROS's own arguments."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    # Loading the engine takes a moment, in which a signal must already be a clean exit.
+    from kf_fusion.ros.node import FusionNode
+
+    with ExitStack() as cleanup:
+        _initialise(argv)
+        cleanup.callback(rclpy.try_shutdown)
+        node = FusionNode()
+        cleanup.callback(node.destroy_node)
+        cleanup.callback(node.close)
+        spin = _spinner(node, node.config.events_executor, cleanup)
+        while not signals:
+            spin()
+    return 0
+
+
+def _initialise(argv: list[str]) -> None:
+    plain = argv[: argv.index("--ros-args")] if "--ros-args" in argv else argv
+    if plain:
+        raise FusionError(
+            f"the node takes only ROS arguments, not '{plain[0]}'. Pass a config like this: "
+            "--ros-args -p config_file:=robot.yaml"
+        )
+    try:
+        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise FusionError(
+            f"ROS refused the arguments: {error}. Its parser of --params-file is strict; "
+            "-p config_file:=FILE reads any YAML, and names the line of a mistake."
+        ) from error
+
+
+def _spinner(node: Any, prefer_events: bool, cleanup: ExitStack) -> Callable[[], None]:
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        prefer_events = False
+    executor = EventsExecutor() if prefer_events else SingleThreadedExecutor()
+    executor.add_node(node)
+    cleanup.callback(executor.shutdown)
+    node.get_logger().info(f"Using the {'events' if prefer_events else 'standard'} executor.")
+    if not prefer_events:
+        return lambda: executor.spin_once(SPIN_SECONDS)
+    # Its spin() hangs in some releases, and spin_once() costs a round through Python per event.
+    never = Future()
+    return lambda: executor.spin_until_future_complete(never, SPIN_SECONDS)

@@ -1,0 +1,125 @@
+"""The fusion node: its parts, its lifecycle and its slow timers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+
+from kf_fusion.live.diagnoses import Diagnosis
+from kf_fusion.live.status import Monitor, Status
+from kf_fusion.ros import parameters
+from kf_fusion.ros.controls import Controls
+from kf_fusion.ros.diagnostics import Diagnostics
+from kf_fusion.ros.mailbox import Unwatched
+from kf_fusion.ros.pipeline import Pipeline
+from kf_fusion.ros.viewer import Viewer
+
+REPORT_PERIOD, DRAW_PERIOD = 1.0, 0.25
+
+
+class FusionNode(LifecycleNode):  # type: ignore[misc]
+    """Everything is built, and so checked, at once. Only an active node fuses and publishes."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "fusion_node",
+            automatically_declare_parameters_from_overrides=True,
+            # So that a key with no value yet, such as one component's sigma, can be set.
+            allow_undeclared_parameters=True,
+        )
+        #: Runs on while simulated time stands still.
+        self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self.config = config = parameters.read_config(self)
+        self._phase = "unconfigured"
+        self._pipeline = pipeline = Pipeline(self, config)
+        localiser, feeds = pipeline.localiser, pipeline.inputs.feeds
+        parameters.declare(self, config, pipeline.retune)
+        Controls(self, localiser, pipeline.reset, pipeline.place)
+        self._monitor = Monitor(localiser, feeds, pipeline.clock, pipeline.tree)
+        self._diagnostics = Diagnostics(self)
+        self.create_timer(REPORT_PERIOD, self._report, clock=self.steady_clock)
+        if localiser.world.has_pose:
+            self._viewer = Viewer(self, localiser, feeds)
+            self.create_timer(DRAW_PERIOD, self._draw, clock=self.steady_clock)
+        if pipeline.restart:
+            self.create_timer(
+                config.checkpoint_period, pipeline.restart.save, clock=self.steady_clock
+            )
+        self._introduce()
+        if config.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor should watch."""
+        every = super().subscriptions
+        return (each for each in every if not isinstance(each.callback_group, Unwatched))
+
+    def close(self) -> None:
+        """Write the last checkpoint."""
+        if self._pipeline.restart:
+            self._pipeline.restart.close()
+
+    def on_configure(self, state: Any) -> Any:
+        """The config was checked at the start."""
+        return self._enter("inactive")
+
+    def on_activate(self, state: Any) -> Any:
+        """Fuse and publish."""
+        return self._enter("active")
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Stop, and keep the state."""
+        return self._enter("inactive")
+
+    def on_cleanup(self, state: Any) -> Any:
+        """Forget the state."""
+        self._pipeline.reset()
+        return self._enter("unconfigured")
+
+    def on_shutdown(self, state: Any) -> Any:
+        """Stop for good."""
+        return self._enter("finalized")
+
+    def _enter(self, phase: str) -> Any:
+        self._phase, self._pipeline.active = phase, phase == "active"
+        return TransitionCallbackReturn.SUCCESS
+
+    def _introduce(self) -> None:
+        pipeline, logger = self._pipeline, self.get_logger()
+        localiser = pipeline.localiser
+        topics = ", ".join(feed.topic for feed in pipeline.inputs.feeds)
+        logger.info(f"Fusing {topics} with the {self.config.filter.upper()}.")
+        if pipeline.frames:
+            logger.info(f"Sending {pipeline.frames.describe()} on /tf.")
+        else:
+            logger.warning(
+                "Running without TF: tf2_msgs is not installed. Mounts come from the config."
+            )
+        if self.config.compiled:
+            localiser.compile(self._say_backend)
+        else:
+            logger.info("Using the NumPy filter, because compiled is false.")
+
+    def _say_backend(self) -> None:
+        reason = self._pipeline.localiser.world.backend_reason
+        line = (
+            f"Using the NumPy filter, because {reason}." if reason else "Using the compiled filter."
+        )
+        if self.context.ok():
+            self.get_logger().info(line)
+
+    def _report(self) -> None:
+        if self._pipeline.active:
+            statuses = self._monitor.statuses(self._pipeline.look_after())
+        else:
+            statuses = [Status("", [Diagnosis.INACTIVE(state=self._phase)], dict)]
+        self._diagnostics.report(statuses, self._pipeline.clock.now())
+
+    def _draw(self) -> None:
+        if self._pipeline.active and self._pipeline.odometry:
+            self._viewer.draw(self._pipeline.odometry)
+        else:
+            self._viewer.clear()

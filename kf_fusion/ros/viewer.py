@@ -1,0 +1,115 @@
+"""What RViz draws: the path, the measurements, the anchors and the covariance ellipse."""
+
+import colorsys
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, PoseStamped, Quaternion, Vector3
+from nav_msgs.msg import Path
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from kf_fusion.engine.estimate import Odometry
+from kf_fusion.filters.gaussians import covariance_ellipse
+from kf_fusion.live.feed import Feed
+from kf_fusion.live.localiser import Localiser
+from kf_fusion.live.sketch import places
+from kf_fusion.measurement import NANOSECONDS, Measurement
+
+PATH_POSES, SENSOR_POINTS, ELLIPSE_POINTS = 1000, 200, 48
+ESTIMATE_HUE, ANCHOR_HUE = 0.6, 0.15
+
+
+def _point(place: Sequence[float]) -> Any:
+    x, y, z = (*map(float, place), 0.0, 0.0)[:3]
+    return Point(x=x, y=y, z=z)
+
+
+class Viewer:
+    """Call `draw` a few times a second. With no subscriber it keeps nothing and costs nothing."""
+
+    def __init__(self, node: Any, localiser: Localiser, feeds: Sequence[Feed]) -> None:
+        self._localiser, self._feeds = localiser, feeds
+        self._path_publisher = node.create_publisher(Path, "path", 1)
+        self._marker_publisher = node.create_publisher(MarkerArray, "markers", 1)
+        self._path: deque[Any] = deque(maxlen=PATH_POSES)
+        self._points: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=SENSOR_POINTS))
+        self._drawn: dict[int, list[Measurement]] = {}
+
+    def draw(self, robot: Odometry) -> None:
+        """Publish whatever someone is looking at."""
+        if self._path_publisher.get_subscription_count():
+            self._draw_path(robot)
+        else:
+            self._path.clear()
+        if self._marker_publisher.get_subscription_count():
+            self._draw_markers(robot)
+        else:
+            self._points.clear()
+
+    def clear(self) -> None:
+        """Forget what has been drawn."""
+        self._path.clear()
+        self._points.clear()
+
+    def _header(self, stamp: int) -> Any:
+        seconds, nanoseconds = divmod(stamp, NANOSECONDS)
+        time = Time(sec=seconds, nanosec=nanoseconds)
+        return Header(stamp=time, frame_id=self._localiser.world_frame)
+
+    def _draw_path(self, robot: Odometry) -> None:
+        pose = PoseStamped(header=self._header(robot.stamp))
+        x, y, z, w = map(float, robot.orientation)
+        pose.pose.position, pose.pose.orientation = (
+            _point(robot.position),
+            Quaternion(x=x, y=y, z=z, w=w),
+        )
+        self._path.append(pose)
+        self._path_publisher.publish(Path(header=pose.header, poses=list(self._path)))
+
+    def _draw_markers(self, robot: Odometry) -> None:
+        world = self._localiser.world
+        for feed in self._feeds:
+            if self._drawn.get(id(feed)) is not feed.latest:
+                self._drawn[id(feed)], name = feed.latest, feed.source.sensor
+                for measurement in feed.latest:
+                    self._points[name] += map(
+                        _point, places(world.sensors[name], measurement, robot)
+                    )
+        anchors = map(_point, world.config.anchors.values())
+        markers = [
+            self._marker("covariance", Marker.LINE_STRIP, _ellipse(robot), ESTIMATE_HUE, 0.05),
+            self._marker("anchors", Marker.CUBE_LIST, anchors, ANCHOR_HUE, 0.5),
+            *(
+                self._marker(f"sensors/{name}", Marker.SPHERE_LIST, points, 0.382 * index, 0.2)
+                for index, (name, points) in enumerate(self._points.items())
+            ),
+        ]
+        self._marker_publisher.publish(
+            MarkerArray(markers=[each for each in markers if each.points])
+        )
+
+    def _marker(self, name: str, shape: int, points: Iterable[Any], hue: float, size: float) -> Any:
+        red, green, blue = colorsys.hsv_to_rgb(hue % 1.0, 0.8, 1.0)
+        # A zero stamp has RViz use the latest transform, and so never wait for one.
+        return Marker(
+            header=self._header(0),
+            ns=name,
+            type=shape,
+            points=list(points),
+            scale=Vector3(x=size, y=size, z=size),
+            color=ColorRGBA(r=red, g=green, b=blue, a=1.0),
+        )
+
+
+def _ellipse(robot: Odometry) -> list[Any]:
+    """The outline within which the position lies with 95% probability."""
+    major, minor, angle = covariance_ellipse(robot.pose_covariance[:2, :2])
+    x, y, z = robot.position
+    turn = complex(math.cos(angle), math.sin(angle))
+    phases = (math.tau * step / ELLIPSE_POINTS for step in range(ELLIPSE_POINTS + 1))
+    outline = (turn * complex(major * math.cos(phase), minor * math.sin(phase)) for phase in phases)
+    return [_point((x + each.real, y + each.imag, z)) for each in outline]
