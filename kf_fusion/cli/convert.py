@@ -1,0 +1,25 @@
+"""kf-fusion import: convert a robot_localization file."""
+
+import argparse
+from pathlib import Path
+
+from kf_fusion.files.staging import refuse_overwriting
+from kf_fusion.migration.conversion import convert_file
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("yaml", type=Path, metavar="YAML", help="a ROS 1 or ROS 2 parameter file")
+    parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
+    parser.add_argument("--node", metavar="NAME", help="convert only the filter of this name")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the config, and list what it leaves out."""
+    refuse_overwriting([arguments.out], [arguments.yaml])
+    draft, sections = convert_file(arguments.yaml, arguments.node)
+    draft.write(arguments.out)
+    carried = sum(len(section.carried) for section in sections)
+    total = sum(len(section.values) for section in sections)
+    print(*draft.footer, f"Wrote {arguments.out}, with {carried} of {total} keys.", sep="\n")
+    return 0

@@ -1,0 +1,125 @@
+"""Writes a config as commented YAML that rcl's strict parser accepts too."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from kf_fusion.config.keys import assign
+from kf_fusion.files.staging import staged_folder
+
+WIDTH = 100
+_PLAIN = re.compile(r"[A-Za-z_/][A-Za-z0-9_/]*")
+#: What PyYAML or rcl would read as a truth value, a number or nothing.
+_RESERVED = ("y", "n", "yes", "no", "on", "off", "true", "false", "null", "nan", "inf", "infinity")
+
+
+@dataclass
+class Draft:
+    """A config in the making."""
+
+    parameters: dict[str, Any] = field(default_factory=dict)
+    #: What to say above a dotted key.
+    comments: dict[str, str] = field(default_factory=dict)
+    #: What to say above and below the whole, one paragraph each.
+    header: list[str] = field(default_factory=list)
+    footer: list[str] = field(default_factory=list)
+
+    def set(self, key: str, value: Any, comment: str = "") -> None:
+        """Set a dotted key."""
+        assign(self.parameters, key, value)
+        if comment:
+            self.comments[key] = comment
+
+    def text(self) -> str:
+        """The file's content."""
+        body = ["/**:", "  ros__parameters:", *self._section(self.parameters, "", "    ")]
+        footer = ["", *_remarks(self.footer)] if self.footer else []
+        return "\n".join([*_remarks(self.header), *body, *footer, ""])
+
+    def write(self, path: Path) -> None:
+        """Write the whole file or nothing."""
+        with staged_folder(path.parent) as scratch:
+            (scratch / path.name).write_text(self.text(), encoding="utf-8")
+
+    def _section(self, values: Mapping[str, Any], prefix: str, indent: str) -> Iterator[str]:
+        for name, value in _without_empty(values).items():
+            key, start = f"{prefix}{name}", f"{indent}{_scalar(str(name))}:"
+            yield from _remarks([self.comments.get(key, "")], indent)
+            line = f"{start} {_inline(value)}"
+            if isinstance(value, Mapping) and (len(line) > WIDTH or not self._is_brief(key, value)):
+                yield start
+                yield from self._section(value, f"{key}.", f"{indent}  ")
+            else:
+                yield line
+
+    def _is_brief(self, key: str, values: Mapping[str, Any]) -> bool:
+        """A map of numbers with no comment of their own fits on a line."""
+        return all(
+            _is_number(value) and f"{key}.{name}" not in self.comments
+            for name, value in values.items()
+        )
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    """The number with few enough digits to read."""
+    return float(f"{value:.{digits}g}")
+
+
+def _remarks(paragraphs: Iterable[str], indent: str = "") -> Iterator[str]:
+    for paragraph in paragraphs:
+        text = "".join(letter if letter.isprintable() else " " for letter in paragraph)
+        start = f"{indent}# "
+        hanging = f"{start}  " if text.startswith("- ") else start
+        yield from textwrap.wrap(
+            text, WIDTH, initial_indent=start, subsequent_indent=hanging, break_on_hyphens=False
+        )
+
+
+def _without_empty(values: Mapping[str, Any]) -> dict[str, Any]:
+    """rcl cannot tell the type of an empty list, and leaving one out means the same."""
+    inner = {k: _without_empty(v) if isinstance(v, Mapping) else v for k, v in values.items()}
+    return {name: value for name, value in inner.items() if value not in ({}, [], (), None)}
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_scalar(str(name))}: {_inline(item)}" for name, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_scalar, _of_one_type(list(_flat(value)))))}]"
+    return _scalar(value)
+
+
+def _flat(items: Sequence[Any]) -> Iterator[Any]:
+    """rcl has no nested lists, and a matrix may be given row after row."""
+    for item in items:
+        yield from _flat(item) if isinstance(item, list | tuple) else [item]
+
+
+def _of_one_type(items: list[Any]) -> list[Any]:
+    if all(type(item) is int for item in items):
+        return items
+    try:
+        return [float(item) for item in items] if any(map(_is_number, items)) else items
+    except (TypeError, ValueError):
+        return [str(item) for item in items]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        digits, mark, exponent = repr(float(value)).partition("e")
+        return f"{digits if '.' in digits else digits + '.0'}{mark}{exponent}"
+    text = str(value)
+    if _is_number(value) or (_PLAIN.fullmatch(text) and text.lower() not in _RESERVED):
+        return text
+    return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -1,0 +1,1 @@
+"""Converts robot_localization's parameter files."""

@@ -1,0 +1,167 @@
+"""Turns robot_localization's inputs, with their masks and thresholds, into sensors."""
+
+import logging
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from scipy.special import chdtr
+
+from kf_fusion.config.writing import rounded
+from kf_fusion.migration.sections import COMPONENTS, INPUT, Section
+
+LOGGER = logging.getLogger(__name__)
+POSE, TWIST, FORCE = COMPONENTS[:6], COMPONENTS[6:12], COMPONENTS[12:]
+PLANAR = ("x", "y", "yaw", "vx", "vy", "wz", "ax", "ay")
+MESSAGES = {
+    "odom": "nav_msgs/msg/Odometry",
+    "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "twist": "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "imu": "sensor_msgs/msg/Imu",
+}
+#: For each kind of input: the parts that are gated apart, and their thresholds' infix.
+PARTS = {
+    "odom": (("_pose", POSE), ("_twist", TWIST)),
+    "pose": (("", POSE),),
+    "twist": (("", TWIST),),
+    "imu": (("_pose", POSE[3:]), ("_twist", TWIST[3:]), ("_linear_acceleration", FORCE)),
+}
+#: A gate that passes a smaller share of good measurements than this was not meant so.
+NARROW_GATE = 0.95
+NO_GATE = "There was no threshold. Remove this line for the usual gate, which drops outliers."
+
+
+@dataclass
+class Converted:
+    """One sensor."""
+
+    name: str
+    settings: dict[str, Any]
+    comments: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class InputConverter:
+    """Converts the inputs of one filter."""
+
+    section: Section
+    planar: bool
+    in_map: bool
+    has_navsat: bool
+
+    def convert(self, key: str) -> list[Converted]:
+        """The sensors that read the topic which this key names."""
+        match = INPUT.fullmatch(key)
+        assert match
+        kind, topic = match[1], self.section.text(key, "")
+        missing = [n for n in range(int(match[2])) if f"{kind}{n}" not in self.section.inputs]
+        if missing:
+            self._warn(key, f"it was never read, as there is no {kind}{missing[0]}. It is now.")
+        selected, sensors = self._selected(key, kind), []
+        for infix, components in PARTS[kind]:
+            if fused := [part for part in selected if part in components]:
+                sensor = Converted(f"{key}{infix}", {"type": "", "topic": topic})
+                sensor.settings |= {"message": MESSAGES[kind], "fuse": fused}
+                self._choose_type(sensor, key, kind)
+                self._set_gate(sensor, f"{key}{infix}_rejection_threshold")
+                sensors.append(sensor)
+        if not sensors:
+            self._warn(f"{key}_config", f"the mask fuses nothing, so {topic} is left out.")
+            self.leave(key, "its mask fuses nothing")
+        sensors = _joined(sensors)
+        if len(sensors) == 1 and sensors[0].settings["type"] != "gps":
+            sensors[0].name = key
+        return sensors
+
+    def leave(self, key: str, reason: str) -> None:
+        """Leave out an input and all its settings."""
+        for other in self.section.values:
+            if other.partition("_")[0] == key:
+                self.section.leave(other, reason)
+
+    def _selected(self, key: str, kind: str) -> list[str]:
+        mask = f"{key}_config"
+        selected = self.section.mask(mask)
+        held = [part for _, components in PARTS[kind] for part in components]
+        if absent := [part for part in selected if part not in held]:
+            self._warn(mask, f"it selects {', '.join(absent)}, which this message does not hold.")
+        selected = [p for p in selected if p in held and (p in PLANAR or not self.planar)]
+        if set(selected).isdisjoint(FORCE):
+            return selected
+        if self.planar:
+            self._warn(mask, "the planar model has no acceleration, so that is left out.")
+        elif not self.section.flag(f"{key}_remove_gravitational_acceleration"):
+            self._warn(mask, "accelerations without gravity cannot be fused, and are left out.")
+        else:
+            return selected
+        return [part for part in selected if part not in FORCE]
+
+    def _choose_type(self, sensor: Converted, key: str, kind: str) -> None:
+        settings = sensor.settings
+        if settings["fuse"][0] not in POSE:
+            settings["type"] = "imu" if kind == "imu" else "velocity"
+            return
+        mode = self._mode(key)
+        if kind == "odom" and self._is_from_navsat(settings["topic"], settings["fuse"]):
+            self._read_fixes(sensor, key, mode)
+        elif kind == "imu" and mode != "differential":
+            settings["type"] = "imu"
+            if mode == "relative" and "yaw" in settings["fuse"]:
+                settings["calibrate"] = {"bias": {"yaw": rounded(math.pi)}}
+                sensor.comments["calibrate"] = "The yaw is relative: its zero is estimated."
+        else:
+            settings |= {"type": "pose", "mode": mode}
+            if mode == "differential":
+                sensor.comments["mode"] = "Its noise is `sigma`, per second, and not the message's."
+            elif mode == "absolute" and kind == "odom" and not self.in_map:
+                settings["mode"] = "relative"
+                sensor.comments["mode"] = "Odometry counts from its start, so odom never jumps."
+
+    def _mode(self, key: str) -> str:
+        relative = self.section.flag(f"{key}_relative")
+        if not self.section.flag(f"{key}_differential"):
+            return "relative" if relative else "absolute"
+        if relative:
+            self.section.leave(f"{key}_relative", "differential wins, as it did before")
+        return "differential"
+
+    def _is_from_navsat(self, topic: str, fused: list[str]) -> bool:
+        names_gps = self.has_navsat and any(word in topic.lower() for word in ("gps", "gnss"))
+        return (topic.endswith("odometry/gps") or names_gps) and fused[0] in POSE[:3]
+
+    def _read_fixes(self, sensor: Converted, key: str, mode: str) -> None:
+        settings = sensor.settings
+        sensor.name = "gps"
+        sensor.comments["topic"] = (
+            f"The fixes themselves, in place of {settings['topic']}. If the launch file remapped "
+            "navsat_transform's gps/fix, put that topic here."
+        )
+        settings |= {"type": "gps", "topic": "gps/fix", "message": "sensor_msgs/msg/NavSatFix"}
+        settings["fuse"] = [part for part in settings["fuse"] if part in POSE[:3]]
+        if mode != "absolute":
+            self._warn(f"{key}_{mode}", "that throws away where the fixes are. They are absolute.")
+            self.section.leave(f"{key}_{mode}", "fixes are always absolute")
+
+    def _set_gate(self, sensor: Converted, key: str) -> None:
+        """A threshold is a Mahalanobis distance, whatever the number of components."""
+        distance, count = self.section.number(key, 1e3), len(sensor.settings["fuse"])
+        passed = float(chdtr(count, distance**2))
+        sensor.settings["gate"] = gate = max(1e-6, round(1.0 - rounded(1.0 - passed), 15))
+        if key not in self.section.carried:
+            sensor.comments["gate"] = NO_GATE
+        elif gate < NARROW_GATE:
+            advice = f"a gate of {distance:g} sigmas refuses {1 - gate:.0%} of good measurements."
+            self._warn(key, f"{advice} Remove the sensor's `gate` for the usual one.")
+            sensor.comments["gate"] = f"Too narrow: {advice}"
+
+    def _warn(self, key: str, message: str) -> None:
+        LOGGER.warning("%s: %s", self.section.place(key), message)
+
+
+def _joined(sensors: list[Converted]) -> list[Converted]:
+    """The parts of an IMU are one sensor, unless their gates differ."""
+    kinds = {(sensor.settings["type"], sensor.settings["gate"]) for sensor in sensors}
+    if len(kinds) != 1:
+        return sensors
+    sensors[0].settings["fuse"] = [part for sensor in sensors for part in sensor.settings["fuse"]]
+    return sensors[:1]
