@@ -94,7 +94,9 @@ class Assembly:
             parts[f"the sensor '{sensor.name}'"] = is_linear and sensor.linear
         for part, is_linear in parts.items():
             if not is_linear:
-                raise ConfigError(f"filter: {self.config.filter} is linear, but {part} is not. Choose ekf or ukf.")
+                raise ConfigError(
+                    f"filter: {self.config.filter} is linear, but {part} is not. Choose ekf or ukf."
+                )
 
     def _sigma_points(self) -> SigmaPoints:
         settings, size = self.config.ukf, self.layout.size
