@@ -1,0 +1,30 @@
+"""kf-fusion init: write a config for the sensors in a log."""
+
+import argparse
+from pathlib import Path
+
+from kf_fusion.files.staging import refuse_overwriting
+from kf_fusion.logs.opening import open_log
+from kf_fusion.survey.drafting import draft_config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("log", type=Path, metavar="LOG", help="a folder of CSV files, or a bag")
+    parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the config, and say what was found, assumed and left out."""
+    with open_log(arguments.log) as log:
+        refuse_overwriting([arguments.out], log.files())
+        draft = draft_config(log)
+    draft.write(arguments.out)
+    print(f"model: {draft.parameters['model']['type']}")
+    for name, sensor in draft.parameters["sensors"].items():
+        source = f" on {sensor['topic']}" if "topic" in sensor else ""
+        print(f"{name}: {sensor['type']}{source}, fuses {', '.join(sensor['fuse']) or 'all'}")
+    assumed = [f"{key}: {text}" for key, text in draft.comments.items() if "Assumed" in text]
+    print(*assumed, *draft.footer, f"Wrote {arguments.out}. Fit its noise with:", sep="\n")
+    print(f"  kf-fusion tune {arguments.out} {arguments.log} --out tuned.yaml")
+    return 0

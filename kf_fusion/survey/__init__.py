@@ -1,0 +1,1 @@
+"""Drafts a config from what a recording holds."""

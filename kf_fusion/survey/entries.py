@@ -1,0 +1,273 @@
+"""Each kind of sensor's entry: what to fuse, a first noise, and the errors that it usually has."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.config.writing import Draft, rounded
+from kf_fusion.messages.catalogue import ACCELERATION, ANGLES, POSE, POSITION, TWIST
+from kf_fusion.survey.axes import RATES, Axes, compass_heading, gyro_heading, turn_ratio
+from kf_fusion.survey.model_choice import Model, in_world
+from kf_fusion.survey.roles import Roles
+from kf_fusion.survey.signals import Signal
+
+#: Sigmas of a stand-alone receiver, in metres: its scatter, and each of its two slow errors.
+FIX_NOISE, FIX_ERROR = 1.0, 3.0
+#: The least noise that is believed of a reading, however smooth it is.
+FLOORS = (
+    dict.fromkeys((*POSITION, "range", "range_rate", *TWIST[:3]), 0.02)
+    | dict.fromkeys((*ANGLES, "bearing", "elevation", *RATES), 0.01)
+    | dict.fromkeys(ACCELERATION, 0.1)
+)
+#: From the median size of second differences to the sigma of white noise.
+SCATTER = 1.4826 / math.sqrt(6.0)
+
+
+@dataclass
+class Entry:
+    """One sensor's part of the draft."""
+
+    name: str
+    signal: Signal
+    roles: Roles
+    model: Model
+    draft: Draft
+
+    def set(self, key: str, value: Any, comment: str = "") -> None:
+        """Set one of the sensor's keys."""
+        self.draft.set(f"sensors.{self.name}.{key}", value, comment)
+
+    def start(self, kind: str, fused: Sequence[str]) -> None:
+        """Write where its data comes from."""
+        self.set("type", kind)
+        if self.signal.stream.message:
+            self.set("topic", self.signal.name)
+            self.set("message", self.signal.stream.message)
+        self.set("fuse", list(fused))
+
+    def usable(self, fields: Sequence[str]) -> list[str]:
+        """Those of the fields that it holds and the model can predict."""
+        return [part for part in fields if self.signal.has(part) and part in self.model.components]
+
+    def guess_noise(self, fused: Sequence[str], usual: Mapping[str, float] | None = None) -> None:
+        """Give a sigma to each component whose readings state none."""
+        sigmas = {
+            part: rounded((usual or {}).get(part) or scatter(self.signal, part), 2)
+            for part in fused
+            if part not in self.signal.stated
+        }
+        self.set("sigma", sigmas, "The readings state no noise." if sigmas else "")
+
+    def calibrate(self, comment: str, **errors: Any) -> None:
+        """Add the states for its errors."""
+        self.set("calibrate", errors, comment)
+
+
+def scatter(signal: Signal, field: str) -> float:
+    """The white noise of a field that is otherwise smooth."""
+    bends = np.abs(np.diff(signal.finite(field), 2)) if signal.has(field) else np.empty(0)
+    found = SCATTER * float(np.median(bends[bends > 0.0])) if bends.any() else 0.0
+    return max(found, FLOORS.get(field, 1e-6))
+
+
+def _each(components: Sequence[str], sigmas: Mapping[str, float]) -> dict[str, float]:
+    return {part: sigmas[part] for part in components if part in sigmas}
+
+
+def gps(entry: Entry) -> None:
+    """Most of a receiver's error is slow. Without that, a filter grows far too sure."""
+    fused = [axis for axis in POSITION if axis in entry.model.components]
+    entry.start("gps", fused if entry.signal.has("altitude") else fused[:2])
+    stated = entry.signal.stated_sigma("latitude")
+    if stated is None:
+        entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
+    entry.set("robust", "student")
+    error = rounded(min(FIX_ERROR, stated or FIX_ERROR), 2)
+    entry.calibrate(
+        "Its error drifts over minutes, and part of it outlasts any recording.",
+        bias=error,
+        drift=error,
+        drift_time=60.0,
+    )
+
+
+def position(entry: Entry) -> None:
+    """A point, or the likeliest of several."""
+    fused = entry.usable(POSITION)
+    entry.start("position", fused)
+    _noise_among_clutter(entry, fused, dict.fromkeys(POSITION, 0.5))
+
+
+def pose(entry: Entry) -> None:
+    """A pose in the map."""
+    fused = entry.usable(POSE)
+    entry.start("pose", fused)
+    entry.guess_noise(fused)
+
+
+def odometry_pose(entry: Entry) -> None:
+    """Odometry without a twist."""
+    entry.start("pose", entry.usable(POSE))
+    entry.set("mode", "differential", "It has no twist, and its pose drifts: only changes count.")
+    entry.set("sigma", 0.1)
+
+
+def velocity(entry: Entry) -> None:
+    """Wheels, or a velocity over the ground."""
+    fused = entry.usable(TWIST)
+    if in_world(entry.signal, entry.roles):
+        fused = [part for part in TWIST[:3] if f"{part[1]}" in entry.model.components]
+        entry.start("velocity", fused)
+        entry.set("frame", "world", "Assumed, as it has no turn rate and is no forward speed.")
+        entry.guess_noise(fused)
+        return
+    has_gyro = any(imu.varying(*RATES) for imu in entry.roles.of("imu"))
+    if has_gyro or (entry.signal.varying("vx") and not entry.signal.varying("wz")):
+        fused = [part for part in fused if part not in RATES]
+    entry.start("velocity", fused)
+    entry.guess_noise(fused)
+    if entry.roles.is_located:
+        entry.calibrate(
+            "A wheel's size is never exact, and wheels slip in turns.",
+            scale=0.05,
+            bias=_each(fused, {"wz": 0.01}),
+            drift=_each(fused, {"wz": 0.02}),
+            drift_time=2.0,
+        )
+
+
+def control(entry: Entry) -> None:
+    """What the robot was told to do."""
+    entry.start("control", entry.usable(TWIST + ACCELERATION))
+    entry.draft.comments[f"sensors.{entry.name}.type"] = (
+        "By its name, or as its values hold still, this is a command and no measurement."
+    )
+    if entry.roles.is_located and entry.signal.has("vx"):
+        entry.calibrate("A robot falls short of its commands.", scale=0.1)
+
+
+def imu(entry: Entry, axes: Axes, placed: bool) -> None:
+    """`placed` says whether TF gives its mount."""
+    signal, spatial = entry.signal, "roll" in entry.model.components
+    rates = [part for part in RATES if spatial and signal.has(part)]
+    rates = rates or (["wz"] if signal.has(f"w{axes.up[1]}") else [])
+    forces = entry.usable(ACCELERATION) if entry.model.type == "inertial" else []
+    tilt = signal.varying(*ANGLES[:2]) if spatial and not forces else []
+    compass = ["yaw"] if not forces and _has_compass(signal, axes) else []
+    fused = [*tilt, *compass, *rates, *forces]
+    entry.start("imu", fused)
+    if not placed and (axes.up != "+z" or axes.force_scale):
+        evidence = "gravity" if axes.force_scale > 0.0 else "the robot's turns"
+        entry.set(
+            "mount", axes.mount, f"Assumed: with no TF, {evidence} put its {axes.up} axis up."
+        )
+    scales = dict.fromkeys(ACCELERATION if forces else (), axes.force_scale)
+    scales |= dict.fromkeys(RATES, axes.rate_scale)
+    if odd := {part: rounded(scale, 6) for part, scale in scales.items() if scale != 1.0}:
+        entry.set("unit_scale", odd, "Assumed from gravity and turns: these break REP 145.")
+    usual = {"wz": max(0.01, axes.rate_scale * scatter(signal, f"w{axes.up[1]}"))}
+    entry.guess_noise(fused, usual if not spatial else None)
+    if compass:
+        entry.set("robust", "student")
+    entry.calibrate(
+        "A gyro has a bias" + (", and a compass an offset that iron disturbs." if compass else "."),
+        scale=_each(fused, {"wz": 0.02} if entry.roles.is_located else {}),
+        bias=_each(fused, dict.fromkeys(RATES, 0.01) | dict.fromkeys(forces, 0.2) | {"yaw": 1.7}),
+        bias_walk=_each(fused, dict.fromkeys(RATES, 1e-4) | dict.fromkeys(forces, 0.01)),
+        drift=_each(fused, {"yaw": 0.1}),
+        drift_time=30.0 if compass else None,
+    )
+
+
+def _has_compass(signal: Signal, axes: Axes) -> bool:
+    """A yaw is of use if it turns as the gyro does."""
+    if not signal.varying("yaw"):
+        return False
+    gyro = gyro_heading(signal, axes.up)
+    return gyro is None or (turn_ratio(compass_heading(signal, axes.up), gyro) or 0.0) > 0.0
+
+
+def ranges(entry: Entry) -> None:
+    """Radio ranges, or landmarks that a camera sees."""
+    fused = [part for part in ("range", "bearing") if entry.signal.has(part)]
+    entry.start("range_bearing" if "bearing" in fused else "range", fused)
+    usual = {"bearing": 0.03}
+    if "range" in fused:
+        usual["range"] = max(0.05, 0.03 * float(np.median(entry.signal.finite("range"))))
+    entry.guess_noise(fused, usual)
+    entry.set("robust", "student")
+    if "range" in fused:
+        entry.calibrate(
+            "Ranges are often too long or short, by a share and by a constant.",
+            scale={"range": 0.05},
+            bias={"range": rounded(usual["range"], 1)},
+        )
+
+
+def radar(entry: Entry) -> None:
+    """A radar that watches the robot."""
+    wanted = ["range", "bearing", "range_rate"]
+    wanted += ["elevation"] if "z" in entry.model.components else []
+    fused = [part for part in wanted if entry.signal.has(part)]
+    entry.start("radar", fused)
+    entry.draft.comments[f"sensors.{entry.name}.type"] = (
+        "Assumed to stand at the origin and to face along x, unless TF or `site` says otherwise."
+    )
+    _noise_among_clutter(entry, fused, {"range": 1.0, "range_rate": 0.5})
+
+
+def _noise_among_clutter(entry: Entry, fused: list[str], usual: Mapping[str, float]) -> None:
+    """Successive rows of a scan are different things, so their scatter is no noise."""
+    if entry.signal.has_scans:
+        entry.set("candidates", True, "Of the detections at each stamp, one is the target.")
+    entry.guess_noise(fused, FLOORS | usual if entry.signal.has_scans else None)
+
+
+def radar_velocity(entry: Entry) -> None:
+    """A radar on the robot."""
+    entry.start("radar_velocity", [])
+
+
+def pseudorange(entry: Entry) -> None:
+    """Raw GNSS."""
+    signal = entry.signal
+    fused = ["range", *(["range_rate"] if signal.has("range_rate", "sat_vx") else [])]
+    entry.start("pseudorange", fused)
+    if signal.has("system"):
+        entry.set("systems", sorted(set(map(int, signal.finite("system")))))
+    entry.guess_noise(fused, {"range": 5.0, "range_rate": 0.5})
+    entry.set(
+        "reflections", {"share": 0.3, "size": 30.0}, "Among buildings, many come by a detour."
+    )
+    entry.set("multipath", 5.0)
+    entry.set("calibrate.drift_time", 30.0)
+
+
+def state(entry: Entry) -> None:
+    """A lone quantity, which gets a state of its own."""
+    (field,) = entry.signal.columns
+    name = entry.name if entry.signal.stream.message else field
+    states = entry.draft.parameters["model"].setdefault("states", [])
+    states += [name] if name not in states else []
+    entry.start("state", [name])
+    if field not in entry.signal.stated:
+        entry.set("sigma", rounded(scatter(entry.signal, field), 2))
+
+
+WRITERS = {
+    "gps": gps,
+    "position": position,
+    "pose": pose,
+    "odometry_pose": odometry_pose,
+    "velocity": velocity,
+    "control": control,
+    "range": ranges,
+    "range_bearing": ranges,
+    "radar": radar,
+    "radar_velocity": radar_velocity,
+    "pseudorange": pseudorange,
+    "state": state,
+}
