@@ -4,14 +4,14 @@
     filter: ekf
     model:
       type: wheeled
-      noise: {acceleration: 1.0, angular_acceleration: 0.2, slip: 0.1}
+      noise: {acceleration: 1.0, angular_acceleration: 0.2, slip: 0.15}
     sensors:
       gps:
         type: gps
         sigma: 1.0
         robust: huber
         # Most of a stand-alone receiver's error changes over minutes, and does not average out.
-        calibrate: {drift: 4.0, drift_time: 120.0}
+        calibrate: {drift: 4.5, drift_time: 240.0}
       odom:
         type: velocity
         # The yaw rate from two wheel speeds is coarse; it only tells when the car stands still.

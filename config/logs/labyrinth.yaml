@@ -4,12 +4,14 @@
     filter: ekf
     model:
       type: wheeled
-      noise: {acceleration: 0.3, angular_acceleration: 2.0, slip: 0.03}
+      noise: {acceleration: 0.3, angular_acceleration: 6.0, slip: 0.03}
     sensors:
       range:
         type: range
-        sigma: 0.1
-        robust: student
+        sigma: 0.08
+        # Walls lengthen some ranges, and the same ones for a moment.
+        reflections: {share: 0.3, size: 0.15}
+        repeats: 1.5
         calibrate: {scale: 0.05, bias: 0.2}
       odom:
         type: velocity

@@ -4,15 +4,18 @@
     filter: ekf
     model:
       type: wheeled
-      noise: {acceleration: 0.1, angular_acceleration: 0.5, slip: 0.05}
+      noise: {acceleration: 0.05, angular_acceleration: 0.4, slip: 0.05}
     sensors:
       range_bearing:
         type: range_bearing
-        sigma: {range: 0.5, bearing: 0.02}
+        # A range from apparent size is wrong in the same way for many frames, so it counts little.
+        sigma: {range: 1.5, bearing: 0.01}
         robust: huber
         calibrate:
           scale: {range: 0.05}
       odom:
-        type: velocity
-        sigma: {vx: 0.05, wz: 0.2}
+        type: control
+        fuse: [vx, wz]
+        response_time: 0.4
+        timeout: 10.0
         calibrate: {scale: 0.1}

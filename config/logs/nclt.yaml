@@ -4,13 +4,13 @@
     filter: ekf
     model:
       type: wheeled
-      noise: {acceleration: 0.3, angular_acceleration: 0.2, slip: 0.1}
+      noise: {acceleration: 0.5, angular_acceleration: 0.2, slip: 0.1}
     sensors:
       gps:
         type: gps
         sigma: 1.5
         robust: student
-        calibrate: {drift: 5.0, drift_time: 40.0}
+        calibrate: {drift: 6.0, drift_time: 50.0}
       odom:
         type: velocity
         fuse: [vx]

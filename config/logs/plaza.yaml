@@ -4,7 +4,7 @@
     filter: ekf
     model:
       type: wheeled
-      noise: {acceleration: 0.5, angular_acceleration: 0.5, slip: 0.02}
+      noise: {acceleration: 1.0, angular_acceleration: 0.15, slip: 0.03}
     sensors:
       range:
         type: range
@@ -12,9 +12,9 @@
         calibrate: {scale: 0.1, bias: 0.5}
       odom:
         type: velocity
-        sigma: {vx: 0.05, wz: 0.01}
-        # A row is the mean over the tenth of a second before its stamp.
-        time_offset: -0.05
+        sigma: {vx: 0.05, wz: 0.004}
+        # Wheels and gyro give no wild readings, and each refused one would be a lost turn.
+        gate: 1.0
         calibrate:
           scale: {vx: 0.03}
           bias: {wz: 0.01}

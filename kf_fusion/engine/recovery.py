@@ -4,6 +4,7 @@ Refused positions start a rival track, which takes over if the ones that follow 
 other refused reading wins, after a while, by widening the states that it observes.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,8 +21,9 @@ RELIEF = 0.7
 RIVAL_AT, MAX_SUSPICION = 2.0, 10.0
 #: A rival is given up when it refuses more than this share of the positions.
 RIVAL_MISSES = 0.25
-#: After this many times the usual wait, a rival need not prove that it lasts.
-IMPATIENCE = 4
+#: Under a badly wrong model no rival lasts. After this many times the usual wait it is enough
+#: that rivals keep coming this many times closer to the measurements than the track does.
+IMPATIENCE, CLOSER = 2, 3.0
 
 
 class Doubt(NamedTuple):
@@ -53,6 +55,8 @@ class Challenge(NamedTuple):
     lead: Doubt = Doubt(0)
     hits: int = 0
     misses: int = 0
+    #: How often in a row a rival, this one or an earlier, came much closer than the track.
+    closer: int = 0
 
     @property
     def stuck(self) -> bool:
@@ -94,7 +98,9 @@ class Challenger:
                 return None
             challenge = Challenge(Doubt(event.stamp))
         if challenge.rival:
-            challenge = self._step_rival(challenge, challenge.rival, dt, event, counts, refused)
+            challenge = self._step_rival(
+                challenge, challenge.rival, dt, event, result if counts else None
+            )
         if not counts:
             return challenge
         suspicion = min(MAX_SUSPICION, challenge.suspicion + (1.0 if refused else -RELIEF))
@@ -116,31 +122,38 @@ class Challenger:
         sensor = self._stepper.assembly.sensors[event.sensor]
         if not (challenge.rival and sensor.locates and result.refused):
             return None
-        overdue = challenge.lead._replace(since=challenge.doubt.since)
+        overdue = Doubt(challenge.doubt.since, challenge.closer)
         proved = challenge.lead.wins(event.stamp, sensor, 0) or overdue.wins(
             event.stamp, sensor, 0, IMPATIENCE
         )
         return challenge.rival if proved else None
 
     def _step_rival(
-        self,
-        challenge: Challenge,
-        rival: Bank,
-        dt: float,
-        event: Event,
-        counts: bool,
-        refused: bool,
+        self, challenge: Challenge, rival: Bank, dt: float, event: Event, track: Result | None
     ) -> Challenge:
-        if rival.probation and counts:
+        """`track` is the track's own result, if the event is a position."""
+        if rival.probation and track:
             result, rival = hypotheses.branch(self._stepper, rival, dt, event, None)
         else:
             result, rival = hypotheses.advance(self._stepper, rival, dt, event)
-        if not counts:
+        if track is None:
             return challenge._replace(rival=rival)
         hit = result.outcome is Outcome.FUSED and 0 not in result.refused
         hits, misses = challenge.hits + hit, challenge.misses + (not hit)
-        lead = Doubt(challenge.lead.since, challenge.lead.refusals + (hit and refused))
-        lasts = misses <= RIVAL_MISSES * (hits + misses) + 0.5
+        lead = Doubt(challenge.lead.since, challenge.lead.refusals + (hit and 0 in track.refused))
+        is_closer = CLOSER * self._miss(result, event) < self._miss(track, event)
         return challenge._replace(
-            rival=rival if lasts else None, lead=lead, hits=hits, misses=misses
+            rival=rival if misses <= RIVAL_MISSES * (hits + misses) + 0.5 else None,
+            lead=lead,
+            hits=hits,
+            misses=misses,
+            closer=challenge.closer + 1 if is_closer else 0,
         )
+
+    def _miss(self, result: Result, event: Event) -> float:
+        """The length of the innovation."""
+        if result.log_likelihood is None:
+            return math.inf
+        count = self._stepper.assembly.problem.channels[event.sensor].size
+        innovations = result.row[self._stepper.layout.innovations :][:count].tolist()
+        return math.hypot(*filter(math.isfinite, innovations))

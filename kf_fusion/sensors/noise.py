@@ -44,8 +44,13 @@ def stated_covariance(covariance: Sequence[float] | Array | float | None, size: 
     return matrix
 
 
-def resolve_noise(stated: Array, mixing: Mixing, configured: Array, cautious: Array) -> Noise:
-    """The noise from the inputs' stated covariance. `configured` is zero where the config is silent."""
+def resolve_noise(
+    stated: Array, mixing: Mixing, factors: Array, configured: Array, cautious: Array
+) -> Noise:
+    """The noise, given the inputs' stated covariance and a factor on each component's sigma.
+
+    `configured` is zero where the config leaves the noise to the messages.
+    """
     variances = stated.diagonal()
     known = (variances > SMALLEST_VARIANCE) & np.isfinite(variances)
     usable = np.where(known & known[:, None] & np.isfinite(stated), stated, 0.0)
@@ -54,7 +59,11 @@ def resolve_noise(stated: Array, mixing: Mixing, configured: Array, cautious: Ar
     is_configured = configured.diagonal() > 0.0
     unknown = (mixing.needs() @ ~known) | (noise.diagonal() <= SMALLEST_VARIANCE)
     assumed, kept = unknown & ~is_configured, ~unknown & ~is_configured
-    noise = noise * (kept & kept[:, None]) + configured + np.diag(assumed * cautious**2)
+    noise = (
+        noise * np.outer(kept * factors, kept * factors)
+        + configured
+        + np.diag(assumed * cautious**2)
+    )
     if np.count_nonzero(noise) > len(noise) and not is_definite(noise):
         noise = np.diag(noise.diagonal())
     return Noise(noise.tobytes(), noise.diagonal().tolist(), np.flatnonzero(assumed).tolist())

@@ -277,11 +277,13 @@ class Sensor(ABC, Generic[Settings]):
         if fields in self._intakes:
             return self._intakes[fields]
         cautious = np.array([self.measured.get(part, 0.0) for part in self.components])
+        scales = per_component(self.settings.sigma_scale, self.fused, f"{self.key}.sigma_scale")
+        factors = np.array([scales.get(part, 1.0) for part in self.components])
         intake = self._intakes[fields] = Intake(
             self.fields if fields is None else fields,
             self.inputs,
             [(name, self.noise_aliases.get(name, name)) for name in self.measured],
             self._scales,
-            lambda stated: resolve_noise(stated, self.mixing, self._configured, cautious),
+            lambda stated: resolve_noise(stated, self.mixing, factors, self._configured, cautious),
         )
         return intake

@@ -67,6 +67,9 @@ class SensorSettings(ABC):
     sigma: PerComponent = setting(
         {}, "The noise, in SI units, in place of the messages' covariance.", low=SMALLEST_SIGMA
     )
+    sigma_scale: PerComponent = setting(
+        {}, "A factor on the sigmas that the messages state.", low=1e-6, high=1e6
+    )
     gate: float = setting(
         0.999, "The probability that a good measurement passes; 1 is no gate.", above=0.0, high=1.0
     )
