@@ -75,7 +75,7 @@ setup(
         ],
         "dask": ["distributed"],
         # launch_testing's plug-in fails under pytest 9.
-        "test": ["filterpy", "hypothesis", "pytest>=7,<9", "pytest-timeout", "pytest-xdist"],
+        "test": ["evo", "filterpy", "hypothesis", "pytest>=7,<9", "pytest-timeout", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={
