@@ -11,11 +11,14 @@ from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.fusion import Fusion
-from kf_fusion.scenarios.simulation import Simulation
+from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.simulation import Simulation, simulate
 from kf_fusion.scenarios.world import Track
 
 #: The share of a run that is start-up, and is not scored.
 START_UP = 0.1
+#: A gap between raw readings is an outage if it is this many times as long as the median gap.
+OUTAGE = 12
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ class Score(NamedTuple):
     """RMS errors over the scored states. NaN where there was nothing to score."""
 
     raw: float
+    #: Outside the raw sensor's outages, where the two can be compared; and inside them.
     fused: float
+    in_outage: float
     #: The mean normalised estimation error squared, for each degree of freedom.
     nees: float
     degrees: int
@@ -70,10 +75,22 @@ def score(run: Simulation, estimates: Estimates) -> Score:
     raw_error = _rms(errors(run, raw, names)[raw.times >= begin])
     scored = estimates.times >= begin
     if not scored.any():
-        return Score(raw_error, np.nan, np.nan, 0)
+        return Score(raw_error, np.nan, np.nan, np.nan, 0)
+    error, blind = errors(run, estimates, names), _in_outage(estimates.times, raw.times)
     degrees = int(np.linalg.matrix_rank(estimates.covariance(names), hermitian=True).max())
     mean_nees = float(nees(run, estimates, names)[scored].mean()) / degrees
-    return Score(raw_error, _rms(errors(run, estimates, names)[scored]), mean_nees, degrees)
+    fused, in_outage = _rms(error[scored & ~blind]), _rms(error[scored & blind])
+    return Score(raw_error, fused, in_outage, mean_nees, degrees)
+
+
+def _in_outage(times: Array, readings: Array) -> Array:
+    """Whether each time lies strictly within an unusually long gap between the readings."""
+    if len(readings) < 2:
+        return np.ones(len(times), bool)
+    edges = np.concatenate([[0.0], readings, [times[-1] + 1e-9]])
+    is_long = np.diff(edges) > OUTAGE * np.median(np.diff(readings))
+    gap = np.searchsorted(readings, times, side="right")
+    return np.asarray(is_long[gap] & ~np.isin(times, readings))
 
 
 def errors(run: Simulation, track: Track, names: Sequence[str]) -> Array:
@@ -90,10 +107,14 @@ def nees(run: Simulation, estimates: Estimates, names: Sequence[str]) -> Array:
     return np.asarray(np.einsum("ti,tij,tj->t", error, information, error))
 
 
-def pooled(scores: Sequence[Score]) -> Score:
-    """Several runs as one. Their degrees of freedom add up."""
-    raw, fused, mean_nees, degrees = np.transpose(scores)
-    return Score(_rms(raw[:, None]), _rms(fused[:, None]), mean_nees.mean(), int(degrees.sum()))
+def over_seeds(scenario: Scenario, seeds: int, filter: str = "", compiled: bool = False) -> Score:
+    """The runs of the first so many seeds as one. Their degrees of freedom add up."""
+    config = scenario.config(filter)
+    runs = (simulate(scenario, seed) for seed in range(seeds))
+    scores = [score(run, fuse(run, config, compiled)) for run in runs]
+    *sizes, mean_nees, degrees = np.transpose(scores)
+    raw, fused, in_outage = (_rms(size[~np.isnan(size), None]) for size in sizes)
+    return Score(raw, fused, in_outage, float(mean_nees.mean()), int(degrees.sum()))
 
 
 def nees_interval(degrees: int, probability: float = 0.99) -> tuple[float, float]:

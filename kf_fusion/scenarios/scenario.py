@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from numpy.random import Generator
@@ -33,12 +34,26 @@ class Scenario:
     config_name: str | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
-    def config(self) -> Config:
-        """The filter's config."""
-        path = shipped_config(f"scenarios/{self.config_name or self.name}.yaml")
-        return load_config(path).with_values(self.overrides)
+    @property
+    def config_path(self) -> Path:
+        """The config file, which lacks the overrides."""
+        return shipped_config(f"scenarios/{self.config_name or self.name}.yaml")
+
+    def config(self, filter: str = "") -> Config:
+        """The config, with its own filter or another."""
+        return load_config(self.config_path).with_values(self._changes(filter))
+
+    def node_parameters(self, filter: str = "") -> dict[str, Any]:
+        """The parameters of a fusion node that follows the simulator, and loses nothing of it."""
+        lossless = {"use_sim_time": True, "reliable": True, "max_lag": 1000.0}
+        # A run is over sooner than its filter would be compiled.
+        parameters = {"config_file": str(self.config_path), "compiled": False, **lossless}
+        return parameters | self._changes(filter)
 
     def variant(self, suffix: str, summary: str, **changes: Any) -> "Scenario":
         """A scenario that differs from this one in the given fields."""
         inherited: dict[str, Any] = {"config_name": self.config_name or self.name}
         return replace(self, name=f"{self.name}_{suffix}", summary=summary, **inherited | changes)
+
+    def _changes(self, filter: str) -> dict[str, Any]:
+        return {**self.overrides, **({"filter": filter} if filter else {})}

@@ -37,6 +37,11 @@ class Track:
         """The named values at other times, one row for each, interpolated linearly."""
         return np.column_stack([np.interp(times, self.times, self[name]) for name in names])
 
+    def thinned(self, period: float) -> "Track":
+        """An evenly spaced track with its rows at least about `period` apart."""
+        stride = max(1, round(period / (self.times[1] - self.times[0])))
+        return Track(self.times[::stride], self.names, self.values[::stride])
+
     def signals(self, times: Array, *names: str) -> dict[str, Array]:
         """The same, by name."""
         return dict(zip(names, self.at(times, names).T, strict=True))

@@ -41,7 +41,9 @@ SCENARIOS = (
         overrides={"initial.state.x": 1000.0, "sensors.collar.gate": 1.0},
         mismodelled="the first guess is 45 of its own standard deviations off",
     ),
-    DOG.variant("first_reading", "the same from the first reading", overrides={"initial": None}),
+    DOG.variant(
+        "first_reading", "the same from the first reading", config_name="dog_first_reading"
+    ),
     DOG.variant(
         "velocity",
         "no control: the velocity is a second, hidden state",

@@ -19,7 +19,7 @@ IMU_SIGMAS = {name: 0.002 if name.startswith("w") else 0.03 for name in BIASES}
 IMU_RATE, GPS_RATE = 25.0, 5.0
 STEEPEST_PITCH = np.radians(85)
 #: Turbulence, as the densities of the jerk and the angular acceleration.
-JERK, ANGULAR_ACCELERATION = 0.3, 0.02
+JERK, ANGULAR_ACCELERATION = 1.0, 0.05
 
 
 def drone(rng: Generator, duration: float) -> World:

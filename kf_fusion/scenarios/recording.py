@@ -1,0 +1,49 @@
+"""Writes a run as a log folder or a bag, with its config and its truth."""
+
+from pathlib import Path
+
+from kf_fusion.config import Config
+from kf_fusion.config.writing import Draft
+from kf_fusion.logs.folder_writer import Truth, write_folder
+from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.simulation import Simulation
+from kf_fusion.scenarios.topics import TRUTH_PERIOD, Topics
+
+
+def write_log_folder(run: Simulation, path: Path) -> None:
+    """One CSV file for each sensor. It keeps stamps alone, so a delay does not show in it."""
+    write_folder(path, run.measurements(), truth=_truth(run), texts=_side_files(run.scenario))
+
+
+def write_log_bag(run: Simulation, path: Path) -> None:
+    """An MCAP bag, recorded as the messages arrive."""
+    # rosbags is slow to load, and a ROS install may be without it.
+    from kf_fusion.logs.bag_writer import write_bag
+
+    topics = Topics(run)
+    messages = topics.sensor_messages(run)
+    write_bag(path, topics.sensor_types, messages, _truth(run), _side_files(run.scenario))
+
+
+def _truth(run: Simulation) -> Truth:
+    truth = run.truth.thinned(TRUTH_PERIOD)
+    return map(run.stamp, truth.times.tolist()), truth.names, truth.values.tolist()
+
+
+def _side_files(scenario: Scenario) -> dict[str, str]:
+    """The config; and the anchors and datum by themselves, for a config written from the log."""
+    config = scenario.config()
+    files = {"config.yaml": _config_text(scenario, config)}
+    if config.anchors:
+        rows = [f"{name},{x},{y}\n" for name, (x, y) in config.anchors.items()]
+        files["anchors.csv"] = "".join(["id,x,y\n", *rows])
+    if (datum := config.datum).latitude is not None:
+        origin = f"{datum.latitude},{datum.longitude},{datum.altitude}"
+        files["datum.csv"] = f"latitude,longitude,altitude\n{origin}\n"
+    return files
+
+
+def _config_text(scenario: Scenario, config: Config) -> str:
+    if scenario.overrides:
+        return Draft(config.parameters, header=[f"{scenario.name}: {scenario.summary}."]).text()
+    return scenario.config_path.read_text(encoding="utf-8")

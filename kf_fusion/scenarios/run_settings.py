@@ -1,0 +1,31 @@
+"""What chooses a simulated run: options of the commands, and parameters of the simulator node."""
+
+from dataclasses import dataclass
+
+from kf_fusion.scenarios.catalog import DEFAULT, find_scenario
+from kf_fusion.scenarios.faults import Faults, parse_outage
+from kf_fusion.scenarios.simulation import Simulation, simulate
+from kf_fusion.settings import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """A scenario, its seed and its faults."""
+
+    scenario: str = setting(DEFAULT, "One that `kf-fusion simulate --list` names.")
+    seed: int = setting(0, "The same seed gives the same run.")
+    duration: float | None = setting(None, "In place of the scenario's own.", unit="s")
+    dropout: float = setting(0.0, "The probability that a reading is lost.")
+    outliers: float = setting(0.0, "The probability that a reading is 10 to 50 sigmas off.")
+    outage: tuple[str, ...] = setting((), "Seconds of the run without readings, each as FROM:TO.")
+    delay: float = setting(0.0, "How long after their stamps readings arrive.", unit="s")
+    stamp_lag: float = setting(0.0, "How long after they were taken they are stamped.", unit="s")
+    faulty: tuple[str, ...] = setting((), "The sensors with these faults; by default all.")
+
+    def simulate(self) -> Simulation:
+        """The run."""
+        outages = tuple(map(parse_outage, self.outage))
+        faults = Faults(
+            self.dropout, outages, self.outliers, self.delay, self.stamp_lag, tuple(self.faulty)
+        )
+        return simulate(find_scenario(self.scenario), self.seed, faults, self.duration)

@@ -1,0 +1,48 @@
+"""Runs a scenario's simulator and the fusion node, and ends with the run.
+
+ros2 launch kf_fusion demo.launch.py scenario:=beacons filter:=ukf
+"""
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from kf_fusion.scenarios.catalog import DEFAULT, find_scenario
+from launch import Action, LaunchContext, LaunchDescription
+
+ARGUMENTS = {
+    "scenario": (DEFAULT, "One that `kf-fusion simulate --list` names."),
+    "filter": ("", "Such as kf, ekf or ukf; by default the scenario's own."),
+    "seed": ("0", "The same seed gives the same run."),
+    "speed": ("1.0", "Times real time."),
+}
+#: Seconds that the simulator waits for the fusion node to start.
+START_UP = 120.0
+
+
+def start(context: LaunchContext) -> list[Action]:
+    """Both nodes. When either ends, so does the launch."""
+    given = context.launch_configurations
+    simulator = {name: given[name] for name in ("scenario", "seed", "speed")}
+    parameters = {
+        "fusion_node": find_scenario(given["scenario"]).node_parameters(given["filter"]),
+        "simulator_node": simulator | {"clock": True, "wait": START_UP},
+    }
+    return [
+        Node(
+            package="kf_fusion",
+            executable=executable,
+            parameters=[values],
+            output="screen",
+            on_exit=Shutdown(),
+        )
+        for executable, values in parameters.items()
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Declare the arguments."""
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=meaning)
+        for name, (default, meaning) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])
