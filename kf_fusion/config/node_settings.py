@@ -15,7 +15,7 @@ class NodeSettings:
     publish_tf: str = setting(
         "all",
         "Which transforms to send: all, map (map to odom alone, when another node owns odom), "
-        "odom (odom to base alone, when another node owns map), or none.",
+        "odom (the estimate itself as odom to base, when another node owns map), or none.",
         choices=("all", "map", "odom", "none"),
     )
     publish_on_measurement: bool = setting(

@@ -64,8 +64,8 @@ class Diagnosis(Enum):
     FRAME_CONTESTED = (
         Level.ERROR,
         "Two owners of a frame",
-        "another node also sends {parent} to {child}. Turn its transform off, or set "
-        "publish_tf: {mode} here.",
+        "another node also sends {parent} to {child}. Turn its transform off, or "
+        "set publish_tf: {mode} here.",
     )
     NO_ODOM = (
         Level.ERROR,

@@ -6,7 +6,6 @@ They look at what was measured, never at the estimate, which the fault may have 
 import cmath
 import math
 from collections import deque
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -107,7 +106,7 @@ class Inspector:
         self._due[step.sensor] = step.stamp + SAMPLE_PERIOD
         sensor = self._fusion.assembly.sensors[step.sensor]
         if sensor.name in self._gravity or self._headings:
-            self._sample(sensor, sensor.unpack(step.payload)[0], step.payload)
+            self._sample(sensor, step.payload)
 
     def findings(self, sensor: str) -> list[Finding]:
         """What is wrong with one sensor."""
@@ -118,12 +117,14 @@ class Inspector:
         )
         return [each for each in found if isinstance(each, Finding)]
 
-    def _sample(self, sensor: Sensor[Any], values: Mapping[str, float], payload: bytes) -> None:
-        name = sensor.name
+    def _sample(self, sensor: Sensor[Any], payload: bytes) -> None:
+        name, (values, context) = sensor.name, sensor.unpack(payload)
         if name in self._gravity and values.keys() >= {"ax", "ay", "az"}:
             self._gravity[name].forces.append((values["ax"], values["ay"], values["az"]))
         if name in self._headings and "yaw" in values and self._travel is not None:
-            self._headings[name].see_heading(values["yaw"] + self._travel)
+            # Under a 3D model, the measured attitude is the context, as a rotation matrix.
+            yaw = math.atan2(context[3], context[0]) if context else values["yaw"]
+            self._headings[name].see_heading(yaw + self._travel)
         if (
             sensor.settings.type == "velocity"
             and not sensor.orients

@@ -17,7 +17,7 @@ from kf_fusion.messages.transforms import TransformTree
 
 #: Real seconds for which a message may wait for /clock to reach its stamp.
 CLOCK_WAIT = 2.0
-#: How long a topic's first messages may wait for /tf_static to place their sensor.
+#: For how many seconds a topic's first messages may wait for /tf_static to place their sensor.
 MOUNT_WAIT = 0.5
 
 
@@ -83,7 +83,7 @@ class Intake:
     def rewind(self) -> None:
         """Time has gone back: forget what was learnt of the old one."""
         self._rewound = time.monotonic()
-        self._clocks.shift = 0
+        self._clocks.foreign = None
 
     def _admit(self, feed: Feed, data: bytes, received: int, may_wait: bool) -> bool:
         channel = feed.channel
@@ -92,7 +92,7 @@ class Intake:
         if may_wait and self._clock.simulated and self._is_early(channel, measurements, received):
             return False
         is_placed = channel.placer.update() is Placement.KNOWN
-        if may_wait and not is_placed and self._awaits_mount(feed):
+        if may_wait and not is_placed and self._awaits_mount(feed, received):
             return False
         feed.latest = channel.admit(measurements, received)
         feed.latency = received - feed.latest[0].stamp
@@ -105,11 +105,12 @@ class Intake:
         stamp = measurements[0].stamp + stamps.shift + stamps.time_offset
         return not now or stamp > now + LEAD
 
-    def _awaits_mount(self, feed: Feed) -> bool:
+    def _awaits_mount(self, feed: Feed, now: int) -> bool:
         steady = time.monotonic()
         if feed.topic not in self._mount_deadlines:
             self._mount_deadlines[feed.topic] = steady + MOUNT_WAIT * self.expects_mounts()
-        return steady < self._mount_deadlines[feed.topic]
+        is_early = now - feed.first_heard < MOUNT_WAIT * NANOSECONDS
+        return is_early and steady < self._mount_deadlines[feed.topic]
 
     def _release(self, now: int) -> None:
         """Topics are in order, so once one's message must wait, so must its later ones."""

@@ -29,11 +29,11 @@ class Localiser:
         self.inspector: Inspector = Inspector(self.world)
         self.global_sensors = [name for name, each in self.world.sensors.items() if each.is_global]
         #: Whether the estimate is in the map frame. If not, it is in odom.
-        self.in_map = bool(self.global_sensors) or config.publish_tf == "map"
+        self.in_map = {"map": True, "odom": False}.get(config.publish_tf, bool(self.global_sensors))
         self.world_frame = self.frames.map if self.in_map else self.frames.odom
         self.odom = OwnOdom()
         self.local: Fusion | None = None
-        owns_odom = sends_tf and self.world.has_pose and config.publish_tf in ("all", "odom")
+        owns_odom = sends_tf and self.world.has_pose and config.publish_tf == "all"
         others = [each for each in self.world.sensors.values() if not each.is_global]
         if owns_odom and self.in_map and any(each.settings.type in ODOMETERS for each in others):
             self.local = Fusion(self._local_config(config), compiled=False)

@@ -4,6 +4,8 @@ Stamps are judged against the time at which messages arrive. One wild stamp is d
 that are all wrong by the same amount come from another clock, and are moved onto ours.
 """
 
+from dataclasses import dataclass
+
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
 #: How far a stamp may lie in the future, for clocks that are roughly in step.
@@ -16,6 +18,13 @@ EPOCH = 3600 * NANOSECONDS
 AGREEMENT = NANOSECONDS // 2
 
 
+@dataclass
+class ForeignClock:
+    """A clock other than ours. The sensors on it share its shift, and so stay in step."""
+
+    shift: int
+
+
 class Clocks:
     """What the sensors of one run share."""
 
@@ -23,39 +32,48 @@ class Clocks:
         self.lag = LAG + round(history * NANOSECONDS)
         #: How much faster than real time the clock runs, which stretches every delay.
         self.speed = 1.0
-        #: The shift last adopted. Sensors on one foreign clock share it, and so stay in step.
-        self.shift = 0
+        #: The one last found.
+        self.foreign: ForeignClock | None = None
 
 
 class StampGuard:
     """Judges the stamps of one topic."""
 
     def __init__(self, clocks: Clocks, time_offset: float = 0.0) -> None:
-        #: Nanoseconds added to each stamp.
-        self.shift = 0
         #: The sensor's own setting, which the engine will add.
         self.time_offset = round(time_offset * NANOSECONDS)
         self._clocks = clocks
+        self._foreign: ForeignClock | None = None
         self._suspect: tuple[int, int] | None = None
+
+    @property
+    def shift(self) -> int:
+        """Nanoseconds added to each stamp."""
+        return self._foreign.shift if self._foreign else 0
 
     def correct(self, stamp: int, received: int) -> int | Outcome:
         """The stamp on our clock, or the reason to drop the message."""
-        age = received - stamp - self.time_offset
-        clocks = self._clocks
-        if -LEAD * clocks.speed <= age - self.shift <= clocks.lag * clocks.speed:
-            self._suspect = None
-            return stamp + self.shift
+        age, clocks = received - stamp - self.time_offset, self._clocks
         if -LEAD * clocks.speed <= age <= clocks.lag * clocks.speed:
-            self.shift, self._suspect = 0, None
+            self._foreign = self._suspect = None
             return stamp
-        if self._is_confirmed(age, received):
-            if not -LEAD <= age - clocks.shift <= LEAD or not clocks.shift:
-                clocks.shift = age
-            self.shift, self._suspect = clocks.shift, None
-            return stamp + self.shift
-        if age < self.shift:
+        foreign = self._foreign
+        if not (
+            foreign and -LEAD * clocks.speed <= age - foreign.shift <= clocks.lag * clocks.speed
+        ):
+            if not self._is_confirmed(age, received):
+                return self._doubt(stamp, age - self.shift)
+            if not (clocks.foreign and abs(age - clocks.foreign.shift) <= LEAD):
+                clocks.foreign = ForeignClock(age)
+            foreign = self._foreign = clocks.foreign
+        # No message comes before it is measured, so the quickest yet shows the shift best.
+        foreign.shift, self._suspect = min(foreign.shift, age), None
+        return stamp + foreign.shift
+
+    def _doubt(self, stamp: int, lateness: int) -> int | Outcome:
+        if lateness < 0:
             return Outcome.FUTURE
-        return Outcome.TOO_LATE if age - self.shift > EPOCH * clocks.speed else stamp + self.shift
+        return Outcome.TOO_LATE if lateness > EPOCH * self._clocks.speed else stamp + self.shift
 
     def _is_confirmed(self, age: int, received: int) -> bool:
         """Whether an earlier message was wrong by as much.

@@ -102,7 +102,9 @@ class TransformTree:
             if link.parent == link.child or (known is None and len(self._links) >= MAX_FRAMES):
                 continue
             self._links[link.child] = link
-            if not static:
+            if static:
+                self._moving.discard(link.child)
+            else:
                 self._moving.add(link.child)
             if known is None or known[1:] != link[1:]:
                 self.version += 1

@@ -113,7 +113,7 @@ class FrameExchange:
             return []
         root = in_odom if self._root == frames.base else in_odom @ self._root_in_base
         links = [Link(stamp, frames.odom, self._root, root)]
-        if in_map and self._mode == "all":
+        if in_map:
             links.insert(0, Link(stamp, frames.map, frames.odom, in_map @ in_odom.inverse()))
         return links
 
@@ -129,5 +129,4 @@ class FrameExchange:
         base = self._frames.base
         root = self._tree.static_root(base)
         if root not in self._frames[:2] and root != self._root:
-            self._ours.discard(self._root)
             self._root, self._root_in_base = root, self._tree.lookup(base, root) or Transform()

@@ -53,3 +53,8 @@ def test_sensors_on_one_foreign_clock_stay_in_step():
 
 def test_a_configured_time_offset_is_left_to_the_engine():
     assert run(StampGuard(Clocks(), time_offset=-18.0), [18] * 3) == [18] * 3
+
+
+def test_a_shifted_stamp_is_never_later_than_its_arrival():
+    results = run(StampGuard(Clocks()), [-1e9 - 0.25] * 2 + [-1e9, -1e9 - 0.25])
+    assert results[1:] == [0, 0, -0.25]

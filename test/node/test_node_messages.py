@@ -198,5 +198,5 @@ def test_output_goes_on_through_an_outage_and_the_covariance_says_so(graph):
         5e7, rel=0.2
     )
     assert position(outage[-1]) == pytest.approx((1, 2), abs=0.01)
-    assert "No data" in node.says("camera")
+    graph.until(lambda: "No data" in node.says("camera"), "the sensor to be named")
     graph.until(lambda: node.is_at((2, 2)) and node.says() == "OK", "recovery", each=see(2, 2))

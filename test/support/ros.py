@@ -13,7 +13,7 @@ from pathlib import Path
 import yaml
 
 #: Generous, because a loaded machine is slow. A passing test never waits this long.
-PATIENCE = 90.0
+PATIENCE = float(os.environ.get("KF_FUSION_PATIENCE", "90"))
 DOMAINS = range(60, 100)
 STAY_LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 if os.environ.get("ROS_DISTRO") == "humble":

@@ -7,8 +7,14 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosgraph_msgs.msg import Clock
 
 SECOND = 10**9
+SIM_TIME = ("-p", "use_sim_time:=true")
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+#: For tests that count on every message, however loaded the machine is.
+LOSSLESS = {"reliable": True, "max_lag": 1000.0}
 
 
 def position(odometry):
@@ -35,6 +41,23 @@ class Watched:
             self._publishers[topic] = self.graph.publisher(type(message), topic)
         stamp = self.graph.now() if stamp is None else stamp
         self._publishers[topic].publish(build.stamped(message, stamp, frame))
+
+    def tick(self, stamp):
+        """Publish on /clock."""
+        clock = Clock()
+        clock.clock.sec, clock.clock.nanosec = divmod(stamp, SECOND)
+        self.send("/clock", clock)
+
+    def reach(self, stamp):
+        """Move /clock to a stamp, and return the output for it."""
+        self.tick(stamp)
+        self.graph.until(
+            lambda: self.odometry and build.nanoseconds(self.odometry[-1]) == stamp,
+            f"output at {stamp}",
+            each=lambda: self.tick(stamp),
+            period=0.003,
+        )
+        return self.odometry[-1]
 
     def _status(self, sensor):
         name = self.name[1:] + (f": {sensor}" if sensor else "")

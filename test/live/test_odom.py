@@ -1,0 +1,82 @@
+import math
+
+import numpy as np
+import pytest
+
+from kf_fusion.config import parse_config
+from kf_fusion.engine.estimate import Odometry
+from kf_fusion.live.localiser import Localiser
+from kf_fusion.live.odom import ForeignOdom, OwnOdom
+from kf_fusion.measurement import NANOSECONDS as SECOND
+from kf_fusion.measurement import Measurement
+from kf_fusion.messages.transforms import Transform
+
+TICK = SECOND // 20
+
+
+def odometry(stamp, pose, twist=(0,) * 6):
+    return Odometry(stamp, *Transform.from_pose(pose), np.eye(6), list(twist), np.eye(6))
+
+
+def test_an_integrated_twist_goes_round_a_circle_whatever_the_world_pose_does():
+    odom, random = OwnOdom(), np.random.default_rng(0)
+    for step in range(101):
+        jumping = [*random.normal(0, 100, 3), 0, 0, random.uniform(-3, 3)]
+        pose = odom.integrate(odometry(step * TICK, jumping, (2, 0, 0, 0, 0, 0.5)))
+    assert pose.pose() == pytest.approx(
+        (4 * math.sin(2.5), 4 - 4 * math.cos(2.5), 0, 0, 0, 2.5), abs=1e-3
+    )
+
+
+def test_integrated_odom_keeps_the_estimates_roll_and_pitch():
+    odom = OwnOdom()
+    for step in range(20):
+        pose = odom.integrate(odometry(step * TICK, (0, 0, 0, 0.2, -0.4, 1), (0, 0, 0, 0.3, 0, 0)))
+    assert pose.pose()[3:5] == pytest.approx((0.2, -0.4))
+
+
+def test_odom_goes_on_from_where_it_was_when_its_filter_restarts():
+    odom = OwnOdom(Transform.from_pose((5, 6, 0, 0, 0, math.pi / 2)))
+    assert odom.follow(odometry(0, (1, 1, 0, 0, 0, 0))).pose() == pytest.approx(
+        (5, 6, 0, 0, 0, math.pi / 2)
+    )
+    assert odom.follow(odometry(1, (3, 1, 0, 0, 0, 0))).translation == pytest.approx((5, 8, 0))
+
+
+def test_a_correction_pairs_poses_of_one_stamp():
+    def truth(stamp):
+        return Transform.from_pose((stamp / SECOND, 0, 0, 0, 0, stamp / SECOND))
+
+    foreign, origin = ForeignOdom(), Transform.from_pose((7, 8, 0, 0, 0, 1))
+    assert foreign.correction(0, origin) is None
+    for stamp in range(SECOND, 2 * SECOND, TICK):
+        foreign.hear(stamp - 7 * TICK // 3, truth(stamp - 7 * TICK // 3))
+        correction = foreign.correction(stamp, origin @ truth(stamp))
+    assert correction.pose() == pytest.approx(origin.pose())
+    assert foreign.correction(60 * SECOND, origin) is None
+
+
+def test_odom_ignores_the_starting_pose_set_pose_reset_and_retuning():
+    sensors = {
+        "gps": {"type": "position", "sigma": 1},
+        "wheels": {"type": "velocity", "sigma": 0.01},
+    }
+    initial = {"state": {"x": 100, "y": 200, "yaw": 2}}
+    config = parse_config({"model": {"type": "wheeled"}, "initial": initial, "sensors": sensors})
+    localiser = Localiser(config, sends_tf=True)
+    events = {
+        20: lambda: localiser.place(20 * TICK, (-50, 0, 0, 0, 0, 1), [0] * 6),
+        40: lambda: localiser.reset(keep_odom=True),
+        60: lambda: localiser.retune({"sensors.wheels.sigma": 0.02}),
+    }
+    for step in range(81):
+        events.get(step, lambda: None)()
+        localiser.feed([Measurement("wheels", step * TICK, [1.0, 0.0], fields=("vx", "wz"))])
+        pose = localiser.pose_in_odom(step * TICK, None)
+    assert pose.pose() == pytest.approx((4, 0, 0, 0, 0, 0), abs=0.06)
+
+
+@pytest.mark.parametrize(("mode", "frame"), [("all", "map"), ("none", "map"), ("odom", "odom")])
+def test_the_frame_of_an_estimate_from_absolute_poses(mode, frame):
+    config = parse_config({"publish_tf": mode, "sensors": {"slam": {"type": "pose"}}})
+    assert Localiser(config, sends_tf=True).world_frame == frame
