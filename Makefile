@@ -16,6 +16,9 @@ demo: .venv/.run
 test: .venv/.develop
 	$(BIN)/python -m pytest -n 2
 
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks
+
 lint: .venv/.develop
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -29,4 +32,8 @@ lint: .venv/.develop
 .venv/.develop: .venv/.run
 	$(BIN)/pip install --quiet --editable ".[test,lint,dask$(GENERATORS)]"
 	$(if $(GENERATORS),$(BIN)/python test/support/generate_messages.py)
+	touch $@
+
+.venv/.bench: .venv/.develop
+	$(BIN)/pip install --quiet --editable ".[bench]"
 	touch $@

@@ -74,6 +74,7 @@ setup(
             "ros-python-cmake-module==0.11.1",
         ],
         "dask": ["distributed"],
+        "bench": ["filterpy", "opencv-python-headless"],
         # launch_testing's plug-in fails under pytest 9.
         "test": ["evo", "filterpy", "hypothesis", "pytest>=7,<9", "pytest-timeout", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],

@@ -20,7 +20,7 @@ MAX_HYPOTHESES = 48
 #: These are natural logarithms of a ratio of weights. The first is where a hypothesis is dropped.
 UNLIKELY = 16.0
 #: The most that one measurement can say against a hypothesis, since it may be an outlier.
-MAX_EVIDENCE = 6.0
+MAX_EVIDENCE = 4.0
 #: What it costs a track among clutter to explain no detection, and a new track to appear.
 MISS, BIRTH = 4.0, 7.0
 #: The frames for which tracks among clutter compete.

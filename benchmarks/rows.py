@@ -1,0 +1,30 @@
+"""What benchmarks share: a fair timer, and the rows of the result table."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+HEADER = "| Measure | Ours | Peer | Ratio | Target |\n|---|---|---|---|---|"
+
+
+class Row(NamedTuple):
+    """One line of the table."""
+
+    measure: str
+    ours: str
+    peer: str
+    ratio: str
+    target: str
+
+
+def print_rows(rows: Iterable[Row]) -> None:
+    """Print each as Markdown, as soon as it is known."""
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """The CPU time of this process that the work takes."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
