@@ -37,11 +37,11 @@ class Block(NamedTuple):
     @property
     def variances(self) -> Array:
         """The diagonals of their covariances."""
-        return np.diagonal(self.table.covariances, axis1=1, axis2=2).take(self.estimates, axis=0)
+        return np.asarray(np.diagonal(self.table.covariances, axis1=1, axis2=2)[self.estimates])
 
     def covariance(self, first: int, second: int) -> Array:
         """One element of each estimate's covariance."""
-        return self.table.covariances[self.estimates, first, second]
+        return np.asarray(self.table.covariances[self.estimates, first, second])
 
 
 class BlockFilter:

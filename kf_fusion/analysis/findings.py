@@ -6,7 +6,7 @@ Where the live node has a diagnosis for the same thing, its words are used.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kf_fusion.analysis.digest import SensorDigest
+from kf_fusion.analysis.digest import Innovations, SensorDigest
 from kf_fusion.analysis.drops import drop_finding
 from kf_fusion.analysis.fit import mounting_findings
 from kf_fusion.analysis.replay import ESTIMATE, Replay
@@ -38,14 +38,18 @@ class Remark(NamedTuple):
 def remarks_on(replay: Replay) -> list[Remark]:
     """All findings, the gravest first."""
     fusion = replay.fusion
-    remarks = [Remark(*pair) for pair in mounting_findings(replay.log, fusion, replay.sources)]
+    remarks: list[Remark] = []
     for name in replay.sources:
         health, digest = fusion.health[name], replay.digest.sensors[name]
         found = [*_drops(name, health), *_noise(name, health, digest)]
         found += _continuity(name, health, digest, replay.digest.duration)
+        found += replay.inspector.findings(name)
         remarks += [Remark(name, finding) for finding in found]
     remarks += [Remark("", finding) for finding in _whole_run(replay)]
-    return sorted(remarks, key=lambda remark: -remark.finding.level)
+    remarks += [Remark(*pair) for pair in mounting_findings(replay.log, fusion, replay.sources)]
+    # The start of the recording and the end of the run may show the same fault.
+    distinct = {(remark.sensor, remark.finding.title): remark for remark in remarks}
+    return sorted(distinct.values(), key=lambda remark: -remark.finding.level)
 
 
 def _whole_run(replay: Replay) -> Iterator[Finding]:
@@ -80,36 +84,44 @@ def _drops(name: str, health: Health) -> Iterator[Finding]:
 
 
 def _noise(name: str, health: Health, digest: SensorDigest) -> Iterator[Finding]:
-    sensor, key = health.sensor, f"sensors.{name}"
     if health.assumed_noise > TOLERATED * health.received:
         yield Diagnosis.NOISE_ASSUMED(sensor=name)
     # A constraint, which follows the fused components, has no noise to judge.
-    parts = {
-        p: s for p, s in zip(sensor.fused, digest.statistics, strict=False) if s.count >= ENOUGH
-    }
-    if not parts:
+    pairs = zip(health.sensor.fused, digest.statistics, strict=False)
+    parts = {part: statistics for part, statistics in pairs if statistics.count >= ENOUGH}
+    # Once most readings are refused, their statistics only say so again.
+    if not parts or health.dropped.get(Outcome.GATED.value, 0) > health.fused:
         return
     largest = max(statistics.rms for statistics in parts.values())
     if largest > TOO_LARGE:
         yield Diagnosis.NOISE_UNDERSTATED(sensor=name, ratio=largest)
     elif largest < TOO_SMALL:
         yield Diagnosis.NOISE_OVERSTATED(sensor=name, ratio=largest)
-    for part, statistics in parts.items():
-        if abs(statistics.mean) > OFFSET:
-            text = (
-                f"{part} reads {abs(statistics.mean):.1f} sigma too "
-                f"{'high' if statistics.mean > 0 else 'low'} on average. Check its mount, or have "
-                f"the error learnt with {key}.calibrate.bias or {key}.calibrate.scale."
-            )
-            yield Finding(Level.WARN, "Steady offset", text)
-    lasting = [p for p, s in parts.items() if s.correlation > CORRELATED and s.rms > TOO_SMALL]
-    if lasting:
+    yield from _patterns(f"sensors.{name}", parts, bool(health.sensor.settings.calibrate.drift))
+
+
+def _patterns(key: str, parts: dict[str, Innovations], has_drift: bool) -> Iterator[Finding]:
+    offsets = [
+        f"{part} reads {abs(each.mean):.1f} sigma too {'high' if each.mean > 0 else 'low'}"
+        for part, each in parts.items()
+        if abs(each.mean) > OFFSET
+    ]
+    if offsets:
         text = (
-            f"each error in {', '.join(lasting)} is much like the last, but the filter takes them "
-            f"as independent. Set {key}.calibrate.drift, check {key}.time_offset, or raise "
-            "model.noise."
+            f"on average, {' and '.join(offsets)}. Check its mount, or have the error learnt "
+            f"with {key}.calibrate.bias or {key}.calibrate.scale."
         )
-        yield Finding(Level.WARN, "Errors that last", text)
+        yield Finding(Level.WARN, "Steady offset", text)
+    lasting = [
+        p for p, each in parts.items() if each.correlation > CORRELATED and each.rms > TOO_SMALL
+    ]
+    if lasting:
+        level, verb = (Level.OK, "Raise") if has_drift else (Level.WARN, "Set")
+        text = (
+            f"each error in {', '.join(lasting)} is much like the last, more so than the filter "
+            f"expects. {verb} {key}.calibrate.drift, check {key}.time_offset, or raise model.noise."
+        )
+        yield Finding(level, "Errors that last", text)
 
 
 def _continuity(name: str, health: Health, digest: SensorDigest, end: float) -> Iterator[Finding]:

@@ -5,20 +5,19 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from kf_fusion.analysis.drops import drop_finding
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.live.diagnoses import Diagnosis, Finding
+from kf_fusion.live.inspections import GravityCheck
 from kf_fusion.logs.log import Log, Stream
 from kf_fusion.measurement import Outcome
 from kf_fusion.messages.catalogue import ACCELERATION
 from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.sensors.sensor import Sensor
 
-GRAVITY_SAMPLES = 500
-#: Degrees from the vertical beyond which gravity is taken to lie sideways.
-TILT = 45.0
+GRAVITY_SAMPLES = 100
+#: Anything stronger, in m/s^2, is a faulty reading.
+LARGEST_FORCE = 100 * STANDARD_GRAVITY
 
 
 def mounting_findings(
@@ -34,25 +33,15 @@ def mounting_findings(
 
 
 def _gravity(log: Log, sensor: Sensor[Any], stream: Stream) -> Finding | None:
-    readings = [
-        [each.values[each.fields.index(axis)] for axis in ACCELERATION]
-        for each in log.sample(stream.name, GRAVITY_SAMPLES)
-        if not each.fault and each.fields and set(ACCELERATION) <= set(each.fields)
-    ]
-    usable = [reading for reading in readings if math.hypot(*reading) < 100 * STANDARD_GRAVITY]
-    if not usable:
-        return None
-    force = sensor.mount.rotation @ np.median(usable, axis=0)
-    size = float(np.linalg.norm(force))
-    if size < STANDARD_GRAVITY / 2:
-        fuses_it = "az" in sensor.fused
-        return Diagnosis.GRAVITY_ABSENT(sensor=sensor.name, size=size) if fuses_it else None
-    degrees = math.degrees(math.atan2(math.hypot(*force[:2]), force[2]))
-    if degrees > 180 - TILT:
-        return Diagnosis.GRAVITY_REVERSED(sensor=sensor.name, up=force[2])
-    return (
-        Diagnosis.GRAVITY_SIDEWAYS(sensor=sensor.name, degrees=degrees) if degrees > TILT else None
-    )
+    check = GravityCheck()
+    for each in log.sample(stream.name, GRAVITY_SAMPLES):
+        values = dict(zip(each.fields or (), each.values, strict=False))
+        force = [values.get(axis, math.nan) for axis in ACCELERATION]
+        if math.hypot(*force) < LARGEST_FORCE:
+            check.forces.append(tuple((sensor.mount.rotation @ force).tolist()))
+    # Without gravity there is nothing to learn about the mount, and no harm unless it is fused.
+    has_gravity = any(math.hypot(*force) > STANDARD_GRAVITY / 2 for force in check.forces)
+    return check.finding(sensor.name) if has_gravity or "az" in sensor.fused else None
 
 
 def unusable_sensors(log: Log, fusion: Fusion) -> dict[str, Finding]:

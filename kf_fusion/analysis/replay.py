@@ -12,6 +12,7 @@ from kf_fusion.config import Config
 from kf_fusion.engine.smoother import smooth
 from kf_fusion.engine.tracker import Step
 from kf_fusion.errors import FusionError
+from kf_fusion.live.inspections import Inspector
 from kf_fusion.logs.log import Log, Progress
 
 ESTIMATE, SMOOTHED = "estimate", "smoothed"
@@ -26,6 +27,7 @@ class Replay:
         self.fusion = self._filter.fusion
         self.sources = log.sources(self.fusion)
         self.digest = Digest(self.fusion)
+        self.inspector = Inspector(self.fusion)
         self.truth = self._read_truth()
         #: Both by the name of the series: ESTIMATE, and SMOOTHED if there is one.
         self.courses: dict[str, Course] = {}
@@ -50,6 +52,8 @@ class Replay:
     def _filtered(self, keep: bool, progress: Progress | None) -> Iterable[Block]:
         for block in self._filter.run(self.log.measurements(self.fusion, progress)):
             self.digest.add(block)
+            for step in block.steps:
+                self.inspector.see(step)
             if keep:
                 self._steps.extend(block.steps)
             yield block

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """The status is 2 if the config is wrong, or if no sensor can use the log."""
+    """The status is 2 if the config is wrong, or if the log would give no estimate."""
     config = load_config(arguments.config)
     fusion = Fusion(config, compiled=False)
     print(f"{config.source} is valid: {config.filter}, {config.model.type} model.")
@@ -48,6 +48,11 @@ def _check_log(config: Config, log: Log) -> None:
         raise FusionError(
             f"{log.path} does not fit {config.source}: no sensor can use any of it. "
             "See the warnings above, or have kf-fusion init write a config for it."
+        )
+    if not any(fusion.feed(each) and fusion.estimate() for each in log.measurements(fusion)):
+        raise FusionError(
+            f"{log.path} does not fit {config.source}: the filter would never start, for want of "
+            f"{fusion.waiting_for()}."
         )
     verdict = f"fits in part: see the {len(log.warnings)} warning(s)" if log.warnings else "fits"
     print(f"{log.path} {verdict}.")

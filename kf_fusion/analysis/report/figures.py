@@ -33,7 +33,7 @@ def track(replay: Replay) -> Markup:
     points, spreads = means[:, course.plane], variances[:, course.plane]
     chart = Chart(span(points[:, 0]), span(points[:, 1]), MAP, same_scale=True)
     for index in np.unique(np.linspace(0, len(points) - 1, ELLIPSES).astype(int)):
-        outline = _ellipse(spreads[index, 0], spreads[index, 1], cross[index])
+        outline = _ellipse(spreads[index, 0], spreads[index, 1], cross.item(index))
         # One that covers the whole map would only tint it.
         if np.abs(outline).max() < np.ptp(points, axis=0).max():
             chart.line(*_xy(points[index] + outline), "estimate ellipse")
