@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from kf_fusion.config import Config, parse_config
@@ -41,13 +42,7 @@ class Localiser:
     def compile(self, done: Callable[[], None]) -> None:
         """Have the filters compiled, one after the other, while they go on fusing."""
         local = self.local
-
-        def compile_local() -> None:
-            if local:
-                local.compile_in_background()
-            done()
-
-        self.world.compile_in_background(compile_local)
+        self.world.compile_in_background(partial(_compile, local, done) if local else done)
 
     def sensor(self, name: str) -> "SharedSensor":
         """A sensor of both filters."""
@@ -116,6 +111,10 @@ class Localiser:
         }
         local = {name: each for name, each in sensors.items() if name not in self.global_sensors}
         return parse_config(others | {"sensors": local, "initial": initial}, config.source)
+
+
+def _compile(fusion: Fusion, done: Callable[[], None]) -> None:
+    fusion.compile_in_background(done)
 
 
 class SharedSensor:
