@@ -1,7 +1,6 @@
 """The engine's one entry point. It knows nothing of ROS, logs or clocks."""
 
 import math
-import numbers
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -24,7 +23,6 @@ from kf_fusion.engine.timeline import LEAP, NOTHING, Timeline
 from kf_fusion.engine.tracker import Step, Tracker, step_of
 from kf_fusion.errors import ConfigError, FusionError, suggestion
 from kf_fusion.filters.covariance import nearest_covariance
-from kf_fusion.filters.layout import DOF, NIS
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.models.custom import require_known
@@ -51,7 +49,9 @@ class Fusion:
     ) -> None:
         config = config if isinstance(config, Config) else parse_config(config)
         self._install(_tracker(config, None))
-        self.health = {name: Health(sensor) for name, sensor in self.sensors.items()}
+        self.health = {
+            name: Health(sensor, self.assembly.layout) for name, sensor in self.sensors.items()
+        }
         self._timeline = Timeline(
             self._tracker, list(self.health.values()), config.history, on_step
         )
@@ -87,14 +87,16 @@ class Fusion:
             payload = prepare(values, covariance, name, fields)
         except FusionError as error:
             raise FusionError(f"sensor '{sensor}': {error}") from None
-        if type(payload) is not bytes:
+        if not isinstance(payload, bytes):
             return self._insert(Event(stamp, index, name, b""), payload)
 
         # The ordinary case, in time order with nothing in doubt, is spelt out here for speed.
         last_stamp, last_index, last_name, _, _, before, situation = self._steps[-1]
         gap = stamp - last_stamp
-        in_order = 0 < gap < LEAP or (gap == 0 and (index, name) > (last_index, last_name))
-        if in_order and situation is None and len(payload) == size and gap <= self._max_gap:
+        in_order = 0 < gap < self._usual_gap or (
+            gap == 0 and (index, name) > (last_index, last_name)
+        )
+        if in_order and situation is None and before is not None and len(payload) == size:
             row = np.empty(self._width)
             if self._stepper.step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
                 self._steps.append(
@@ -102,7 +104,7 @@ class Fusion:
                 )
                 health.fused += 1
                 health.last_fused = stamp
-                health.note_nis(row.item(self._nis) / row.item(self._dof))
+                health.recent.append(row)
                 self._timeline.release(last_stamp)
                 return _FUSED
         return self._insert(Event(stamp, index, name, payload), None)
@@ -251,8 +253,8 @@ class Fusion:
         self.sensors: dict[str, Sensor[Any]] = {sensor.name: sensor for sensor in assembly.sensors}
         #: Whether the model has a position, and so odometry.
         self.has_pose = bool(assembly.motion.body.axes)
-        self._width, self._max_gap = assembly.layout.width, round(assembly.max_gap * NANOSECONDS)
-        self._nis, self._dof = assembly.layout.result + NIS, assembly.layout.result + DOF
+        self._width = assembly.layout.width
+        self._usual_gap = min(LEAP, round(assembly.max_gap * NANOSECONDS))
         vars(self).pop("_odometry", None)
 
     def _route(self) -> None:
@@ -299,12 +301,8 @@ def _tracker(config: Config, datum: Datum | None) -> Tracker:
 
 def _whole(stamp: Any) -> int:
     """A stamp as an int. A fraction is refused, because it is almost surely in seconds."""
-    if isinstance(stamp, numbers.Integral):
+    if isinstance(stamp, int | np.integer):
         return int(stamp)
-    if (
-        isinstance(stamp, numbers.Real)
-        and math.isfinite(stamp)
-        and abs(stamp - round(stamp)) < 1e-3
-    ):
-        return int(round(stamp))
+    if isinstance(stamp, float) and math.isfinite(stamp) and abs(stamp - round(stamp)) < 1e-3:
+        return round(stamp)
     raise FusionError(f"the stamp {stamp!r} is not a whole number. Give integer nanoseconds.")

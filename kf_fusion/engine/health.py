@@ -1,13 +1,15 @@
 """What has become of one sensor's measurements."""
 
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
+from kf_fusion.arrays import Array
 from kf_fusion.engine.tracker import Step
+from kf_fusion.filters.layout import DOF, NIS, Layout
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.sensor import Sensor
 
-#: The running mean of the NIS reaches back about this many measurements.
+#: The mean of the NIS reaches back this many measurements.
 NIS_MEMORY = 50
 #: One outlier counts for no more than this in it.
 LARGEST_NIS = 25.0
@@ -16,18 +18,7 @@ LARGEST_NIS = 25.0
 class Health:
     """Counts, kept right when a rewind changes an outcome."""
 
-    __slots__ = (
-        "_dropped",
-        "compared",
-        "fused",
-        "last_fused",
-        "nis",
-        "partly_fused",
-        "recoveries",
-        "sensor",
-    )
-
-    def __init__(self, sensor: Sensor[Any]) -> None:
+    def __init__(self, sensor: Sensor[Any], layout: Layout) -> None:
         self.sensor = sensor
         self.fused = 0
         #: Those of the fused that had a component gated.
@@ -35,10 +26,9 @@ class Health:
         #: How often its refused measurements overruled the filter.
         self.recoveries = 0
         self.last_fused: int | None = None
-        #: The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right.
-        self.nis = 1.0
-        #: How many measurements have gone into `nis`.
-        self.compared = 0
+        #: The rows of its latest measurements that were compared with a prediction.
+        self.recent: deque[Array] = deque(maxlen=NIS_MEMORY)
+        self._result = layout.result
         self._dropped: Counter[str] = Counter()
 
     @property
@@ -50,6 +40,17 @@ class Health:
     def received(self) -> int:
         """All measurements."""
         return self.fused + sum(self._dropped.values())
+
+    @property
+    def nis(self) -> float:
+        """The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right."""
+        each = [row.item(self._result + NIS) / row.item(self._result + DOF) for row in self.recent]
+        return sum(min(nis, LARGEST_NIS) for nis in each) / len(each) if each else 1.0
+
+    @property
+    def compared(self) -> int:
+        """How many measurements are in `nis`."""
+        return len(self.recent)
 
     @property
     def assumed_noise(self) -> int:
@@ -71,10 +72,3 @@ class Health:
             self.partly_fused += change * step.situation.partial
         if change > 0 and step.outcome is Outcome.FUSED:
             self.last_fused = step.stamp
-
-    def note_nis(self, nis: float) -> None:
-        """Add one measurement's NIS per degree of freedom to the running mean."""
-        self.compared = count = self.compared + 1
-        self.nis += ((nis if nis < LARGEST_NIS else LARGEST_NIS) - self.nis) / (
-            count if count < NIS_MEMORY else NIS_MEMORY
-        )

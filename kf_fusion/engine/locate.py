@@ -68,7 +68,7 @@ def _search(assembly: Assembly, prior: Array, events: Sequence[Event], stamp: in
             change, step, (row, residual, slopes) = change + step, None, trial
         else:
             step /= 4
-    root = np.linalg.qr(slopes, mode="r")
+    root = np.asarray(np.linalg.qr(slopes, mode="r"))
     factor = sigmas[:, None] * np.linalg.inv(root)
     layout.covariance(row)[:] = factor.dot(factor.T)
     return Fix(row, float(-0.5 * residual.dot(residual) - np.log(np.abs(root.diagonal())).sum()))

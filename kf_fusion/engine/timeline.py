@@ -7,7 +7,7 @@ from itertools import islice
 from kf_fusion.engine.health import Health
 from kf_fusion.engine.stepper import Event
 from kf_fusion.engine.tracker import ORDINARY, Step, Tracker
-from kf_fusion.filters.layout import DOF, NIS
+from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
 MAX_STEPS = 5000
@@ -123,7 +123,6 @@ class Timeline:
         )
         self.steps.append(step)
         health.count_step(step, 1)
-        result = self.tracker.assembly.layout.result
-        if is_new and step.row is not None and (dof := step.row.item(result + DOF)):
-            health.note_nis(step.row.item(result + NIS) / dof)
+        if is_new and step.row is not None and step.row[self.tracker.assembly.layout.result + DOF]:
+            health.recent.append(step.row)
         return step

@@ -12,6 +12,7 @@ from kf_fusion.equations.program import Expression, Program, number, sum_terms
 from kf_fusion.equations.system import Block, Structure, slot
 
 Sparse: TypeAlias = dict[tuple[int, int], Expression]
+Rates: TypeAlias = dict[int, Expression]
 
 #: Terms kept of the matrix exponential: as many as Runge-Kutta 4 keeps for the mean.
 SERIES_ORDER = 4
@@ -54,38 +55,57 @@ def _integrate(
     program: Program, structure: Structure, block: Block, start: Point, transition: Transition
 ) -> None:
     """Runge-Kutta 4 for the mean; F and Q from the slopes half-way through the step."""
-    half = program.name(STEP / 2)
-    rates = [_rates(program, structure, block, start)]
-    stages = []
-    for span in (half, half, STEP):
-        moved = {i: program.name(start.values[i] + span * rate) for i, rate in rates[-1].items()}
-        stages.append(Point(program, structure, moved, program.name(TIME + span)))
-        rates.append(_rates(program, structure, block, stages[-1]))
-    for index in rates[0]:
-        first, second, third, fourth = (stage[index] for stage in rates)
-        mean_rate = program.name((first + 2 * second + 2 * third + fourth) / 6)
-        transition.values[index] = program.name(start.values[index] + STEP * mean_rate)
+    first = _rates(program, structure, block, start)
+    slopes = _dynamics_matrix(program, structure, block, start)
+    linear = start.slopes.linear and structure.attitude < 0
+    steady = TIME not in program.inputs(first.values())
+    if linear and steady:
+        # Runge-Kutta 4 then equals Taylor's series, which is far shorter to compute.
+        terms = _series(program, slopes, {(index, 0): rate for index, rate in first.items()}, 3)
+        means = _weighted_sum(program, terms, [1 / count for count in range(1, len(terms) + 1)])
+        rates = {index: means.get((index, 0), 0) for index in first}
+    else:
+        rates = _runge_kutta(program, structure, block, start, first)
+    transition.values |= {
+        i: program.name(start.values[i] + STEP * rate) for i, rate in rates.items()
+    }
     if structure.attitude >= 0:
         _normalise(program, transition.values, quaternion_slots(structure))
 
-    middle = stages[0]
+    middle = _stage(program, structure, start, first, program.name(STEP / 2))
     slopes = _dynamics_matrix(program, structure, block, middle)
     identity = {(slot(state), slot(state)): sympy.Integer(1) for state in block.rules}
     powers = _series(program, slopes, identity, SERIES_ORDER)
     transition.jacobian |= _weighted_sum(program, powers, [1.0] * len(powers))
-    linear = middle.slopes.linear and structure.attitude < 0
     gains = _series(program, slopes, _noise_gains(block, middle), 3 if linear else 2)
     transition.noise |= _squared(program, _legendre_parts(program, gains), STEP)
     transition.linear &= linear
-    steady = TIME not in program.inputs(rates[0].values()) and not any(
-        str(symbol)[0] in "xt" for symbol in program.inputs(gains[0].values())
-    )
-    transition.exact &= linear and steady and len(powers) <= SERIES_ORDER
+    even_noise = not any(str(symbol)[0] in "xt" for symbol in program.inputs(gains[0].values()))
+    transition.exact &= linear and steady and even_noise and len(powers) <= SERIES_ORDER
 
 
-def _rates(
-    program: Program, structure: Structure, block: Block, point: Point
-) -> dict[int, Expression]:
+def _stage(
+    program: Program, structure: Structure, start: Point, rates: Rates, span: Expression
+) -> Point:
+    moved = {
+        index: program.name(start.values[index] + span * rate) for index, rate in rates.items()
+    }
+    return Point(program, structure, moved, program.name(TIME + span))
+
+
+def _runge_kutta(
+    program: Program, structure: Structure, block: Block, start: Point, first: Rates
+) -> Rates:
+    """The mean rates over the step."""
+    half, stages = program.name(STEP / 2), [first]
+    for span in (half, half, STEP):
+        point = _stage(program, structure, start, stages[-1], span)
+        stages.append(_rates(program, structure, block, point))
+    a, b, c, d = stages
+    return {i: program.name((a[i] + 2 * b[i] + 2 * c[i] + d[i]) / 6) for i in first}
+
+
+def _rates(program: Program, structure: Structure, block: Block, point: Point) -> Rates:
     """Each slot's derivative. The rules of roll, pitch and yaw give the body's angular velocity."""
     rates = {slot(state): point.read(rule) for state, rule in block.rules.items()}
     if structure.attitude >= 0:

@@ -1,52 +1,54 @@
 """The extended Kalman filter in NumPy. On linear equations it is the linear Kalman filter."""
 
-import numpy as np
+from scipy.linalg.blas import dgemm
 
 from kf_fusion.arrays import Array
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.kalman import KalmanFilter
-from kf_fusion.filters.problem import Problem
+
+# dgemm(a, A, B, b, C, transpose A, transpose B, in place) is C = a A B + b C in one call, which
+# halves the time of a step. It wants Fortran order, so it is given the transposes.
 
 
 class ExtendedFilter(KalmanFilter):
     """Linearises the model and each sensor at the mean."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        for gate in self.gates:
-            gate.response = np.zeros((gate.channel.size, self.layout.size))
-
-    def predict(self, mean: Array, covariance: Array, dt: float) -> Array:
+    def predict(self, dt: float) -> None:
         """x = f(x), P = F P F' + Q."""
-        slots = mean.data
-        self.problem.transition(
-            slots, self.parameters, None, slots, *self.transition_outputs, dt, True
-        )
-        self.layout.wrap(mean)
-        predicted: Array = self.jacobian.dot(covariance).dot(self.jacobian.T)
-        predicted += self.noise
-        return predicted
+        slots, covariance, (jacobian, noise) = self.slots, self.covariance, self.transition_outputs
+        self.problem.transition(slots, self.parameters, None, slots, jacobian, noise, dt, True)
+        if self.layout.angles:
+            self.layout.wrap(self.row)
+        self.jacobian.dot(covariance, self.scratch)
+        covariance[:] = self.noise
+        dgemm(1.0, self.jacobian.T, self.scratch.T, 1.0, covariance.T, 1, 0, 1)
 
-    def carried(self, covariance: Array) -> Array:
+    def carried(self, before: Array) -> Array:
         """F P."""
-        return np.asarray(self.jacobian.dot(covariance))
+        carried: Array = self.jacobian.dot(before)
+        return carried
 
-    def observe(self, gate: Gate, mean: Array, covariance: Array, context: memoryview) -> None:
+    def observe(self, gate: Gate) -> None:
         """h(x), H, H P and H P H'."""
-        jacobian = gate.response
-        flat = jacobian.ravel().data
-        gate.channel.function(
-            mean.data, self.parameters, context, gate.predicted, flat, None, 0.0, True
+        jacobian, function = gate.response, gate.channel.function
+        function(
+            self.slots,
+            self.parameters,
+            gate.context,
+            gate.predicted,
+            gate.flat_response,
+            None,
+            0.0,
+            True,
         )
-        gate.cross[...] = cross = jacobian.dot(covariance)
-        gate.spread = cross.dot(jacobian.T)
+        jacobian.dot(self.covariance, gate.cross).dot(jacobian.T, gate.spread)
 
-    def corrected_covariance(self, gate: Gate, covariance: Array) -> Array:
-        """Joseph's form, (I - K H) P (I - K H)' + K R K', in an order that costs only n^2 m.
+    def correct_covariance(self, gate: Gate) -> None:
+        """Joseph's form, with A = P - (K H P)': P = A - K (H A - R K'). This order costs n^2 m.
 
         Unlike P - K H P it stays positive semi-definite when a precise reading meets a vague prior.
         """
-        gain = gate.gain.T
-        reduced: Array = covariance - gain.dot(gate.cross)
-        reduced -= (reduced.dot(gate.response.T) - gain.dot(gate.noise)).dot(gate.gain)
-        return reduced
+        gain, transposed = gate.gain.T, self.covariance.T
+        dgemm(-1.0, gain, gate.cross.T, 1.0, transposed, 0, 1, 1)
+        rest = dgemm(-1.0, gain, gate.noise.T, 1.0, gate.response.dot(self.covariance).T, 0, 0, 1)
+        dgemm(-1.0, rest, gain, 1.0, transposed, 0, 1, 1)

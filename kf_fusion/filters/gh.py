@@ -6,7 +6,8 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.filters.extended import ExtendedFilter
-from kf_fusion.filters.problem import PARTLY_FUSED, Problem
+from kf_fusion.filters.gate import Gate
+from kf_fusion.filters.problem import Problem
 from kf_fusion.settings import setting
 
 #: Over this many seconds a continuous model's change is, near enough, its first derivative.
@@ -29,7 +30,7 @@ class GHFilter(ExtendedFilter):
         self._gains = gains
         self._first_clock = self.layout.mean_size - self.memory(len(problem.channels))
         step = problem.max_step if problem.fixed_step else INSTANT
-        self.predict(np.zeros(self.layout.width), np.zeros_like(self.noise), step)
+        self.predict(step)
         #: Takes the states to their rates of change.
         self._rates = (self.jacobian - np.eye(self.layout.size)) / step
 
@@ -38,17 +39,11 @@ class GHFilter(ExtendedFilter):
         """The last held values of a row: for each sensor, whether it was fused yet, and when."""
         return 2 * sensors
 
-    def _update(
-        self, row: Array, covariance: Array, channel: int, payload: bytes
-    ) -> tuple[int, Array]:
-        gate = self.gates[channel]
-        self.observe(gate, row, covariance, memoryview(payload).cast("d")[gate.channel.size :])
-        status = gate.judge(payload, row.data[self.layout.result :])
-        if status > PARTLY_FUSED:
-            return status, covariance
-        gate.gain = self._gain(gate.response, self._lap(row, channel)).T
-        self.layout.plus(row, gate.innovation.dot(gate.gain))
-        return status, self.corrected_covariance(gate, covariance)
+    def correct(self, gate: Gate) -> None:
+        """Apply the chosen gain in place of the Kalman gain."""
+        elapsed = self._lap(self.row, self.gates.index(gate))
+        gate.gain[:] = self._gain(gate.response, elapsed).T
+        super().correct(gate)
 
     def _gain(self, response: Array, elapsed: float) -> Array:
         """g to the states that were read, and h / elapsed to their rates."""

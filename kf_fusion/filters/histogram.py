@@ -7,6 +7,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.filters.discrete_bayes import bayes_update
 from kf_fusion.filters.extended import ExtendedFilter
+from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.layout import LOG_LIKELIHOOD
 from kf_fusion.filters.problem import FUSED, PREDICTED
 
@@ -17,29 +18,29 @@ class HistogramFilter(ExtendedFilter):
     A measurement's context is its likelihood in each cell.
     """
 
-    def predict(self, mean: Array, covariance: Array, dt: float) -> Array:
+    def predict(self, dt: float) -> None:
         """The model moves the probabilities."""
-        slots = mean.data
+        slots = self.slots
         self.problem.transition(slots, self.parameters, None, slots, None, None, dt, False)
-        return _indicator_covariance(self._belief(mean))
+        self.covariance[:] = _indicator_covariance(self._probabilities())
 
-    def _update(
-        self, row: Array, covariance: Array, channel: int, payload: bytes
-    ) -> tuple[int, Array]:
-        gate, belief = self.gates[channel], self._belief(row)
-        context = memoryview(payload).cast("d")[gate.channel.size :]
-        self.observe(gate, row, _indicator_covariance(belief), context)
+    def update(self, gate: Gate) -> int:
+        """Bayes' rule."""
+        belief = self._probabilities()
+        self.covariance[:] = _indicator_covariance(belief)
+        self.observe(gate)
         # Only for the innovation's statistics: the likelihood already allows for wrong readings.
-        if gate.judge(payload, row.data[self.layout.result :]) == PREDICTED:
-            return PREDICTED, covariance
-        likelihood = np.asarray(context[: len(belief)])
-        row[self.layout.result + LOG_LIKELIHOOD] = math.log(belief.dot(likelihood))
+        if gate.judge() == PREDICTED:
+            return PREDICTED
+        likelihood = np.asarray(gate.context[: len(belief)])
+        self.slots[self.layout.result + LOG_LIKELIHOOD] = math.log(belief.dot(likelihood))
         belief[:] = bayes_update(belief, likelihood)
-        return FUSED, _indicator_covariance(belief)
+        self.covariance[:] = _indicator_covariance(belief)
+        return FUSED
 
-    def _belief(self, mean: Array) -> Array:
+    def _probabilities(self) -> Array:
         """A view of the probabilities. Those that a user set are weights, and are normalised."""
-        belief = mean[: self.layout.size]
+        belief = self.row[: self.layout.size]
         np.maximum(belief, 0.0, out=belief)
         if not belief.any():
             belief[:] = 1.0

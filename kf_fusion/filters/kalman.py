@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dscal
 
 from kf_fusion.arrays import Array
 from kf_fusion.filters.gate import Gate
@@ -22,96 +24,89 @@ from kf_fusion.filters.problem import (
 
 
 class KalmanFilter(ABC):
-    """The outline. A variant supplies `predict`, `observe` and `corrected_covariance`."""
+    """The outline. A step works in place on `row`, of which `covariance` and `slots` are views."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.layout = layout = problem.layout
         self.parameters = problem.parameters.data
-        self.gates = [Gate(channel, layout) for channel in problem.channels]
-        self._shape = (layout.size, layout.size)
+        self.row = np.zeros(layout.width)
+        self.slots: Any = self.row.data
+        self.covariance = layout.covariance(self.row)
+        self.gates = [Gate(part, layout, self.row[layout.result :]) for part in problem.channels]
+        self.jacobian, self.noise, self.scratch = np.zeros((3, layout.size, layout.size))
+        self.transition_outputs = self.jacobian.ravel().data, self.noise.ravel().data
+        self._belief, self._variances = self.row[: layout.result], self.covariance.diagonal()
+        self._transposed = self.covariance.T
+        self._flat, self._flat_scratch = self.covariance.ravel(), self.scratch.ravel()
         self._max_angle_variance = problem.max_angle_variance
-        self.jacobian, self.noise = np.zeros(self._shape), np.zeros(self._shape)
-        self.transition_outputs = self.jacobian.reshape(-1).data, self.noise.reshape(-1).data
 
     @abstractmethod
-    def predict(self, mean: Array, covariance: Array, dt: float) -> Array:
-        """Move the mean by one sub-step, in place, and return its covariance."""
+    def predict(self, dt: float) -> None:
+        """Move the mean and the covariance by one sub-step."""
 
     @abstractmethod
-    def carried(self, covariance: Array) -> Array:
+    def carried(self, before: Array) -> Array:
         """The covariance of the states after the last `predict` with those before it."""
 
     @abstractmethod
-    def observe(self, gate: Gate, mean: Array, covariance: Array, context: memoryview) -> None:
+    def observe(self, gate: Gate) -> None:
         """Fill in the gate's predicted, response, cross and spread."""
 
     @abstractmethod
-    def corrected_covariance(self, gate: Gate, covariance: Array) -> Array:
-        """The covariance after applying the gate's gain."""
+    def correct_covariance(self, gate: Gate) -> None:
+        """Apply the gate's gain to the covariance."""
 
     def step(self, before: Array, after: Array, dt: float, channel: int, payload: bytes) -> int:
         """Predict by dt, then update. Only a step that did not fail leaves `after` usable."""
-        layout = self.layout
-        after[:] = before
-        after[layout.result + DOF] = 0.0
-        stored = after[layout.mean_size : layout.result].reshape(self._shape)
+        layout, slots, problem = self.layout, self.slots, self.problem
+        self.row[:] = before
+        slots[layout.result + DOF], time, status = 0.0, slots[layout.time], PREDICTED
         try:
-            with np.errstate(all="ignore"):
-                covariance = self._predict_over(after, stored, dt)
-                status = PREDICTED
-                if channel != NO_CHANNEL:
-                    status, covariance = self._update(after, covariance, channel, payload)
-                np.multiply(covariance + covariance.T, 0.5, out=stored)
-                belief = after[: layout.result]
-                if not belief.dot(belief) < MAX_MAGNITUDE**2:
-                    return FAILED
-        except (ArithmeticError, ValueError):
+            count, last = sub_steps(time, dt, problem.max_step, problem.fixed_step)
+            for left in range(count, 0, -1):
+                self.advance(problem.max_step if left > 1 else last)
+            slots[layout.time] = time + dt
+            if channel != NO_CHANNEL:
+                gate = self.gates[channel]
+                gate.payload[:] = payload
+                status = self.update(gate)
+        except (ArithmeticError, ValueError, RuntimeWarning):
             return FAILED
-        return status + INDEFINITE if min(stored.diagonal().tolist()) < 0.0 else status
+        self.scratch[:] = self._transposed
+        dscal(0.5, daxpy(self._flat_scratch, self._flat))
+        if not ddot(self._belief, self._belief) < MAX_MAGNITUDE**2:
+            return FAILED
+        after[:] = self.row
+        return status + INDEFINITE if min(self._variances.tolist()) < 0.0 else status
 
-    def sub_steps(self, mean: Array, dt: float) -> list[float]:
-        """The lengths of the sub-steps that cover dt from this mean's time."""
-        problem = self.problem
-        count, last = sub_steps(
-            mean.item(self.layout.time), dt, problem.max_step, problem.fixed_step
-        )
-        return [problem.max_step] * (count - 1) + [last] if count else []
-
-    def limit_angles(self, covariance: Array) -> None:
-        """Stop an unobserved angle's variance from growing without bound, in place."""
+    def advance(self, dt: float) -> None:
+        """One sub-step, in which an unobserved angle's variance cannot grow without bound."""
+        self.predict(dt)
+        self.slots[self.layout.time] += dt
         for index in self.layout.turning:
-            variance = covariance.item(index, index)
+            variance = self._variances.item(index)
             if variance > self._max_angle_variance:
                 scale = math.sqrt(self._max_angle_variance / variance)
-                covariance[index] *= scale
-                covariance[:, index] *= scale
+                self.covariance[index] *= scale
+                self.covariance[:, index] *= scale
 
-    def _predict_over(self, mean: Array, covariance: Array, dt: float) -> Array:
-        slots, clock = mean.data, self.layout.time
-        end = slots[clock] + dt
-        for length in self.sub_steps(mean, dt):
-            covariance = self.predict(mean, covariance, length)
-            self.limit_angles(covariance)
-            mean[clock] = slots[clock] + length
-        mean[clock] = end
-        return covariance
+    def update(self, gate: Gate) -> int:
+        """Fuse the gate's payload, if it passes."""
+        self.observe(gate)
+        status = gate.judge()
+        if status <= PARTLY_FUSED:
+            self.correct(gate)
+        return status
 
-    def _update(
-        self, row: Array, covariance: Array, channel: int, payload: bytes
-    ) -> tuple[int, Array]:
-        gate = self.gates[channel]
-        self.observe(gate, row, covariance, memoryview(payload).cast("d")[gate.channel.size :])
-        status = gate.judge(payload, row.data[self.layout.result :])
-        if status > PARTLY_FUSED:
-            return status, covariance
-        change = gate.innovation.dot(gate.gain)
-        self.layout.plus(row, change)
-        covariance = self.corrected_covariance(gate, covariance)
+    def correct(self, gate: Gate) -> None:
+        """Apply the gate's gain."""
+        change, covariance = gate.innovation.dot(gate.gain), self.covariance
+        self.layout.plus(self.row, change)
+        self.correct_covariance(gate)
         # The sensor knows only rate * (1 + scale). Unless the covariance follows that curve to the
         # new rate, the filter mistakes each change of rate for news of the scale, which runs away.
         for rate, scale in gate.channel.scaled:
-            slope = -change.item(rate) / max(1.0 + row.item(scale), LEAST_SCALE)
+            slope = -change.item(rate) / max(1.0 + self.slots[scale], LEAST_SCALE)
             covariance[rate] += slope * covariance[scale]
             covariance[:, rate] += slope * covariance[:, scale]
-        return status, covariance

@@ -14,6 +14,7 @@ states. Its covariance is that of a small turn about the world's axes.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
@@ -76,16 +77,17 @@ class Layout:
         return x, y, z, mean.item(self.size)
 
     def plus(self, mean: Array, change: Array) -> None:
-        """Move the mean by a change of the states, in place."""
+        """Move a contiguous mean by a change of the states, in place."""
         attitude = self.attitude
         if attitude < 0:
-            mean[: self.size] += change
+            daxpy(change, mean)
         else:
             turn = change[attitude : attitude + 3].tolist()
             quaternion = rotations.turned(self.quaternion(mean), *turn)
-            mean[: self.size] += change
+            daxpy(change, mean)
             self._set_quaternion(mean, quaternion)
-        self.wrap(mean)
+        if self.angles:
+            self.wrap(mean)
 
     def minus(self, end: Array, start: Array) -> Array:
         """The change of the states that takes the mean `start` to `end`."""

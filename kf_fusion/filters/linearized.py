@@ -27,28 +27,28 @@ class LinearizedFilter(ExtendedFilter):
         """The last held values of a row: when the nominal path began, and where it is now."""
         return 1 + states + TIME
 
-    def predict(self, mean: Array, covariance: Array, dt: float) -> Array:
+    def predict(self, dt: float) -> None:
         """n = f(n), x = n + F (x - n), with F taken at the nominal state n."""
-        nominal = self._nominal(mean)
-        deviation = self.layout.minus(mean, nominal)
-        predicted = super().predict(nominal, covariance, dt)
-        mean[: self._pose] = mean[self._path] = nominal[: self._pose]
-        self.layout.plus(mean, self.jacobian.dot(deviation))
-        return predicted
+        deviation = self._move_to_path()
+        super().predict(dt)
+        self.row[self._path] = self.row[: self._pose]
+        self.layout.plus(self.row, self.jacobian.dot(deviation))
 
-    def observe(self, gate: Gate, mean: Array, covariance: Array, context: memoryview) -> None:
+    def observe(self, gate: Gate) -> None:
         """h(n) + H (x - n), with H taken at n."""
-        nominal = self._nominal(mean)
-        super().observe(gate, nominal, covariance, context)
-        change = gate.response.dot(self.layout.minus(mean, nominal))
-        gate.predicted[:] = np.add(gate.predicted, change).tolist()
+        mean = self.row[: self._pose].copy()
+        deviation = self._move_to_path()
+        super().observe(gate)
+        self.row[: self._pose] = mean
+        gate.predicted[:] = np.add(gate.predicted, gate.response.dot(deviation)).tolist()
 
-    def _nominal(self, mean: Array) -> Array:
-        """The mean with the nominal states in place of its own. Each new track begins a path."""
-        # Held values start at zero, which must not pass for the first track's epoch.
-        begun = mean[self.layout.epoch] + 1.0
-        if mean[self._begun] != begun:
-            mean[self._begun], mean[self._path] = begun, mean[: self._pose]
-        nominal = mean[: self.layout.mean_size].copy()
-        nominal[: self._pose] = mean[self._path]
-        return nominal
+    def _move_to_path(self) -> Array:
+        """Put the nominal states in the mean's place, and return the mean's deviation from them."""
+        row = self.row
+        # Each new track begins a path. Held values start at zero, which must not pass for an epoch.
+        begun = row[self.layout.epoch] + 1.0
+        if row[self._begun] != begun:
+            row[self._begun], row[self._path] = begun, row[: self._pose]
+        deviation = self.layout.minus(row, row[self._path])
+        row[: self._pose] = row[self._path]
+        return deviation

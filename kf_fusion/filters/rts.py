@@ -5,6 +5,7 @@ from typing import NamedTuple
 from kf_fusion.arrays import Array
 from kf_fusion.filters.covariance import nearest_covariance, solve_covariance
 from kf_fusion.filters.kalman import KalmanFilter
+from kf_fusion.filters.problem import sub_steps
 
 
 class Prediction(NamedTuple):
@@ -41,11 +42,14 @@ def surprise(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> float
 
 
 def _predict(kalman: KalmanFilter, row: Array, dt: float) -> Prediction:
-    layout = kalman.layout
-    mean, covariance, gain = row.copy(), layout.covariance(row), None
-    for length in kalman.sub_steps(mean, dt):
-        before, covariance = covariance, kalman.predict(mean, covariance, length)
-        part = solve_covariance(covariance, kalman.carried(before)).T
+    problem, gain = kalman.problem, None
+    kalman.row[:] = row
+    count, last = sub_steps(row.item(kalman.layout.time), dt, problem.max_step, problem.fixed_step)
+    for left in range(count, 0, -1):
+        before = kalman.covariance.copy()
+        length = problem.max_step if left > 1 else last
+        kalman.predict(length)
+        kalman.row[kalman.layout.time] += length
+        part = solve_covariance(kalman.covariance, kalman.carried(before)).T
         gain = part if gain is None else gain.dot(part)
-        mean[layout.time] += length
-    return Prediction(mean, covariance, gain)
+    return Prediction(kalman.row.copy(), kalman.covariance.copy(), gain)

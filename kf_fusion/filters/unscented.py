@@ -19,70 +19,78 @@ class UnscentedFilter(KalmanFilter):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        points = problem.sigma_points
+        points, layout = problem.sigma_points, self.layout
         assert points is not None
-        self._spread = points.spread(self.layout.size)
+        self._spread = points.spread(layout.size)
         self._weight = 0.5 / self._spread**2
         self._shift_weight = points.beta - points.alpha**2
         self._offsets = self._deviations = np.empty((0, 0))
+        self._points = np.zeros((2 * layout.size, layout.mean_size))
+        self._readings = np.zeros((2 * layout.size, layout.components))
+        self._point_slots = [point.data for point in self._points]
+        self._reading_slots = [reading.data for reading in self._readings]
 
-    def predict(self, mean: Array, covariance: Array, dt: float) -> Array:
+    def predict(self, dt: float) -> None:
         """The weighted mean and scatter of the moved points, plus Q."""
-        transition, layout, slots = self.problem.transition, self.layout, mean.data
-        points = self._draw(mean, covariance)
-        for point in points:
-            transition(point, self.parameters, None, point, None, None, dt, False)
-        transition(slots, self.parameters, None, slots, *self.transition_outputs, dt, True)
-        moved = np.array(points)
-        if layout.turning:
-            deviations = np.array([layout.minus(point, mean) for point in moved])
+        transition, layout, parameters = self.problem.transition, self.layout, self.parameters
+        self._draw()
+        for point in self._point_slots:
+            transition(point, parameters, None, point, None, None, dt, False)
+        transition(self.slots, parameters, None, self.slots, *self.transition_outputs, dt, True)
+        if layout.attitude >= 0:
+            self._deviations = np.array([layout.minus(point, self.row) for point in self._points])
         else:
-            deviations = moved[:, : layout.size] - mean[: layout.size]
-        self._deviations = deviations
-        shift, scatter = self._moments(deviations)
-        layout.plus(mean, shift)
-        return np.asarray(scatter + self.noise)
+            change = self._points[:, : layout.size] - self.row[: layout.size]
+            self._deviations = _wrapped(change, layout.angles)
+        shift, scatter = self._moments(self._deviations)
+        layout.plus(self.row, shift)
+        np.add(scatter, self.noise, self.covariance)
 
-    def carried(self, covariance: Array) -> Array:
+    def carried(self, before: Array) -> Array:
         """The moved points' deviations against their offsets."""
         return np.asarray(self._weight * self._deviations.T.dot(self._offsets))
 
-    def observe(self, gate: Gate, mean: Array, covariance: Array, context: memoryview) -> None:
+    def observe(self, gate: Gate) -> None:
         """The weighted mean and scatter of what the sensor would read at each point."""
-        channel = gate.channel
-        points = [mean.data, *self._draw(mean, covariance)]
-        readings = [[0.0] * channel.size for _ in points]
-        for point, reading in zip(points, readings, strict=True):
-            channel.function(point, self.parameters, context, reading, None, None, 0.0, False)
-        deviations = np.array(readings[1:]) - readings[0]
-        for index in channel.angles:
-            deviations[:, index] = (deviations[:, index] + np.pi) % (2 * np.pi) - np.pi
+        function, parameters, context = gate.channel.function, self.parameters, gate.context
+        self._draw()
+        function(self.slots, parameters, context, gate.predicted, None, None, 0.0, False)
+        for point, reading in zip(self._point_slots, self._reading_slots, strict=True):
+            function(point, parameters, context, reading, None, None, 0.0, False)
+        change = self._readings[:, : gate.channel.size] - gate.predicted
+        deviations = _wrapped(change, gate.channel.angles)
         shift, gate.spread = self._moments(deviations)
-        gate.predicted = (shift + readings[0]).tolist()
+        gate.predicted = (shift + gate.predicted).tolist()
         gate.response = deviations.T
-        gate.cross[...] = self._weight * deviations.T.dot(self._offsets)
+        gate.cross = self._weight * deviations.T.dot(self._offsets)
 
-    def corrected_covariance(self, gate: Gate, covariance: Array) -> Array:
+    def correct_covariance(self, gate: Gate) -> None:
         """The scatter of the corrected points plus K R K': Joseph's form for sigma points."""
         corrected = self._offsets - gate.response.T.dot(gate.gain)
         shift = self._weight * gate.response.sum(axis=1)
         noise = gate.noise + self._shift_weight * shift[:, None] * shift
         scatter = self._weight * corrected.T.dot(corrected)
-        return np.asarray(scatter + gate.gain.T.dot(noise).dot(gate.gain))
+        np.add(scatter, gate.gain.T.dot(noise).dot(gate.gain), self.covariance)
 
-    def _draw(self, mean: Array, covariance: Array) -> list[list[float]]:
-        layout = self.layout
-        root = self._spread * upper_root(covariance)
+    def _draw(self) -> None:
+        layout, root = self.layout, self._spread * upper_root(self.covariance)
         self._offsets = np.concatenate((root, -root))
-        points = np.repeat(mean[None, : layout.mean_size], len(self._offsets), axis=0)
-        if layout.turning:
-            for point, offset in zip(points, self._offsets, strict=True):
+        self._points[:] = self.row[: layout.mean_size]
+        if layout.attitude >= 0:
+            for point, offset in zip(self._points, self._offsets, strict=True):
                 layout.plus(point, offset)
         else:
-            points[:, : layout.size] += self._offsets
-        return list(points.tolist())
+            self._points[:, : layout.size] += self._offsets
+            _wrapped(self._points, layout.angles)
 
     def _moments(self, deviations: Array) -> tuple[Array, Array]:
         shift = self._weight * deviations.sum(axis=0)
         scatter = self._weight * deviations.T.dot(deviations)
         return shift, scatter + self._shift_weight * shift[:, None] * shift
+
+
+def _wrapped(table: Array, columns: tuple[int, ...]) -> Array:
+    """The table, with the angles in these columns wrapped in place."""
+    for index in columns:
+        table[:, index] -= 2 * np.pi * np.rint(table[:, index] / (2 * np.pi))
+    return table

@@ -20,6 +20,7 @@ class SensorErrors:
     ) -> None:
         key = f"sensors.{sensor}.calibrate"
         self.block = Block(continuous=False)
+        kept = f"exp(-dt/{system.parameter(settings.drift_time)})"
         #: The symbol of each error, by kind and then by component.
         self.symbols: dict[str, dict[str, str]] = {"scale": {}, "bias": {}, "drift": {}}
         for kind, symbols in self.symbols.items():
@@ -33,7 +34,7 @@ class SensorErrors:
                 symbol = symbols[component] = system.state(state)
                 self.block.rules[symbol] = symbol
                 if state.fades:
-                    self._let_fade(system, symbol, state.sigma, settings.drift_time)
+                    self._let_fade(system, symbol, state.sigma, kept)
         biases = self.symbols["bias"]
         for component, walk in per_component(
             settings.bias_walk, list(biases), f"{key}.bias_walk"
@@ -47,8 +48,7 @@ class SensorErrors:
         terms += [self.symbols[kind].get(component, "0") for kind in ("bias", "drift")]
         return " + ".join(terms)
 
-    def _let_fade(self, system: System, symbol: str, sigma: float, time: float) -> None:
+    def _let_fade(self, system: System, symbol: str, sigma: float, kept: str) -> None:
         """A first-order Gauss-Markov process, exact for any dt."""
-        kept = f"exp(-dt/{system.parameter(time)})"
         self.block.rules[symbol] = f"{symbol}*{kept}"
         self.block.noise.append({symbol: f"{system.parameter(sigma)}*sqrt(1 - {kept}**2)"})

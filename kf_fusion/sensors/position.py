@@ -58,13 +58,9 @@ class Position(Sensor[PositionSettings]):
         self._origin = [self.site.offset.item(AXES.index(axis)) for axis in self.fused]
         return self.site.rotation
 
-    def prepare(
-        self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
-    ) -> bytes | Outcome:
+    def fields_of(self, count: int) -> tuple[str, ...] | None:
         """A fix may come with its altitude or without, whatever the model."""
-        if fields is None and self.fields[0] == "latitude" and type(values) in (list, tuple):
-            fields = GEODETIC[: len(values)] if len(values) in (2, 3) else None
-        return Sensor.prepare(self, values, covariance, id, fields)
+        return GEODETIC[:count] if self.fields[0] == "latitude" and count in (2, 3) else None
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise

@@ -19,7 +19,6 @@ from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.models.custom import require_known
 from kf_fusion.models.motion import Motion
-from kf_fusion.rotations import Triple
 from kf_fusion.sensors.calibration import SensorErrors
 from kf_fusion.sensors.datum import Datum
 from kf_fusion.sensors.intake import Intake, as_rows
@@ -40,7 +39,7 @@ class Setup:
 
     system: System
     motion: Motion
-    anchors: Mapping[str, Triple]
+    anchors: Mapping[str, tuple[float, ...]]
     datum: Datum
     #: The settings of all sensors.
     sensors: Mapping[str, SensorSettings]
@@ -121,6 +120,10 @@ class Sensor(ABC, Generic[Settings]):
         """The inputs that the fused components need."""
         names = list(self.measured)
         return tuple(dict.fromkeys(names[index] for index in np.nonzero(mixing.needs())[1]))
+
+    def fields_of(self, count: int) -> tuple[str, ...] | None:
+        """The names of this many unnamed values, if they are not the usual fields."""
+        return None
 
     def constraints(self) -> dict[str, tuple[str, float]]:
         """Expressions that are taken to be zero with each measurement, and their sigmas."""
@@ -230,7 +233,10 @@ class Sensor(ABC, Generic[Settings]):
         if type(values) is not tuple and isinstance(values, Mapping):
             fields, values = tuple(values), list(values.values())
             require_known(fields, self.inputs, "values", "field")
-        return self.prepare_rows(as_rows(values), self.intake(fields), covariance, id)
+        rows = as_rows(values)
+        if fields is None and rows:
+            fields = self.fields_of(len(rows[0]))
+        return self.prepare_rows(rows, self.intake(fields), covariance, id)
 
     def prepare_rows(
         self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None

@@ -97,7 +97,7 @@ class SensorSettings(ABC):
     )
 
     @abstractmethod
-    def create(self, name: str, setup: "Setup") -> "Sensor":
+    def create(self, name: str, setup: "Setup") -> "Sensor[Any]":
         """The sensor, with its states and equations added to the system."""
 
 

@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Any, TypeVar, cast, get_args, get_origin
 
 from kf_fusion.errors import ConfigError, suggestion
 from kf_fusion.settings.declaration import REQUIRED, Declaration, declarations
@@ -27,7 +27,7 @@ KIND_NAMES = {
 
 def parse_settings(section: type[Section], values: Any, key: str = "") -> Section:
     """Build the dataclass `section` from a mapping. `key` is its place, for messages."""
-    declared = declarations(section)
+    declared = declarations(cast(type, section))
     parsed: dict[str, Any] = {}
     for written, value in as_mapping(values, key).items():
         name = written.lower()
@@ -105,7 +105,7 @@ def _parse(kind: Any, value: Any, key: str, declaration: Declaration) -> Any:
 def _alternative(union: UnionType, value: Any) -> Any:
     """The member of a union whose shape matches the value's, else its first."""
     members = [member for member in get_args(union) if member is not NoneType]
-    shape = None
+    shape: type | None = None
     if isinstance(value, Mapping):
         shape = dict
     elif isinstance(value, list | tuple):
