@@ -6,7 +6,14 @@ import sys
 
 from benchmarks.rows import HEADER
 
-BENCHMARKS = ("filters",)
+BENCHMARKS = (
+    "filters",
+    "node_cpu",
+    "node_latency",
+    "node_start",
+    "node_memory",
+    "node_rate",
+)
 TIMEOUT = 1800.0
 
 print(HEADER, flush=True)

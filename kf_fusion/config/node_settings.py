@@ -26,7 +26,7 @@ class NodeSettings:
         "Subscribe reliably, so that DDS resends what it loses. "
         "Best-effort publishers are then not heard.",
     )
-    queue_size: int = setting(1000, "Messages that may wait on each topic.", low=1, high=100_000)
+    queue_size: int = setting(1000, "Messages that may wait on each topic.", low=1, high=5000)
     max_lag: float = setting(
         0.5,
         "Once a topic's messages have waited this long, they are thinned until it has caught up.",

@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from kf_fusion.live.diagnoses import Finding, Level
 from kf_fusion.live.status import Status
 from kf_fusion.messages.cdr import Writer
+from kf_fusion.ros.outlet import Outlet
 
 #: Seconds before a finding that lasts is logged again.
 REPEAT = {Level.OK: 600.0, Level.WARN: 30.0, Level.ERROR: 10.0}
@@ -19,7 +20,7 @@ class Diagnostics:
     def __init__(self, node: Any) -> None:
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._logger = node.get_logger()
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._outlet = Outlet(node, DiagnosticArray, "/diagnostics", 10)
         self._logged: dict[tuple[str, str], float] = {}
 
     def report(self, statuses: list[Status], now: int) -> None:
@@ -27,8 +28,8 @@ class Diagnostics:
         for status in statuses:
             for finding in status.findings:
                 self._log(status.subject, finding)
-        if self._publisher.get_subscription_count():
-            self._publisher.publish(self._encode(statuses, now))
+        if self._outlet.is_heard():
+            self._outlet.send(self._encode(statuses, now))
 
     def _encode(self, statuses: list[Status], now: int) -> bytes:
         out = Writer().header(now, "").numbers("I", len(statuses))

@@ -15,6 +15,7 @@ from kf_fusion.live.odom import ForeignOdom, pose_of
 from kf_fusion.messages.outputs import encode_transforms
 from kf_fusion.messages.transforms import Link, Transform, TransformTree, decode_transforms
 from kf_fusion.ros.mailbox import Mailbox
+from kf_fusion.ros.outlet import Outlet
 
 #: The depths that tf2_ros uses.
 DEPTH = 100
@@ -29,9 +30,7 @@ class FrameExchange:
         self._node, self._kind, self._localiser, self._tree = node, kind, localiser, tree
         self._frames, mode = localiser.frames, localiser.world.config.publish_tf
         self._mode = mode if localiser.world.has_pose else "none"
-        self._publisher = (
-            None if self._mode == "none" else node.create_publisher(kind, "/tf", DEPTH)
-        )
+        self._outlet = None if self._mode == "none" else Outlet(node, kind, "/tf", DEPTH)
         latched = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(kind, "/tf_static", self._hear_static, latched, raw=True)
         self._moving = (
@@ -56,8 +55,8 @@ class FrameExchange:
 
     def look_after(self, feeds: Sequence[Feed]) -> None:
         """Listen to /tf once another node sends on it: until then there is only our own echo."""
-        others = self._node.count_publishers("/tf") - bool(self._publisher)
-        wanted = self._publisher or any(
+        others = self._node.count_publishers("/tf") - bool(self._outlet)
+        wanted = self._outlet or any(
             feed.channel and feed.channel.placer.needs_moving_frames for feed in feeds
         )
         if others > 0 and wanted and not self._moving:
@@ -74,12 +73,12 @@ class FrameExchange:
 
     def send(self, stamp: int, world: Odometry | None) -> None:
         """Send the transforms of one moment, in one message. TF refuses a stamp that repeats."""
-        if self._publisher is None or stamp <= self._sent[-1]:
+        if self._outlet is None or stamp <= self._sent[-1]:
             return
         if links := self._links(stamp, world):
             self._sent.append(stamp)
             self._ours.update(link.child for link in links)
-            self._publisher.publish(encode_transforms(links))
+            self._outlet.send(encode_transforms(links))
 
     def rewind(self) -> None:
         """Time has gone back."""

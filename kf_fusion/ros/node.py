@@ -1,5 +1,6 @@
 """The fusion node: its parts, its lifecycle and its slow timers."""
 
+import gc
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,8 @@ from kf_fusion.ros.pipeline import Pipeline
 from kf_fusion.ros.viewer import Viewer
 
 REPORT_PERIOD, DRAW_PERIOD = 1.0, 0.25
+#: Importing Numba competes for the interpreter, so it begins once output is likely to flow.
+COMPILE_DELAY = 1.0
 
 
 class FusionNode(LifecycleNode):  # type: ignore[misc]
@@ -89,7 +92,6 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
 
     def _introduce(self) -> None:
         pipeline, logger = self._pipeline, self.get_logger()
-        localiser = pipeline.localiser
         topics = ", ".join(feed.topic for feed in pipeline.inputs.feeds)
         logger.info(f"Fusing {topics} with the {self.config.filter.upper()}.")
         if pipeline.frames:
@@ -99,11 +101,19 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
                 "Running without TF: tf2_msgs is not installed. Mounts come from the config."
             )
         if self.config.compiled:
-            localiser.compile(self._say_backend)
+            self._compile_timer = self.create_timer(
+                COMPILE_DELAY, self._compile, clock=self.steady_clock
+            )
         else:
             logger.info("Using the NumPy filter, because compiled is false.")
 
+    def _compile(self) -> None:
+        self._compile_timer.cancel()
+        self._pipeline.localiser.compile(self._say_backend)
+
     def _say_backend(self) -> None:
+        # A full collection of all that Numba has loaded would stall the output.
+        gc.freeze()
         reason = self._pipeline.localiser.world.backend_reason
         line = (
             f"Using the NumPy filter, because {reason}." if reason else "Using the compiled filter."

@@ -12,6 +12,7 @@ from kf_fusion.measurement import Measurement
 from kf_fusion.messages.catalogue import GEODETIC
 from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.outputs import encode_odometry, encode_state
+from kf_fusion.ros.outlet import Outlet
 
 DEPTH = 100
 
@@ -21,21 +22,21 @@ class Outputs:
 
     def __init__(self, node: Any, localiser: Localiser) -> None:
         self._world, self._frames = localiser.world, (localiser.world_frame, localiser.frames.base)
-        self._state = node.create_publisher(Float64MultiArray, "state", DEPTH)
+        self._state = Outlet(node, Float64MultiArray, "state", DEPTH)
         if self._world.has_pose:
-            self._odometry = node.create_publisher(OdometryMessage, "odometry/filtered", DEPTH)
-            self._fix = node.create_publisher(NavSatFix, "gps/filtered", DEPTH)
+            self._odometry = Outlet(node, OdometryMessage, "odometry/filtered", DEPTH)
+            self._fix = Outlet(node, NavSatFix, "gps/filtered", DEPTH)
 
     def publish(self, stamp: int) -> Odometry | None:
         """Publish the estimate at a stamp, if there is one, and return its odometry."""
         world = self._world
         odometry = world.odometry(stamp) if world.has_pose else None
         if odometry:
-            self._odometry.publish(encode_odometry(odometry, *self._frames))
-            if world.datum.origin and self._fix.get_subscription_count():
-                self._fix.publish(self._encode_fix(odometry))
-        if self._state.get_subscription_count() and (estimate := world.estimate(stamp)):
-            self._state.publish(encode_state(estimate))
+            self._odometry.send(encode_odometry(odometry, *self._frames))
+            if world.datum.origin and self._fix.is_heard():
+                self._fix.send(self._encode_fix(odometry))
+        if self._state.is_heard() and (estimate := world.estimate(stamp)):
+            self._state.send(encode_state(estimate))
         return odometry
 
     def _encode_fix(self, odometry: Odometry) -> bytes:

@@ -18,6 +18,7 @@ from kf_fusion.live.feed import Feed
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.sketch import places
 from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.ros.outlet import Outlet
 
 PATH_POSES, SENSOR_POINTS, ELLIPSE_POINTS = 1000, 200, 48
 ESTIMATE_HUE, ANCHOR_HUE = 0.6, 0.15
@@ -33,19 +34,19 @@ class Viewer:
 
     def __init__(self, node: Any, localiser: Localiser, feeds: Sequence[Feed]) -> None:
         self._localiser, self._feeds = localiser, feeds
-        self._path_publisher = node.create_publisher(Path, "path", 1)
-        self._marker_publisher = node.create_publisher(MarkerArray, "markers", 1)
+        self._path_outlet = Outlet(node, Path, "path", 1)
+        self._marker_outlet = Outlet(node, MarkerArray, "markers", 1)
         self._path: deque[Any] = deque(maxlen=PATH_POSES)
         self._points: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=SENSOR_POINTS))
         self._drawn: dict[int, list[Measurement]] = {}
 
     def draw(self, robot: Odometry) -> None:
         """Publish whatever someone is looking at."""
-        if self._path_publisher.get_subscription_count():
+        if self._path_outlet.is_heard():
             self._draw_path(robot)
         else:
             self._path.clear()
-        if self._marker_publisher.get_subscription_count():
+        if self._marker_outlet.is_heard():
             self._draw_markers(robot)
         else:
             self._points.clear()
@@ -68,7 +69,7 @@ class Viewer:
             Quaternion(x=x, y=y, z=z, w=w),
         )
         self._path.append(pose)
-        self._path_publisher.publish(Path(header=pose.header, poses=list(self._path)))
+        self._path_outlet.send(Path(header=pose.header, poses=list(self._path)))
 
     def _draw_markers(self, robot: Odometry) -> None:
         world = self._localiser.world
@@ -88,9 +89,7 @@ class Viewer:
                 for index, (name, points) in enumerate(self._points.items())
             ),
         ]
-        self._marker_publisher.publish(
-            MarkerArray(markers=[each for each in markers if each.points])
-        )
+        self._marker_outlet.send(MarkerArray(markers=[each for each in markers if each.points]))
 
     def _marker(self, name: str, shape: int, points: Iterable[Any], hue: float, size: float) -> Any:
         red, green, blue = colorsys.hsv_to_rgb(hue % 1.0, 0.8, 1.0)
