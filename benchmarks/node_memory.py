@@ -1,4 +1,4 @@
-"""The node's resident memory under a robot's traffic, after a warm start, with and without Numba."""
+"""The node's resident memory under a robot's traffic, with and without Numba."""
 
 from collections.abc import Iterator
 

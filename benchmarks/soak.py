@@ -49,7 +49,8 @@ def laps(fusion: Fusion) -> Iterator[Measurement]:
 
 def result(measure: str, memory: list[float], checks: list[bool], fused: float) -> Row:
     """The row of one run."""
-    ours = f"{memory[0]:.1f} to {memory[-1]:.1f} MB; {sum(checks):,} of {len(checks):,} covariances valid; {fused:.1%} fused"
+    valid = f"{sum(checks):,} of {len(checks):,} covariances valid"
+    ours = f"{memory[0]:.1f} to {memory[-1]:.1f} MB; {valid}; {fused:.1%} fused"
     return Row(measure, ours, "", f"{memory[-1] / memory[0]:.3f}", "flat, and all valid")
 
 

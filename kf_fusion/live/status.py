@@ -19,7 +19,9 @@ from kf_fusion.messages.transforms import TransformTree
 #: Rates and shares are taken over this many reports.
 WINDOW = 5
 #: Seconds in which discovery may still be under way, so that silence is no fault.
-GRACE = 2.0
+GRACE = 3.5
+#: Seconds for which /clock may stand still before it counts as paused.
+PAUSE = 1.5
 #: For each reason to drop a reading: what to say, and from which share of the readings on.
 DROPS = {
     Outcome.TOO_LATE: (Diagnosis.TOO_LATE, 0.1),
@@ -116,7 +118,7 @@ class Monitor:
         if not now:
             yield Diagnosis.NO_CLOCK()
             return
-        if standstill > GRACE:
+        if standstill > PAUSE:
             yield Diagnosis.CLOCK_PAUSED(seconds=standstill)
         if what := world.waiting_for():
             yield Diagnosis.WAITING(what=what)

@@ -17,9 +17,8 @@ from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.sources import Source
 from kf_fusion.ros.mailbox import Mailbox, message_class
 
-SEARCH_PERIOD = 0.05
-#: After so many searches, a publisher that is still absent is looked for with each report only.
-EAGER_SEARCHES = 200
+#: Seconds between looks at the graph, while the type of some topic is unknown.
+SEARCH_PERIOD = 0.1
 
 
 class Inputs:
@@ -44,7 +43,6 @@ class Inputs:
         for feed in self.feeds:
             if feed.source.message:
                 self._subscribe(feed, full_name(feed.source.message))
-        self._searches = 0
         self._search_timer = node.create_timer(SEARCH_PERIOD, self._search, clock=node.steady_clock)
 
     def collect(self, now: int, delivered_only: bool = False) -> None:
@@ -81,11 +79,10 @@ class Inputs:
             ) from None
 
     def _search(self) -> None:
-        self._searches += 1
         unknown = [feed for feed in self.feeds if feed.channel is None]
         for feed in unknown:
             self._look_up(feed)
-        if not unknown or self._searches >= EAGER_SEARCHES:
+        if not unknown:
             self._search_timer.cancel()
 
     def _look_up(self, feed: Feed) -> None:
