@@ -7,6 +7,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from kf_fusion.scenarios.catalog import DEFAULT, find_scenario
+from kf_fusion.settings.parsing import parse_number
 from launch import Action, LaunchContext, LaunchDescription
 
 ARGUMENTS = {
@@ -22,10 +23,11 @@ START_UP = 120.0
 def start(context: LaunchContext) -> list[Action]:
     """Both nodes. When either ends, so does the launch."""
     given = context.launch_configurations
-    simulator = {name: given[name] for name in ("scenario", "seed", "speed")}
+    speed = parse_number(given["speed"], "speed")
+    run = {"scenario": given["scenario"], "seed": given["seed"], "speed": speed}
     parameters = {
-        "fusion_node": find_scenario(given["scenario"]).node_parameters(given["filter"]),
-        "simulator_node": simulator | {"clock": True, "wait": START_UP},
+        "fusion_node": find_scenario(given["scenario"]).node_parameters(given["filter"], speed),
+        "simulator_node": run | {"clock": True, "wait": START_UP},
     }
     return [
         Node(

@@ -1,13 +1,14 @@
 """Runs the simulator and the fusion node as processes, and records what the node publishes."""
 
 import json
+import math
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -21,6 +22,7 @@ from std_msgs.msg import Float64MultiArray
 
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.errors import FusionError
+from kf_fusion.ros.subscribers import RoundTrip
 from kf_fusion.scenarios.run_settings import RunSettings
 from kf_fusion.scenarios.scenario import Scenario
 
@@ -31,9 +33,9 @@ GLOBAL_TOPICS = ("/clock", "/tf", "/tf_static", "/diagnostics")
 QUEUE = 10_000
 
 
-def fusion_arguments(scenario: Scenario, filter: str, namespace: str) -> list[str]:
+def fusion_arguments(scenario: Scenario, filter: str, speed: float, namespace: str) -> list[str]:
     """The arguments of a fusion node that reports after each measurement."""
-    parameters = scenario.node_parameters(filter) | {"publish_on_measurement": True}
+    parameters = scenario.node_parameters(filter, speed) | {"publish_on_measurement": True}
     if getattr(scenario.config().model, "step", None):
         parameters["frequency"] = 0.001  # Between its steps such a model has nothing to say.
     return _ros_arguments(parameters | {"publish_tf": "none"}, namespace)
@@ -54,12 +56,21 @@ def _ros_arguments(parameters: Mapping[str, Any], namespace: str) -> list[str]:
     return words
 
 
-def read_estimate(message: Float64MultiArray) -> Estimate:
-    """The estimate in a message of the topic `state`."""
-    _, *names = message.layout.dim[1].label.split(",")
-    rows = np.reshape(message.data, (len(names) + 1, -1))
-    # The time is a float, which holds microseconds exactly but not nanoseconds.
-    return Estimate(round(rows[0, 0] * 1e6) * 1000, tuple(names), rows[0, 1:], rows[1:, 1:])
+class Listener:
+    """Collects the estimates of the fusion node in a namespace."""
+
+    def __init__(self, node: Any, namespace: str) -> None:
+        self.estimates: list[Estimate] = []
+        node.create_subscription(Float64MultiArray, f"{namespace}/state", self._take, QUEUE)
+        #: Whether the fusion node is up, and knows of this listener. Call it while spinning.
+        self.is_known = RoundTrip(node, f"{namespace}/fusion_node").is_done
+
+    def _take(self, message: Float64MultiArray) -> None:
+        _, *names = message.layout.dim[1].label.split(",")
+        rows = np.reshape(message.data, (len(names) + 1, -1))
+        # The time is a float, which holds microseconds exactly but not nanoseconds.
+        stamp = round(rows[0, 0] * 1e6) * 1000
+        self.estimates.append(Estimate(stamp, tuple(names), rows[0, 1:], rows[1:, 1:]))
 
 
 def run_demo(
@@ -67,26 +78,35 @@ def run_demo(
 ) -> list[Estimate]:
     """The fusion node's estimates over one run, which never leaves this machine."""
     os.environ.update(_local_domain(domain))
-    namespace, estimates = f"/demo_{os.getpid()}", []
+    namespace = f"/demo_{os.getpid()}"
     with ExitStack() as cleanup:
         node, executor = cleanup.enter_context(_listening_node(namespace))
-        node.create_subscription(
-            Float64MultiArray, "state", lambda each: estimates.append(read_estimate(each)), QUEUE
+        listener = Listener(node, namespace)
+        fusion = _Child(
+            "fusion_node", fusion_arguments(scenario, filter, speed, namespace), cleanup
         )
-        fusion = _Child("fusion_node", fusion_arguments(scenario, filter, namespace), cleanup)
+
+        def spin_until(condition: Callable[[], bool], seconds: float = math.inf) -> bool:
+            deadline = time.monotonic() + seconds
+            while not (met := condition()) and time.monotonic() < deadline:
+                if not fusion.is_running():
+                    raise FusionError("the fusion node was stopped before the run was over.")
+                executor.spin_once(timeout_sec=0.1)
+            return met
+
+        if not spin_until(listener.is_known, START_UP):
+            raise FusionError(
+                "the fusion node cannot be reached. Let the firewall pass loopback UDP."
+            )
         simulator = _Child(
             "simulator_node", simulator_arguments(settings, speed, namespace), cleanup
         )
-        while simulator.is_running():
-            if not fusion.is_running():
-                raise FusionError("the fusion node was stopped before the run was over.")
-            executor.spin_once(timeout_sec=0.1)
-        heard, quiet_since = len(estimates), time.monotonic()
-        while time.monotonic() < quiet_since + LAST_WORD:
-            executor.spin_once(timeout_sec=0.1)
-            if len(estimates) > heard:
-                heard, quiet_since = len(estimates), time.monotonic()
-    return estimates
+        spin_until(lambda: not simulator.is_running())
+        heard = -1
+        while len(listener.estimates) > heard:
+            heard = len(listener.estimates)
+            spin_until(lambda: False, LAST_WORD)
+    return listener.estimates
 
 
 def _local_domain(domain: int) -> dict[str, str]:

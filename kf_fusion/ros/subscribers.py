@@ -1,4 +1,4 @@
-"""Lets a publishing node wait for the nodes that listen to it."""
+"""Lets a node wait for the nodes that listen to it."""
 
 import time
 from collections.abc import Iterable
@@ -8,38 +8,64 @@ import rclpy
 from rcl_interfaces.srv import GetParameterTypes
 
 POLL = 0.02
-#: Seconds after which a node that does not answer is no longer waited for.
-PATIENCE = 10.0
+#: Seconds after which a question is asked again, and after which a silent node is given up.
+REPEAT, PATIENCE = 0.5, 10.0
+
+
+class RoundTrip:
+    """A question that any node answers: about the types of none of its parameters.
+
+    To know of another node is not yet to be known by it, and what is sent meanwhile is lost. DDS
+    announces a node's endpoints in order, so an answer proves that the other knows all of ours
+    that are older than this object.
+    """
+
+    def __init__(self, node: Any, other: str) -> None:
+        self._client = node.create_client(GetParameterTypes, f"{other}/get_parameter_types")
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the answers so far."""
+        self._answers: list[Any] = []
+        self._due = 0.0
+
+    def is_done(self) -> bool:
+        """Whether an answer has come. Call it while spinning: it asks until then."""
+        if any(answer.done() for answer in self._answers):
+            return True
+        if time.monotonic() >= self._due and self._client.service_is_ready():
+            self._answers.append(self._client.call_async(GetParameterTypes.Request()))
+            self._due = time.monotonic() + REPEAT
+        return False
 
 
 class Subscribers:
-    """The nodes that subscribe to some publishers' topics.
-
-    A publisher that knows of a subscriber may still be unknown to it, and what it sends is then
-    lost. DDS announces a node's endpoints in order, so an answer to a client that was made after
-    the publishers proves that they are known too. Any node answers about its parameters.
-    """
+    """The nodes that subscribe to some publishers' topics."""
 
     def __init__(self, node: Any, publishers: Iterable[Any]) -> None:
         self._node, self._publishers = node, list(publishers)
-        self._clients: list[Any] = []
+        self._trips: list[RoundTrip] = []
 
     def await_discovery(self, seconds: float) -> list[str]:
         """Wait so long for a subscriber to each topic, and return the topics that have none."""
         deadline = time.monotonic() + seconds
         while self._unheard() and time.monotonic() < deadline:
             time.sleep(POLL)
-        clients = [
-            self._node.create_client(GetParameterTypes, f"{name}/get_parameter_types")
-            for name in self._names()
-        ]
-        self._clients = [client for client in clients if _appears(client, min(seconds, PATIENCE))]
-        self.await_answers()
+        names = {name for publisher in self._publishers for name in self._listeners(publisher)}
+        self._trips = [RoundTrip(self._node, name) for name in names]
+        self.await_answers(min(seconds, PATIENCE))
         return self._unheard()
 
-    def await_answers(self) -> None:
-        """Return once each node has got round to a question that was asked just now."""
-        self._clients = [client for client in self._clients if self._answers(client)]
+    def await_answers(self, seconds: float = PATIENCE) -> None:
+        """Return once each node has got round to a new question. One that does not is given up."""
+        deadline = time.monotonic() + seconds
+        for trip in self._trips:
+            trip.restart()
+        while silent := [trip for trip in self._trips if not trip.is_done()]:
+            if time.monotonic() > deadline:
+                self._trips = [trip for trip in self._trips if trip not in silent]
+            else:
+                rclpy.spin_once(self._node, timeout_sec=POLL)
 
     def _unheard(self) -> list[str]:
         return [
@@ -55,20 +81,3 @@ class Subscribers:
             for info in self._node.get_subscriptions_info_by_topic(publisher.topic_name)
             if info.node_namespace.startswith("/")
         }
-
-    def _names(self) -> set[str]:
-        return {name for publisher in self._publishers for name in self._listeners(publisher)}
-
-    def _answers(self, client: Any) -> bool:
-        if not client.service_is_ready():
-            return False
-        answer = client.call_async(GetParameterTypes.Request())
-        rclpy.spin_until_future_complete(self._node, answer, timeout_sec=PATIENCE)
-        return bool(answer.done())
-
-
-def _appears(client: Any, seconds: float) -> bool:
-    deadline = time.monotonic() + seconds
-    while not client.service_is_ready() and time.monotonic() < deadline:
-        time.sleep(POLL)
-    return bool(client.service_is_ready())

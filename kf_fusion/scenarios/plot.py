@@ -18,7 +18,7 @@ ELLIPSES = 10
 def plot(run: Simulation, estimates: Estimates, filter: str) -> Figure:
     """A figure of two panels."""
     scenario, raw = run.scenario, run.scenario.raw(run.readings)
-    figure = Figure(figsize=(9.0, 3.4), dpi=90, constrained_layout=True)
+    figure = Figure(figsize=(9.0, 3.7), dpi=90, constrained_layout=True)
     left, right = figure.subplots(1, 2)
     if filter == "histogram":
         _draw_cells(left, run, estimates)
@@ -29,7 +29,9 @@ def plot(run: Simulation, estimates: Estimates, filter: str) -> Figure:
     _draw_errors(right, run, raw, estimates)
     left.set_title(f"{scenario.name} ({filter})", loc="left", fontweight="bold")
     for axes in (left, right):
-        axes.legend(fontsize="small", loc="best", framealpha=0.85)
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.17), ncol=4, frameon=False, columnspacing=1
+        )
     return figure
 
 
@@ -46,6 +48,8 @@ def _draw_map(axes: Any, run: Simulation, raw: Track, estimates: Estimates) -> N
         if readings.clutter:
             blobs = np.vstack(list(readings.clutter.values()))
             axes.plot(*blobs.T, "x", color="0.7", markersize=4, label="false blobs")
+    if anchors := run.scenario.config().anchors:
+        axes.plot(*np.transpose(list(anchors.values()))[:2], "^", color=TRUTH, label="beacons")
     axes.plot(raw["x"], raw["y"], ".", color=RAW, markersize=4, label="raw")
     axes.plot(estimates["x"], estimates["y"], color=FUSED, linewidth=2, label="fused")
     axes.plot(run.truth["x"], run.truth["y"], "--", color=TRUTH, linewidth=1, label="truth")
@@ -78,4 +82,5 @@ def _draw_errors(axes: Any, run: Simulation, raw: Track, estimates: Estimates) -
     # A vague start would flatten all the rest.
     top = max(raw_error.max(initial=0.0), np.percentile(error, 97), np.percentile(bound, 85))
     axes.set(xlabel="time, s", ylabel=f"error, {unit}", ylim=(0, 1.1 * top))
-    axes.set_title("Error, with its RMS", loc="left")
+    outside = "" if np.isnan(result.in_outage) else " outside outages"
+    axes.set_title(f"Error, and its RMS{outside}", loc="left")

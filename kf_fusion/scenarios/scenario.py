@@ -13,6 +13,7 @@ from kf_fusion.scenarios.world import Readings, Track, World
 
 #: From the readings alone, without a filter, the scored states at each reading.
 RawEstimate = Callable[[Sequence[Readings]], Track]
+LONGEST_HISTORY = 3600.0
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,11 @@ class Scenario:
         """The config, with its own filter or another."""
         return load_config(self.config_path).with_values(self._changes(filter))
 
-    def node_parameters(self, filter: str = "") -> dict[str, Any]:
+    def node_parameters(self, filter: str, speed: float) -> dict[str, Any]:
         """The parameters of a fusion node that follows the simulator, and loses nothing of it."""
         lossless = {"use_sim_time": True, "reliable": True, "max_lag": 1000.0}
+        # Speeding up stretches the time by which one topic can overtake another.
+        lossless["history"] = min(self.config().history * max(speed, 1.0), LONGEST_HISTORY)
         # A run is over sooner than its filter would be compiled.
         parameters = {"config_file": str(self.config_path), "compiled": False, **lossless}
         return parameters | self._changes(filter)

@@ -23,9 +23,10 @@ JERK, ANGULAR_ACCELERATION = 1.0, 0.05
 
 
 def drone(rng: Generator, duration: float) -> World:
-    """From a hover at a random heading into loops, pitching nearly to the vertical and back."""
+    """From a hover at a random heading into a weaving flight, pitching to near the vertical."""
     times = ticks(STEP, duration)
     acceleration = _swings(times, (40.0, 25.0, 5.0), (0.25, 0.4, 0.3), derivative=2)
+    acceleration += _swings(times, (600.0, 300.0, 50.0), (0.02, 0.04, 0.02), derivative=2)
     acceleration += _turbulence(rng, times, JERK, order=2)
     velocity = integral(acceleration, times)
     position = integral(velocity, times)
