@@ -22,3 +22,9 @@ def graph(tmp_path):
 
     with open_graph(tmp_path) as opened:
         yield opened
+
+
+@pytest.fixture(params=[False, True], ids=["numpy", "compiled"])
+def compiled(request):
+    """Runs a test on both paths. Without Numba the second is the first again."""
+    return request.param

@@ -19,8 +19,9 @@ from kf_fusion.measurement import Outcome
 MAX_HYPOTHESES = 48
 #: These are natural logarithms of a ratio of weights. The first is where a hypothesis is dropped.
 UNLIKELY = 16.0
-#: The most that one measurement can say against a hypothesis, since it may be an outlier.
-MAX_EVIDENCE = 4.0
+#: What one measurement says against a hypothesis grows only slowly past this: it may be an outlier.
+FULL_EVIDENCE = 3.0
+MAX_EVIDENCE = 8.0
 #: What it costs a track among clutter to explain no detection, and a new track to appear.
 MISS, BIRTH = 4.0, 7.0
 #: The frames for which tracks among clutter compete.
@@ -67,9 +68,7 @@ def advance(
     best = max(fits)
     if len(rows) == 1 or best == -math.inf or not any(r.outcome is Outcome.FUSED for r in results):
         return results[0], bank._replace(rows=rows)
-    weights = [
-        w + max(fit - best, -MAX_EVIDENCE) for w, fit in zip(bank.weights, fits, strict=True)
-    ]
+    weights = [w - _evidence(best - fit) for w, fit in zip(bank.weights, fits, strict=True)]
     bank = ranked(rows, weights, bank.probation)
     if stepper.assembly.sensors[event.sensor].orients:
         bank = settle(stepper, bank)
@@ -120,6 +119,12 @@ def settle(stepper: Stepper, bank: Bank, among_clutter: bool = False) -> Bank:
     if (spread <= AGREEMENT * variances).all():
         return Bank([row])
     return Bank(bank.rows[:1]) if among_clutter else bank
+
+
+def _evidence(shortfall: float) -> float:
+    if shortfall <= FULL_EVIDENCE:
+        return shortfall
+    return min(FULL_EVIDENCE + math.log1p(shortfall - FULL_EVIDENCE), MAX_EVIDENCE)
 
 
 def _moments(bank: Bank, layout: Layout) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ Expression: TypeAlias = Any
 #: Slopes by state index; an absent index means zero.
 Gradient: TypeAlias = dict[int, Expression]
 
-MAX_OPERATIONS = 100_000
+MAX_OPERATIONS = 40_000
 
 
 class Program:

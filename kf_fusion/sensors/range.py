@@ -90,6 +90,10 @@ class RangeBearing(Range):
         ahead, left, _ = vectors.rotate_back(self.mount.rotation_symbols, in_body)
         return equations | {"bearing": f"atan2({left}, {ahead})"}
 
+    def sources_wanted(self) -> int:
+        """With both range and bearing, two landmarks fix the pose."""
+        return min(super().sources_wanted(), 2 if len(self.fused) == 2 else 3)
+
     def seeds(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:

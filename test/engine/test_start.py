@@ -1,0 +1,144 @@
+import math
+
+import numpy as np
+import pytest
+from support.drive import angle_error, drive, make, position_error, stamp, weave
+
+from kf_fusion import Outcome
+
+WHEELS = {"type": "velocity", "sigma": {"vx": 0.05, "wz": 0.02}}
+ROBOT = {"gps": {"type": "position", "sigma": 1.0}, "wheels": WHEELS}
+SQUARE = {"a": [0, 0], "b": [20, 0], "c": [20, 20], "d": [0, 20]}
+
+
+def run(fusion, path, seed=0):
+    random = np.random.default_rng(seed)
+    for count, (t, x, y, yaw, speed, turn) in enumerate(path):
+        fusion.add("wheels", stamp(t), [speed, turn] + random.normal(size=2) * [0.05, 0.02])
+        if count % 5 == 0:
+            fusion.add("gps", stamp(t), [x, y] + random.normal(size=2))
+        yield t, x, y, yaw
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+@pytest.mark.parametrize("heading", [0.0, 1.3, math.pi, -2.0])
+def test_heading_comes_from_motion_after_a_minute_at_rest(heading, kind):
+    fusion = make("wheeled", ROBOT, True, filter=kind)
+    path = drive(90, start=(500, -300, heading), speed=lambda t: min(1.0, max(0.0, t - 60)))
+    for t, x, y, yaw in run(fusion, path):
+        estimate = fusion.estimate()
+        assert angle_error(estimate.value("yaw"), yaw) < 4 * estimate.sigma("yaw")
+        if t < 60:
+            assert estimate.sigma("yaw") > 1.2 and not fusion.heading_known
+    assert fusion.heading_known and angle_error(estimate.value("yaw"), yaw) < 0.1
+    assert position_error(fusion, x, y) < 1.0
+
+
+def test_a_few_metres_under_poor_fixes_do_not_pass_for_a_known_heading():
+    fusion = make("wheeled", ROBOT | {"gps": {"type": "position", "sigma": 6.0}}, True)
+    random = np.random.default_rng(3)
+    for t, x, y, _, speed, turn in drive(5, 1.0, start=(0, 0, 2.0)):
+        fusion.add("wheels", stamp(t), [speed, turn])
+        fusion.add("gps", stamp(t), [x, y] + 6 * random.normal(size=2))
+    assert not fusion.heading_known and fusion.estimate().sigma("yaw") > 1.0
+
+
+def test_it_waits_for_a_position_and_says_so():
+    fusion = make("wheeled", ROBOT)
+    assert fusion.add("wheels", 0, [1.0, 0.0]) is Outcome.NOT_STARTED
+    assert fusion.add("gps", 1, [math.nan, math.nan]) is Outcome.MISSING
+    assert fusion.estimate() is None and fusion.odometry() is None and "gps" in fusion.waiting_for()
+    assert fusion.add("gps", 2, [3.0, 4.0]).fused and fusion.waiting_for() is None
+    assert fusion.estimate().value("speed") == pytest.approx(1.0, abs=0.01)
+
+
+def test_with_odometry_alone_the_start_is_the_origin():
+    fusion = make("wheeled", {"wheels": WHEELS})
+    for t, x, y, _, speed, turn in drive(10, turn=weave):
+        assert fusion.add("wheels", stamp(t), [speed, turn]).fused
+        assert position_error(fusion, x, y) < 0.02
+    assert fusion.heading_known
+
+
+def test_ranges_one_at_a_time_give_position_at_once_and_heading_after_motion():
+    fusion = make(
+        "wheeled", {"radio": {"type": "range", "sigma": 0.1}, "wheels": WHEELS}, anchors=SQUARE
+    )
+    for count, (t, x, y, yaw, speed, turn) in enumerate(
+        drive(12, start=(14, 6, 2.8), speed=lambda t: 1.0 * (t > 3))
+    ):
+        name = "abcd"[count % 4]
+        fusion.add("wheels", stamp(t), [speed, turn])
+        fusion.add("radio", stamp(t), [math.dist((x, y), SQUARE[name])], id=name)
+        if count == 10:
+            assert position_error(fusion, x, y) < 0.1 and not fusion.heading_known
+    assert angle_error(fusion.estimate().value("yaw"), yaw) < 0.05
+
+
+def test_two_ranges_leave_a_mirror_image_which_the_covariance_covers_until_a_third():
+    anchors = {"a": [0, 0], "b": [20, 0], "c": [10, 30]}
+    fusion = make("constant", {"radio": {"type": "range", "sigma": 0.1}}, anchors=anchors)
+    for count in range(40):
+        name = "ab"[count % 2]
+        fusion.add("radio", stamp(count / 10), [math.dist((7, -9), anchors[name])], id=name)
+    assert (
+        fusion.estimate().sigma("y") == pytest.approx(9, abs=0.5)
+        and fusion.estimate().sigma("x") < 0.2
+    )
+    for count in range(40, 46):
+        fusion.add("radio", stamp(count / 10), [math.dist((7, -9), anchors["c"])], id="c")
+    assert position_error(fusion, 7, -9) < 0.1 and fusion.estimate().sigma("y") < 0.2
+
+
+def test_one_anchor_is_not_enough_and_the_remedy_is_named():
+    fusion = make("constant", {"radio": {"type": "range", "sigma": 0.1}}, anchors=SQUARE)
+    assert fusion.add("radio", 0, [5.0], id="z") is Outcome.UNKNOWN_ID
+    for count in range(1, 50):
+        assert fusion.add("radio", stamp(count / 10), [5.0], id="a") is Outcome.NOT_STARTED
+    assert "more anchors" in fusion.waiting_for()
+
+
+def test_multilateration_in_three_dimensions():
+    anchors = {1: [0, 0, 0], 2: [10, 0, 3], 3: [0, 10, 3], 4: [10, 10, 0]}
+    model = {"type": "constant_velocity", "dimensions": 3}
+    fusion = make(model, {"radio": {"type": "range", "sigma": 0.02}}, anchors=anchors)
+    for name, anchor in anchors.items():
+        fusion.add("radio", 0, [math.dist((3, 4, 6), anchor)], id=name)
+    np.testing.assert_allclose(fusion.estimate().mean[:3], [3, 4, 6], atol=0.01)
+
+
+def test_two_landmarks_give_the_whole_pose():
+    camera = {"type": "range_bearing", "sigma": [0.05, 0.01], "mount": [0.3, 0, 0, 0, 0, 0.5]}
+    fusion = make("wheeled", {"camera": camera}, anchors=SQUARE)
+    x, y, yaw = 6.0, 12.0, -2.4
+    for name in "ab":
+        east, north = np.subtract(SQUARE[name], (x + 0.3 * math.cos(yaw), y + 0.3 * math.sin(yaw)))
+        fusion.add(
+            "camera", 0, [math.hypot(east, north), math.atan2(north, east) - yaw - 0.5], id=name
+        )
+    assert (
+        position_error(fusion, x, y) < 0.02
+        and angle_error(fusion.estimate().value("yaw"), yaw) < 0.01
+    )
+
+
+def test_a_false_first_detection_does_not_capture_the_track():
+    fusion = make(
+        "constant_velocity", {"camera": {"type": "position", "sigma": 0.1, "candidates": True}}
+    )
+    random = np.random.default_rng(0)
+    for count in range(25):
+        blobs = list(random.uniform(-30, 30, (2, 2))) + [[count / 2, 3.0]] * (count > 1)
+        fusion.add("camera", stamp(count / 10), blobs)
+    assert position_error(fusion, 12, 3) < 0.1
+
+
+def test_the_initial_state_holds_at_the_first_stamp_even_without_data():
+    initial = {"state": {"x": 1.0, "y": 2.0, "vx": 3.0}, "sigma": {"x": 0.0}}
+    fusion = make("constant_velocity", {"gps": ROBOT["gps"]}, initial=initial)
+    assert fusion.add("gps", stamp(100), None) is Outcome.MISSING
+    estimate = fusion.estimate()
+    assert list(estimate.mean) == [1, 2, 3, 0] and (estimate.sigma("x"), estimate.sigma("y")) == (
+        0,
+        1,
+    )

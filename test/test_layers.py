@@ -1,0 +1,75 @@
+"""Imports run one way, and only the nodes know ROS."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import kf_fusion
+
+PACKAGE = Path(kf_fusion.__file__).parent
+#: Each part may import those before it.
+ORDER = [
+    "arrays",
+    "errors",
+    "measurement",
+    "rotations",
+    "files",
+    "settings",
+    "plugins",
+    "filters",
+    "equations",
+    "models",
+    "sensors",
+    "config",
+    "engine",
+    "messages",
+    "live",
+    "logs",
+    "scenarios",
+    "analysis",
+    "migration",
+    "survey",
+    "tuning",
+    "ros",
+    "cli",
+    "textbook",
+    "__init__",
+    "__main__",
+]
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def part(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def test_imports_run_one_way():
+    backwards = [
+        f"{path.relative_to(PACKAGE)} imports {name}"
+        for path in SOURCES
+        for name in imported(path)
+        if name.startswith("kf_fusion.")
+        and ORDER.index(name.split(".")[1]) > ORDER.index(part(path))
+    ]
+    assert not backwards
+
+
+@pytest.mark.parametrize(
+    ("library", "user"), [("rclpy", "ros"), ("sympy", "equations"), ("filterpy", None)]
+)
+def test_a_library_stays_in_its_part(library, user):
+    users = {
+        part(path)
+        for path in SOURCES
+        if any(name.split(".")[0] == library for name in imported(path))
+    }
+    assert users == ({user} if user else set())
