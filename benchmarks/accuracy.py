@@ -27,7 +27,7 @@ LOGS = {
 
 
 def scores(data: Path, name: str, out: Path, *flags: str) -> dict[str, tuple[float, float]]:
-    """RMSE and the share inside the 95% ellipse, for `estimate` and with --smooth for `smoothed`."""
+    """RMSE and the share inside the 95% ellipse, by the name of the output file."""
     score, log = runpy.run_path(str(data / "score.py"))["score"], data / "logs" / LOGS[name]
     with tempfile.TemporaryDirectory() as blind, contextlib.redirect_stdout(io.StringIO()):
         for table in log.glob("*.csv"):
@@ -47,8 +47,8 @@ def main() -> None:
     print("| Config | Log | EKF | UKF | Smoothed |\n|---|---|---|---|---|")
     for name, log in LOGS.items():
         with tempfile.TemporaryDirectory() as out:
-            ekf = scores(data, name, Path(out), "--smooth")
-            ukf = scores(data, name, Path(out), "--set", "filter=ukf")
+            ekf = scores(data, name, Path(out, "ekf"), "--smooth")
+            ukf = scores(data, name, Path(out, "ukf"), "--set", "filter=ukf")
         results = ekf["estimate"], ukf["estimate"], ekf["smoothed"]
         cells = (f"{rmse:.3g} m, {inside:.0%}" for rmse, inside in results)
         print(f"| {name} | {log} | {' | '.join(cells)} |", flush=True)

@@ -16,7 +16,7 @@ DRIFT_TIME = 60.0
 
 
 class Problem(NamedTuple):
-    """A tracking problem. The peers get F and Q ready-made, though we work them out at each step."""
+    """A tracking problem. The peers get F and Q ready-made, while we derive them at each step."""
 
     config: dict[str, Any]
     start: Array

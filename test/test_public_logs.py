@@ -24,7 +24,7 @@ def test_accuracy_and_honesty(shared_data, tmp_path):
         rmse, inside = found["estimate"]
         assert rmse <= filtered and inside >= 0.85, name
         assert not smoothed or found["smoothed"][0] <= smoothed, name
-        unscented = scores(shared_data, name, tmp_path / name, "--set", "filter=ukf")
+        unscented = scores(shared_data, name, tmp_path / "ukf", "--set", "filter=ukf")
         assert unscented["estimate"][0] == pytest.approx(rmse, rel=0.25), name
         coverages.append(inside)
     assert np.mean(coverages) <= 0.99
