@@ -8,7 +8,7 @@ ROS_EXTRA := [ros]
 GENERATORS := ,generators
 endif
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench gallery
 
 demo: .venv/.run
 	$(BIN)/kf-fusion demo
@@ -18,6 +18,10 @@ test: .venv/.develop
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks
+
+gallery: .venv/.run
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(BIN)/python docs/gallery.py
 
 lint: .venv/.develop
 	$(BIN)/ruff check .

@@ -75,6 +75,7 @@ setup(
         ],
         "dask": ["distributed"],
         "bench": ["filterpy", "opencv-python-headless"],
+        "docs": ["pillow>=9.1"],
         # launch_testing's plug-in fails under pytest 9.
         "test": ["evo", "filterpy", "hypothesis", "pytest>=7,<9", "pytest-timeout", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
