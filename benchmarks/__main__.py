@@ -8,6 +8,7 @@ from benchmarks.rows import HEADER
 
 BENCHMARKS = (
     "filters",
+    "replay",
     "node_cpu",
     "node_latency",
     "node_start",

@@ -23,7 +23,7 @@ _REASONS = {
     Outcome.UNKNOWN_ID: (
         "Unknown anchor",
         "name no id, or one that is not under anchors or in anchors.csv. Add those that stand "
-        "still, or set {key}.anchor.",
+        "still, or correct the ids.",
     ),
 }
 _NO_USABLE_FIX = Finding(

@@ -14,7 +14,7 @@ from kf_fusion.analysis.thinning import Thinned
 from kf_fusion.arrays import Array
 from kf_fusion.engine.estimate import OdometryReader
 from kf_fusion.engine.fusion import Fusion
-from kf_fusion.logs.bag_writer import recording, require_ros_time
+from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_odometry
@@ -83,6 +83,9 @@ def write_geojson(path: Path, fusion: Fusion) -> Iterator[Sink]:
 @contextmanager
 def write_mcap(path: Path, fusion: Fusion) -> Iterator[Sink]:
     """nav_msgs/Odometry, at no more than the config's frequency."""
+    require_rosbags()
+    from kf_fusion.logs.bag_writer import recording, require_ros_time
+
     config, reader = fusion.config, OdometryReader(fusion.assembly)
     is_global = any(sensor.is_global for sensor in fusion.sensors.values())
     frames = config.map_frame if is_global else config.odom_frame, config.base_frame

@@ -23,6 +23,8 @@ TOO_LARGE, TOO_SMALL, OFFSET, CORRELATED = 1.5, 0.3, 0.5, 0.8
 #: A gap is this many usual periods, and this many seconds, at least.
 GAP_PERIODS, GAP_SECONDS = 10, 5.0
 HONEST_COVERAGE = 0.8
+# Gravity is judged at the start, where robots stand level, and not in the last manoeuvre.
+_HEADING = Diagnosis.HEADING_AT_ODDS.value[1]
 
 
 class Remark(NamedTuple):
@@ -43,13 +45,11 @@ def remarks_on(replay: Replay) -> list[Remark]:
         health, digest = fusion.health[name], replay.digest.sensors[name]
         found = [*_drops(name, health), *_noise(name, health, digest)]
         found += _continuity(name, health, digest, replay.digest.duration)
-        found += replay.inspector.findings(name)
+        found += [each for each in replay.inspector.findings(name) if each.title == _HEADING]
         remarks += [Remark(name, finding) for finding in found]
     remarks += [Remark("", finding) for finding in _whole_run(replay)]
     remarks += [Remark(*pair) for pair in mounting_findings(replay.log, fusion, replay.sources)]
-    # The start of the recording and the end of the run may show the same fault.
-    distinct = {(remark.sensor, remark.finding.title): remark for remark in remarks}
-    return sorted(distinct.values(), key=lambda remark: -remark.finding.level)
+    return sorted(remarks, key=lambda remark: -remark.finding.level)
 
 
 def _whole_run(replay: Replay) -> Iterator[Finding]:

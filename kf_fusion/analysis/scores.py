@@ -15,6 +15,7 @@ from kf_fusion.logs.side_files import find_table
 from kf_fusion.logs.tables.stamps import read_stamps
 from kf_fusion.logs.tables.table import Table, Warn
 from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.settings.parsing import LARGEST_NUMBER
 
 #: The share of a log that is start-up, and not scored.
 START_UP = 0.1
@@ -60,6 +61,7 @@ def _read(path: Path, names: Sequence[str], warn: Warn) -> Truth | None:
         return None
     stamps = read_stamps(table)
     values = np.column_stack([table.numbers(column) for column in columns.values()])
+    values[np.abs(values) > LARGEST_NUMBER] = np.nan
     order = np.argsort(stamps, kind="stable")
     return Truth(stamps[order], tuple(columns), values[order])
 
@@ -103,7 +105,7 @@ class Scorer:
             errors[:, self._is_angle] = (errors[:, self._is_angle] + math.pi) % math.tau - math.pi
             subject = errors[:, [truth.names.index(name) for name in self._subject]]
             sizes, distances = np.linalg.norm(subject, axis=1), self._distances(subject)
-            known = np.isfinite(sizes)
+            known = sizes < LARGEST_NUMBER
             scored = known & (self._times >= START_UP * self._times[-1])
             if not scored.any():
                 return None
@@ -128,7 +130,7 @@ class Scorer:
         return np.asarray((bb * a**2 - 2 * ab * a * b + aa * b**2) / (aa * bb - ab**2))
 
     def _seconds(self, stamps: Array) -> Array:
-        return np.asarray((stamps - self._truth.stamps[0]) / NANOSECONDS)
+        return np.asarray((stamps - float(self._truth.stamps[0])) / NANOSECONDS)
 
 
 def _rms(values: Array) -> float:

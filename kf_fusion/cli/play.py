@@ -7,8 +7,11 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from kf_fusion.cli.main import require_ros
+from kf_fusion.config import load_config
+from kf_fusion.engine.fusion import Fusion
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag import Bag
+from kf_fusion.logs.bag_support import require_rosbags
+from kf_fusion.logs.log import Log
 from kf_fusion.logs.opening import open_log
 
 
@@ -30,6 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not (math.isfinite(arguments.rate) and arguments.rate > 0):
         raise FusionError(f"--rate is {arguments.rate:g}. Give a number above 0.")
     require_ros()
+    require_rosbags()
+    from kf_fusion.logs.bag import Bag
     from kf_fusion.ros.player import Player
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -46,9 +51,6 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _topics_read(config: Path, bag: Bag) -> list[str]:
-    from kf_fusion.config import load_config
-    from kf_fusion.engine.fusion import Fusion
-
+def _topics_read(config: Path, bag: Log) -> list[str]:
     sources = bag.sources(Fusion(load_config(config), compiled=False))
     return [stream.name for streams in sources.values() for stream in streams]

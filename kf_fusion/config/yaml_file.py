@@ -85,7 +85,8 @@ def parse_yaml(text: str, source: str) -> Any:
         line = f", line {mark.line + 1}" if mark else ""
         remedy = _HINTS.get(str(error.problem), "Correct the YAML there")
         raise ConfigError(f"{source}{line}: {error.problem}. {remedy}.") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except (yaml.YAMLError, ValueError, LookupError, OverflowError, RecursionError) as error:
+        # PyYAML lets Python's own errors through, as for `!!bool maybe`.
         raise ConfigError(f"{source}: this is not readable YAML: {error}") from error
 
 
@@ -107,6 +108,7 @@ def _check_size(text: str) -> None:
             sizes[anchor] = total - before
         else:
             total += 1
+            getattr(event, "value", "").encode()  # an escape can spell half a character
         if len(opened) > MAX_DEPTH:
             raise error_at(event, f"nested more than {MAX_DEPTH} deep")
         if total > MAX_VALUES:

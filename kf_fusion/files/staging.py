@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from kf_fusion.errors import FusionError
 
@@ -22,8 +23,9 @@ def staged_folder(folder: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
         try:
-            yield scratch
-            _publish(sorted(path for path in scratch.iterdir() if path.is_file()), folder)
+            with _on_signals(signal.default_int_handler):
+                yield scratch
+                _publish(sorted(path for path in scratch.iterdir() if path.is_file()), folder)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except BaseException as error:
@@ -49,19 +51,19 @@ def _publish(files: list[Path], folder: Path) -> None:
             raise FusionError(f"{folder / file.name} is a folder. Remove it, or change --out.")
         with file.open("rb") as written:
             os.fsync(written.fileno())
-    with _uninterrupted():
+    with _on_signals(signal.SIG_IGN):  # so that old and new results are never left mixed
         for file in files:
             file.replace(folder / file.name)
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ignore Ctrl-C for a moment, so that old and new results are never left mixed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _on_signals(handler: Any) -> Iterator[None]:
+    """Handle Ctrl-C and SIGTERM in this way for a while. Only the main thread gets signals."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    previous = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, former in previous.items():
+            signal.signal(number, former)

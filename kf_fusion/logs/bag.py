@@ -1,13 +1,15 @@
 """A bag as measurements, decoded exactly as the live node decodes its topics."""
 
 from collections.abc import Iterator
-from itertools import islice, takewhile
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from kf_fusion.engine.fusion import Fusion
-from kf_fusion.logs.bag_files import METADATA, BagFiles
+from kf_fusion.logs.bag_files import BagFiles
+from kf_fusion.logs.bag_support import METADATA
 from kf_fusion.logs.log import Log, Progress, Stream
+from kf_fusion.logs.sorting import presorted
 from kf_fusion.logs.storage.base import Record, Topic
 from kf_fusion.logs.topics import decoders_for, describe, read_all_fields
 from kf_fusion.measurement import NANOSECONDS, Measurement
@@ -23,7 +25,7 @@ SAMPLE = 200
 #: ROS 1 robots repeat their fixed mounts on /tf; this much of it is read ahead to find them.
 TF_LOOKAHEAD = 2 * NANOSECONDS
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
-_PROGRESS_EVERY = 2048
+_BATCH = 256
 Channels = dict[str, list[Channel]]
 
 
@@ -70,14 +72,23 @@ class Bag(Log):
     def measurements(
         self, fusion: Fusion, progress: Progress | None = None
     ) -> Iterator[Measurement]:
-        tree = TransformTree()
+        offsets = {name: sensor.offset for name, sensor in fusion.sensors.items()}
+        window = round(fusion.config.history * NANOSECONDS)
+        batches = self._batches(fusion, progress)
+        return chain.from_iterable(presorted(batch, offsets, window) for batch in batches)
+
+    def _batches(self, fusion: Fusion, progress: Progress | None) -> Iterator[list[Measurement]]:
+        """In order of arrival. A batch ends before a transform can move one of its sensors."""
+        tree, batch = TransformTree(), list[Measurement]()
         channels, moving, clock = self._connect(fusion, tree)
         static = self._transform_topics(static=True)
         start, length = self.contents.start, max(self.contents.end - self.contents.start, 1)
-        records = self.contents.records({*channels, *static, *moving})
-        for count, (topic, recorded, data) in enumerate(records):
-            if progress and not count % _PROGRESS_EVERY:
-                progress((recorded - start) / length)
+        for topic, recorded, data in self.contents.records({*channels, *static, *moving}):
+            if len(batch) >= _BATCH or topic not in channels:
+                yield batch
+                batch = []
+                if progress:
+                    progress((recorded - start) / length)
             if topic not in channels:
                 tree.add(decode_transforms(data), static=topic in static)
             for channel in channels.get(topic, ()):
@@ -85,7 +96,8 @@ class Bag(Log):
                 decoded = channel.decode(data, now)
                 if clock:
                     now = clock.follow(decoded[0].stamp, recorded)
-                yield from channel.admit(decoded, now)
+                batch += channel.admit(decoded, now)
+        yield batch
         self._explain(channels)
 
     def topic_of(self, source: Source) -> Topic | None:

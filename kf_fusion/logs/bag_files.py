@@ -9,19 +9,11 @@ from pathlib import Path
 import yaml
 
 from kf_fusion.errors import FusionError
+from kf_fusion.logs.bag_support import METADATA, bag_files_in
 from kf_fusion.logs.storage import mcap, ros1, sqlite
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
 from kf_fusion.logs.storage.compression import ZSTD_MAGIC, decompress, unpack_file
 from kf_fusion.logs.tables.table import Warn
-
-METADATA = "metadata.yaml"
-SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
-
-
-def bag_files_in(folder: Path) -> list[Path]:
-    """The files of a folder that are named like a bag's."""
-    paths = (path for path in folder.iterdir() if path.name.lower().endswith(SUFFIXES))
-    return sorted(path for path in paths if path.is_file() and not path.name.startswith("."))
 
 
 class BagFiles:

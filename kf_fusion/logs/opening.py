@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag import Bag
-from kf_fusion.logs.bag_files import METADATA, bag_files_in
+from kf_fusion.logs.bag_support import METADATA, bag_files_in, require_rosbags
 from kf_fusion.logs.folder import LogFolder, sensor_tables
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import SUFFIXES
@@ -27,4 +26,7 @@ def open_log(path: Path | str) -> Log:
                 f"{path} holds neither a sensor's CSV file nor a bag. Give a folder with a "
                 "<sensor name>.csv for each sensor, or a bag."
             )
+    require_rosbags()
+    from kf_fusion.logs.bag import Bag
+
     return Bag(path)

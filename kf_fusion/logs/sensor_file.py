@@ -58,7 +58,10 @@ class Readings:
         for start, end in pairwise([*starts, len(self.stamps)]):
             covariance = None if self.covariances is None else self.covariances[start].tolist()
             stamp = int(self.stamps[start])
-            yield Measurement(sensor, stamp, self.values[start:end], covariance, None, self.fields)
+            returns = self.values[start:end]
+            returns = returns[~np.isnan(returns).all(axis=1)]
+            fault = None if len(returns) else Outcome.MISSING
+            yield Measurement(sensor, stamp, returns, covariance, None, self.fields, fault)
 
 
 def data_columns(table: Table) -> list[str]:

@@ -68,6 +68,14 @@ def test_an_imu_on_its_side_is_named_until_its_mount_is_given(tmp_path):
         assert (("imu", "Gravity is not along z") in found.findings) == is_named
 
 
+def test_a_compass_at_odds_with_the_track_is_named(tmp_path):
+    tables = {"camera": csv_text("t,x,y", T, T, 0 * T), "imu": csv_text("t,yaw", T, 0 * T + 0.7)}
+    sensors = {"camera": CAMERA, "imu": {"type": "imu", "fuse": ["yaw"], "sigma": 0.1}}
+    config = write_config(tmp_path, model={"type": "wheeled"}, sensors=sensors)
+    found = Results(config, write_log(tmp_path, **tables)).findings
+    assert "+40 degrees" in found["imu", "Heading at odds with the track"]
+
+
 def test_thinning_keeps_an_even_and_bounded_sample_with_both_ends():
     thinned = Thinned(100)
     for block in np.array_split(np.arange(100_003.0)[:, None], 71):

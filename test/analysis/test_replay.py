@@ -90,6 +90,12 @@ def test_the_score_is_the_error_against_truth_which_the_filter_never_sees(tmp_pa
     assert "not scored" in blind.warnings
 
 
+def test_truth_that_is_not_finite_is_left_out_of_the_score(tmp_path, log):
+    (log / "truth.csv").write_text("t,x,y,vx\n0,0,0,1\n10,10,20,inf\n11,1e308,22,1\n12,12,24,1\n")
+    score = Results(write_config(tmp_path), log).summary["scores"]["estimate"]
+    assert max(score["rmse"], *score["states"].values()) < 1.0
+
+
 def test_set_overrides_the_config(tmp_path, log):
     config = write_config(tmp_path)
     usual = Results(config, log).table()["var_x"][-1]
@@ -166,11 +172,14 @@ def test_an_input_is_never_overwritten_even_through_a_link(tmp_path, capsys):
     assert contents(log) == before
 
 
-def test_ctrl_c_leaves_the_former_results_and_nothing_else(tmp_path, log, monkeypatch):
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_leaves_the_former_results_and_nothing_else(
+    tmp_path, log, monkeypatch, how
+):
     config = write_config(tmp_path)
     out = Results(config, log).folder
     before = contents(out)
-    monkeypatch.setattr(Digest, "add", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    monkeypatch.setattr(Digest, "add", lambda *_: signal.raise_signal(how))
     assert kf_fusion("replay", config, log, "--out", out, "--set", "filter=ukf") == 130
     assert contents(out) == before
     assert kf_fusion("replay", config, log, "--out", tmp_path / "new" / "deep") == 130
@@ -192,6 +201,27 @@ def test_a_full_disk_leaves_the_former_results_and_says_so(tmp_path, log, room):
     )
     assert (run.returncode, run.stderr) == (2, f"error: {out}: File too large\n")
     assert contents(out) == before
+
+
+def test_without_rosbags_folders_replay_and_bags_say_what_to_install(tmp_path, log):
+    script = (
+        "import sys; sys.modules['rosbags'] = None; from kf_fusion.cli.main import main; "
+        "print([main(['replay', 'robot.yaml', log, '--out', 'out']) for log in ('log', 'a.mcap')])"
+    )
+    write_config(tmp_path)
+    (tmp_path / "a.mcap").touch()
+    command = [sys.executable, "-c", script]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert run.stdout.endswith("[0, 2]\n")
+    assert "pip install" in run.stderr
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path, log, capsys, monkeypatch):
+    Results(write_config(tmp_path), log)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    Results(write_config(tmp_path), log)
+    assert "Fusing   0% |" in capsys.readouterr().err
 
 
 def test_check_says_whether_a_log_fits(tmp_path, log, capsys, caplog):

@@ -76,6 +76,17 @@ def test_late_messages_are_fused_at_their_stamps_and_a_wild_stamp_is_dropped(tmp
     np.testing.assert_allclose(results.table()["t"][:6] - 1.7e9, np.arange(6) / 10, atol=1e-6)
 
 
+def test_a_message_too_late_for_the_live_node_is_too_late_for_replay(tmp_path):
+    def build(messages):
+        yield from bags.track(50)(messages)
+        yield "/camera", bags.START + 5 * SECOND, messages.point(bags.START + SECOND + 1, 1.0, 2.0)
+
+    bag = bags.write(tmp_path / "bag", "mcap", build)
+    for history, dropped in ((2.0, {"too_late": 1}), (5.0, {})):
+        results = Results(write_config(tmp_path, history=history), bag)
+        assert results.sensors["camera"]["dropped"] == dropped
+
+
 def test_a_wrong_topic_or_type_is_explained(tmp_path, capsys):
     bag = bags.write(tmp_path / "bag", "mcap", bags.track(5))
     config = write_config(tmp_path, sensors={"cam": CAMERA})

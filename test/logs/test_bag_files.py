@@ -103,6 +103,13 @@ def test_messages_left_in_a_write_ahead_log_are_read_and_the_bag_is_untouched(ex
     assert {path: path.read_bytes() for path in crashed.iterdir()} == before
 
 
+@pytest.mark.parametrize("kind", ["mcap", "sqlite3"])
+def test_types_whose_definitions_the_recorder_lacked_do_no_harm(written, expected, tmp_path, kind):
+    whole = bags.storage_file(written[kind]).read_bytes()
+    (tmp_path / "bag").write_bytes(whole.replace(b"ros2msg", b"unknown"))
+    assert read(tmp_path / "bag")[:2] == (expected, "")
+
+
 def test_a_ros1_bag_written_out_of_order_is_sorted(expected, tmp_path):
     def backwards(messages):
         return reversed(list(bags.track(200)(messages)))

@@ -45,7 +45,7 @@ def test_scans_are_written_as_rows_and_grouped_again(tmp_path):
     write_folder(tmp_path / "log", written, fields={"camera": ("x", "y")})
     found = read(tmp_path / "log", sensors={"camera": CAMERA | {"candidates": True}})[0]
     assert [found[0].values.tolist(), found[2].values.tolist()] == [[[1, 2], [3, 4]], [[5, 6]]]
-    assert np.isnan(found[1].values).all()
+    assert found[1].fault is Outcome.MISSING
 
 
 def test_files_are_merged_in_the_order_of_their_corrected_stamps(tmp_path):

@@ -56,6 +56,10 @@ def test_every_way_to_save_a_config_gives_the_clean_files_settings(load, form):
         ("30.0", "1,000", r"line 4: 1,000 could be 1\.000 or 1000"),
         ("    frequency", "\tfrequency", "line 4: tabs and spaces"),
         ("frequency: 30.0", "frequency:30.0", "line 5: .* a space after their key's colon"),
+        ("30.0", "!!bool maybe", "not readable YAML"),
+        ("30.0", '!!float ""', "not readable YAML"),
+        ("camera/point", r"\U99999999", "not readable YAML"),
+        ("camera/point", r"\ud800", "not readable YAML"),
         ("30.0", "1:30", "frequency: found '1:30'"),
     ],
 )

@@ -31,11 +31,18 @@ def track(replay: Replay) -> Markup:
     axes = [fusion.names[index] for index in course.plane]
     _, means, variances, cross = course.rows()
     points, spreads = means[:, course.plane], variances[:, course.plane]
-    chart = Chart(span(points[:, 0]), span(points[:, 1]), MAP, same_scale=True)
+    anchors = {
+        name: np.array([(*place, 0.0, 0.0)["xyz".index(axis)] for axis in axes])
+        for name, place in list(fusion.config.anchors.items())[:LABELLED_ANCHORS]
+    }
+    extent = np.ptp(points, axis=0).max()
+    near = [place for place in anchors.values() if math.dist(place, points[0]) < 2 * extent]
+    x, y = _xy(np.vstack([points, *near]))
+    chart = Chart(span(x), span(y), MAP, same_scale=True)
     for index in np.unique(np.linspace(0, len(points) - 1, ELLIPSES).astype(int)):
         outline = _ellipse(spreads[index, 0], spreads[index, 1], cross.item(index))
         # One that covers the whole map would only tint it.
-        if np.abs(outline).max() < np.ptp(points, axis=0).max():
+        if np.abs(outline).max() < extent / 2:
             chart.line(*_xy(points[index] + outline), "estimate ellipse")
     for name, sensor in fusion.sensors.items():
         for kind in (FUSED, GATED):
@@ -46,8 +53,8 @@ def track(replay: Replay) -> Markup:
         chart.line(*_xy(_thin(replay.truth.values)[:, columns]), "truth")
     for name, each in replay.courses.items():
         chart.line(*_xy(each.rows()[1][:, course.plane]), name)
-    for name, place in list(fusion.config.anchors.items())[:LABELLED_ANCHORS]:
-        chart.label(*((*place, 0.0, 0.0)["xyz".index(axis)] for axis in axes), text=name)
+    for name, place in anchors.items():
+        chart.label(*place, text=name)
     chart.label(*points[0], text="start")
     return _figure("", chart.render("The track", f"{axes[0]} (m)", f"{axes[1]} (m)"))
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
+from math import nan
 
 from kf_fusion.analysis.findings import Remark
 from kf_fusion.analysis.replay import ESTIMATE, Replay
@@ -101,7 +102,11 @@ def _counts(replay: Replay) -> Markup:
 def _errors(replay: Replay) -> Markup:
     names = list(replay.scores[ESTIMATE].rmse_by_state)
     rows = (
-        [series, describe_score(score), *(f"{score.rmse_by_state[name]:.3g}" for name in names)]
+        [
+            series,
+            describe_score(score),
+            *(f"{score.rmse_by_state.get(name, nan):.3g}" for name in names),
+        ]
         for series, score in replay.scores.items()
     )
     return table(["", "Without the first tenth", *(f"RMSE of {name}" for name in names)], rows)

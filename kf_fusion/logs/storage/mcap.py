@@ -2,19 +2,23 @@
 
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rosbags.rosbag2.storage_mcap import McapReader
+from rosbags.rosbag2.storage_mcap import McapReader, Schema
+from rosbags.rosbag2.storage_mcap import decompress as checked_decompress
 
+from kf_fusion.logs.storage.base import Record, merge_lazily
 from kf_fusion.logs.storage.compression import decompress
 from kf_fusion.logs.storage.ros2 import Ros2File
 
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")
-_CHUNK_START = struct.Struct("<28xI")
-_FOOTER, _CHUNK, _DATA_END = 0x02, 0x06, 0x0F
+_CHUNK_START = struct.Struct("<24xII")
+_MESSAGE_START = struct.Struct("<BQH4xQ8x")
+_FOOTER, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x05, 0x06, 0x0F
 _ENDING = _RECORD.pack(_FOOTER, 20) + bytes(20) + MAGIC
 
 
@@ -26,12 +30,45 @@ class McapFile(Ros2File):
             file.seek(-len(MAGIC), io.SEEK_END)
             self.truncated = file.read() != MAGIC
         source: Any = _Mended(path) if self.truncated else path
-        super().__init__(McapReader(source))
+        reader = McapReader(source)
+        reader.schemas = _SchemaNames()
+        super().__init__(reader)
 
-    def _messages(self, connections: list[Any]) -> Any:
-        # Without an index rosbags insists on sorted records, which recorders do not promise.
-        reader = self._reader
-        return (reader.messages if reader.chunks else reader.messages_scan)(connections)
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        wanted = self._wanted(topics)
+        if not self._reader.chunks:
+            # Its `messages` would insist on sorted records, which recorders do not promise.
+            found = self._reader.messages_scan(wanted)
+            return ((connection.topic, recorded, data) for connection, recorded, data in found)
+        names = {connection.id: connection.topic for connection in wanted}
+        return merge_lazily(
+            (chunk.message_start_time, self._messages(chunk, names))
+            for chunk in self._reader.chunks
+            if not chunk.channel_count or names.keys() & chunk.channel_count.keys()
+        )
+
+    def _messages(self, chunk: Any, names: dict[int, str]) -> Iterator[Record]:
+        """One chunk's. This loop takes a third of the time of rosbags' own."""
+        file = self._reader.bio
+        file.seek(chunk.chunk_start_offset + _RECORD.size)
+        checksum, name_length = _CHUNK_START.unpack(file.read(_CHUNK_START.size))
+        file.seek(name_length + 8, io.SEEK_CUR)
+        packed = file.read(chunk.compressed_size)
+        data = checked_decompress(packed, chunk.compression, chunk.uncompressed_size, checksum)
+        messages, position = [], 0
+        while position + _MESSAGE_START.size <= len(data):
+            kind, length, channel, recorded = _MESSAGE_START.unpack_from(data, position)
+            start, position = position + _MESSAGE_START.size, position + _RECORD.size + length
+            if kind == _MESSAGE and channel in names:
+                messages.append((names[channel], recorded, data[start:position]))
+        yield from sorted(messages, key=itemgetter(1))
+
+
+class _SchemaNames(dict[int, Schema]):
+    """Keeps only each schema's name. One in a language unknown to rosbags would spoil the bag."""
+
+    def __setitem__(self, key: int, schema: Schema) -> None:
+        super().__setitem__(key, schema._replace(encoding="", data=""))
 
 
 class _Mended:
@@ -64,7 +101,7 @@ def _rescue_chunk(file: BinaryIO) -> bytes:
     body = file.read()[8:]
     if len(body) < _CHUNK_START.size:
         return b""
-    name_end = _CHUNK_START.size + _CHUNK_START.unpack_from(body)[0]
+    name_end = _CHUNK_START.size + _CHUNK_START.unpack_from(body)[1]
     if len(body) <= name_end + 8:
         return b""
     records = decompress(body[name_end + 8 :], body[_CHUNK_START.size : name_end].decode())

@@ -21,16 +21,15 @@ class Ros2File(BagFile):
         self.start, self.end = reader.metadata.start_time, reader.metadata.end_time
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        wanted = [c for c in self._connections if c.topic in topics]
-        if wanted:
-            for connection, recorded, data in self._messages(wanted):
+        if wanted := self._wanted(topics):
+            for connection, recorded, data in self._reader.messages(wanted):
                 yield connection.topic, recorded, data
 
     def close(self) -> None:
         self._reader.close()
 
-    def _messages(self, connections: list[Any]) -> Any:
-        return self._reader.messages(connections)
+    def _wanted(self, topics: Collection[str]) -> list[Any]:
+        return [connection for connection in self._connections if connection.topic in topics]
 
 
 def _latched(connection: Any) -> bool:

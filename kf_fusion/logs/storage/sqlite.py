@@ -34,21 +34,23 @@ def open_sqlite(path: Path, scratch: Path) -> BagFile:
         shutil.copyfile(journal, f"{scratch}-wal")
         with closing(sqlite3.connect(scratch)) as database:
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    else:
+        # rosbags puts the path into a URI as it is, where ?, # and % have other meanings.
+        scratch.symlink_to(path.resolve())
+    page_size, _, pages = _geometry(scratch)
+    if scratch.stat().st_size < page_size * pages:
+        return SqlitePages(scratch, truncated=True)
+    try:
         return Ros2File(Sqlite3Reader(scratch))
-    page_size, _, pages = _geometry(path)
-    if path.stat().st_size < page_size * pages:
-        return TruncatedSqliteFile(path)
-    # rosbags puts the path into a URI as it is, where ?, # and % have other meanings.
-    scratch.symlink_to(path.resolve())
-    return Ros2File(Sqlite3Reader(scratch))
+    except KeyError:  # rosbag2 lacked some type's definition, and wrote its encoding as "unknown"
+        return SqlitePages(scratch, truncated=False)
 
 
-class TruncatedSqliteFile(BagFile):
-    """The rows of `topics` and `messages` that are left, told apart by their column types."""
+class SqlitePages(BagFile):
+    """The rows of `topics` and `messages` in the file, told apart by their column types."""
 
-    truncated = True
-
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, truncated: bool) -> None:
+        self.truncated = truncated
         self._page_size, reserved, _ = _geometry(path)
         self._usable = self._page_size - reserved
         self._file = path.open("rb")
