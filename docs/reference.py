@@ -94,7 +94,7 @@ def page() -> str:
         _table(Config, dict(settings(NodeSettings))),
         "## The node\n",
         _table(NodeSettings),
-        "## Models\n\nKeys under `model`. Without that section, the model is `constant_velocity`.\n",
+        "## Models\n\nKeys under `model`. Without it, the model is `constant_velocity`.\n",
         *_kinds("Model", MODELS, ModelSettings),
         "## Sensors\n\nKeys under `sensors.NAME`. Every sensor has these:\n",
         _table(SensorSettings),

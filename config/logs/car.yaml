@@ -10,6 +10,7 @@
         type: gps
         sigma: 1.0
         robust: huber
+        recovery: {time: 15.0}
         # Most of a stand-alone receiver's error changes over minutes, and does not average out.
         calibrate: {drift: 4.5, drift_time: 240.0}
       odom:

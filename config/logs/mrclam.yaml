@@ -8,8 +8,9 @@
     sensors:
       range_bearing:
         type: range_bearing
-        # A range from apparent size is wrong in the same way for many frames, so it counts little.
-        sigma: {range: 1.5, bearing: 0.01}
+        # A range from apparent size is a depth, and is wrong in the same way for many frames.
+        depth: true
+        sigma: {range: 0.5, bearing: 0.01}
         robust: huber
         calibrate:
           scale: {range: 0.05}

@@ -8,8 +8,10 @@
     sensors:
       gps:
         type: gps
-        sigma: 1.5
+        sigma: 2.0
         robust: student
+        # Beside a building, wrong fixes agree with each other for many seconds.
+        recovery: {time: 30.0}
         calibrate: {drift: 6.0, drift_time: 50.0}
       odom:
         type: velocity

@@ -60,7 +60,7 @@ def _sensors(values: Any, key: str) -> dict[str, SensorSettings]:
 
 @dataclass(frozen=True, kw_only=True)
 class Initial:
-    """The `initial` section, which holds at the first measurement's stamp. All of it is optional."""
+    """The `initial` section, which holds at the first measurement's stamp."""
 
     state: dict[str, float] = setting({}, "Values by state name; 0 for one that only has a sigma.")
     sigma: dict[str, float] = setting(

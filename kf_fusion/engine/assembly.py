@@ -22,7 +22,7 @@ from kf_fusion.sensors.datum import Datum
 from kf_fusion.sensors.sensor import Sensor, Setup
 
 USUAL_STEP = 0.1
-#: A gap that would take more sub-steps than this, or is longer in seconds, starts the filter afresh.
+#: A gap of more sub-steps than this, or of more seconds, starts the filter afresh.
 MAX_SUB_STEPS, MAX_GAP = 20_000, 1e8
 
 
@@ -61,6 +61,12 @@ class Assembly:
         }
         for _ in range(slots.get(self.config.filter, 0)):
             self.system.hold()
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        """What two assemblies must share for one to go on from the other's rows and payloads."""
+        sensors = [(sensor.name, sensor.components, sensor.payload_size) for sensor in self.sensors]
+        return self.structure, self.names, self.layout.width, sensors
 
     def _problem(self) -> Problem:
         module, motion = generated_module(self.structure), self.motion

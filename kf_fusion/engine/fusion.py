@@ -125,7 +125,7 @@ class Fusion:
         return self.skip(sensor, stamp, fault)
 
     def estimate(self, stamp: int | None = None) -> Estimate | None:
-        """The states at the newest measurement, or predicted to a later stamp. None before the start."""
+        """The states at the newest measurement, or at a later stamp. None before the start."""
         stamp, row = self._row(stamp)
         if row is None:
             return None
@@ -227,9 +227,7 @@ class Fusion:
         """Take new numbers while running. The states and equations must stay as they are."""
         tracker = _tracker(config, self.datum)
         new, old = tracker.assembly, self.assembly
-        if (new.structure, new.names, list(config.sensors.keys() ^ self.sensors.keys())) != (
-            old.structure, old.names, []
-        ) or [s.payload_size for s in new.sensors] != [s.payload_size for s in old.sensors]:  # fmt: skip
+        if new.shape != old.shape:
             raise ConfigError(
                 "this changes the states or the equations. Restart with the new config."
             )
@@ -258,7 +256,7 @@ class Fusion:
         vars(self).pop("_odometry", None)
 
     def _route(self) -> None:
-        """Resolve once what `add` needs of each sensor. A size of -1 keeps it off the ordinary path."""
+        """What `add` needs of each sensor. A size of -1 keeps it off the ordinary path."""
         self._routes = {
             name: (
                 sensor.prepare if sensor.settings.enabled else lambda *_: Outcome.DISABLED,

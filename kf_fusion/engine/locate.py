@@ -1,4 +1,4 @@
-"""Finds the states that fit a few measurements taken at about one time, by iterated least squares."""
+"""Finds the states that fit a few recent measurements, by iterated least squares."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Fix(NamedTuple):
 
 
 def fit(assembly: Assembly, prior: Array, events: Sequence[Event], stamp: int) -> Fix | None:
-    """Gauss-Newton from the row `prior`, whose states are independent. None if the equations fail."""
+    """Gauss-Newton from the row `prior`, whose states are independent. None if it fails."""
     try:
         with np.errstate(all="raise", under="ignore"):
             return _search(assembly, prior, events, stamp)

@@ -48,7 +48,7 @@ class Starter:
         self.prior = Prior(stepper.assembly)
 
     def start(self, belief: Belief, recent: Recent, like: Array | None) -> Bank | None:
-        """The bank at the newest event's stamp, with the recent events in it; None if it is too soon.
+        """The bank at the newest event's stamp, or None if it is too soon to start.
 
         Without a position to find, the newest event is left for the caller to fuse. The rows take
         their time and held values from `like`.
@@ -139,7 +139,7 @@ class Starter:
         return hypotheses.settle(self._stepper, bank)
 
     def _enough(self, events: list[Event], waited: int) -> bool:
-        """A cheap look, to spare a search that cannot succeed or that a short wait would improve."""
+        """Spares a search that cannot succeed or that a short wait would improve."""
         sensors = [self._sensors[event.sensor] for event in events]
         values = sum(
             len(sensor.unpack(event.payload)[0])

@@ -3,6 +3,7 @@
 A step depends on the step before and on its event alone. That is what makes a rewind exact.
 """
 
+from types import MappingProxyType
 from typing import NamedTuple
 
 from kf_fusion.arrays import Array
@@ -20,7 +21,7 @@ class Situation(NamedTuple):
     """All that a step knows besides its row. In ordinary tracking there is none."""
 
     bank: Bank | None = None
-    doubts: Doubts = {}
+    doubts: Doubts = MappingProxyType({})
     challenge: Challenge | None = None
     #: Before a start: the measurements so far, and the row of any track that was lost.
     recent: Recent = Recent()

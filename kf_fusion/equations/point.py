@@ -38,7 +38,7 @@ class Point:
         self.slopes = Differentiator(program, seeds)
 
     def _turn_slopes(self, program: Program, row: int, column: int, attitude: int) -> Gradient:
-        """The attitude error turns about the world's axes, so each column moves by a cross product."""
+        """The error turns about the world's axes, so each column moves by a cross product."""
         following, last = (row + 1) % 3, (row + 2) % 3
         return {
             attitude + following: self.rotation[last][column],

@@ -12,7 +12,7 @@ OTHERS_MAY_WRITE = 0o022
 
 
 def cache_folder() -> Path | None:
-    """The user's private cache, or a scratch folder for this run, or None if nothing is writable."""
+    """The user's private cache, else a scratch folder for this run, else None."""
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return _private_folder(os.environ.get("KF_FUSION_CACHE") or os.path.join(base, "kf_fusion"))
 

@@ -6,7 +6,7 @@ from kf_fusion.errors import FusionError
 
 
 def shipped_config(relative: str) -> Path:
-    """The file `config/<relative>`, in a checkout or under the prefix of a pip or colcon install."""
+    """The file `config/<relative>`, in a checkout or under the prefix of an install."""
     for parent in Path(__file__).resolve().parents:
         for folder in (parent / "config", parent / "share" / "kf_fusion" / "config"):
             if (folder / relative).is_file():

@@ -104,7 +104,7 @@ class Estimator(Protocol):
 
     @property
     def step(self) -> Callable[[Array, Array, float, int, bytes], int]:
-        """(before, after, dt, channel, payload): predict by dt, then update, and say how it went."""
+        """(before, after, dt, channel, payload): predict by dt, update, and say how it went."""
 
 
 def sub_steps(time: float, dt: float, max_step: float, fixed: bool) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """Models of a point that has no heading. Velocities and accelerations are in the world frame."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from kf_fusion.equations import vectors
@@ -39,7 +40,7 @@ def _chains(system: System, dimensions: int, sigmas: dict[str, float], noise: fl
     names = add_states(system, {p + axis: sigma for p, sigma in sigmas.items() for axis in axes})
     derivatives = {
         prefix + axis: names[following + axis]
-        for prefix, following in zip(prefixes, prefixes[1:], strict=False)
+        for prefix, following in pairwise(prefixes)
         for axis in axes
     }
     gains = dict.fromkeys((prefixes[-1] + axis for axis in axes), system.parameter(noise))

@@ -100,7 +100,7 @@ class Inertial(ModelSettings):
     noise: InertialNoise = setting(InertialNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """Rates and force are states, so that several IMUs, or a silent one, need nothing special."""
+        """Rates and force are states, so several IMUs, or a silent one, need nothing special."""
         names, body = _add_body(system, LINEAR_TWIST)
         names |= add_states(system, dict.fromkeys(FORCES, FORCE_SIGMA))
         system.states[slot(names["fz"])].mean = self.gravity

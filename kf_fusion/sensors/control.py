@@ -25,7 +25,7 @@ LARGEST_COMMAND = 1e12
 
 @dataclass(frozen=True, kw_only=True)
 class ControlSettings(SensorSettings):
-    """A commanded velocity (vx, vy, vz, wx, wy, wz) or acceleration (ax, ay, az), or a model's own controls."""
+    """A command. Components: vx, vy, vz, wx, wy, wz, ax, ay, az; or a model's own controls."""
 
     timeout: float = setting(2.0, "A command lapses at this age.", unit="s", above=0.0)
     response_time: float = setting(
@@ -104,7 +104,7 @@ class Control(Sensor[ControlSettings]):
         block = self.setup.motion.block
         if errors.block.noise or (errors.block.rules and not block.continuous):
             raise ConfigError(
-                f"{self.key}.calibrate: a command takes only scale and bias, and only under a model "
-                "with derivatives. Remove the rest."
+                f"{self.key}.calibrate: a command takes only scale and bias, and only under a "
+                "model with derivatives. Remove the rest."
             )
         block.rules |= dict.fromkeys(errors.block.rules, "0")

@@ -90,12 +90,13 @@ class Imu(Sensor[ImuSettings]):
             return {}
         if not (velocity and self.body.rotation and "vy" in self.body.twist):
             raise ConfigError(
-                f"{self.key}.no_side_slip: this model cannot slip sideways or has no heading. Remove the key."
+                f"{self.key}.no_side_slip: this model cannot slip sideways or has no heading. "
+                "Remove the key."
             )
         return {"side_slip": (velocity[1], sigma), "vertical_slip": (velocity[2], sigma)}
 
     def turning(self) -> Array:
-        """Rates and forces turn by the mount. The angles' noise is about the world's axes already."""
+        """Rates and forces turn by the mount. The angles' noise is about the world's axes."""
         self._world: Array | None = None
         if self.mount.turned or self.site.turned or self.settings.declination:
             # A compass that points east of north reads a yaw that is too large.

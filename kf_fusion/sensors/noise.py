@@ -1,4 +1,4 @@
-"""A measurement's noise: the config's sigma, else the message's covariance, else a cautious guess."""
+"""A measurement's noise: the config's sigma, else the message's covariance, else a guess."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -24,7 +24,8 @@ class Placement:
     def __init__(self, system: System, written: Sequence[float], axes: str, key: str) -> None:
         if len(written) not in (0, 3, 6):
             raise ConfigError(
-                f"{key}: found {len(written)} numbers. Give [x, y, z] or [x, y, z, roll, pitch, yaw]."
+                f"{key}: found {len(written)} numbers. "
+                "Give [x, y, z] or [x, y, z, roll, pitch, yaw]."
             )
         self._parameters, self._axes = system.parameters, AXES_TO_ROS[axes]
         self.offset_symbols = [system.parameter(0.0) for _ in range(3)]

@@ -1,4 +1,4 @@
-"""A pose from SLAM, motion capture or odometry: absolute, relative to its first, or differential."""
+"""A pose from SLAM, motion capture or odometry: absolute, relative or differential."""
 
 import math
 import struct
@@ -129,7 +129,7 @@ class RememberedPose(Sensor[PoseSettings]):
         return row[layout.held + self._first_slot :][:14]
 
     def reported(self, payload: bytes) -> tuple[Array, Array] | None:
-        """Position and rotation, with zero for what is not reported; None if a fused part is not."""
+        """Position and rotation, zero where not reported; None if a fused part is missing."""
         reading = np.array(RAW_POSE.unpack_from(payload))
         present = np.isfinite(reading)
         if not all(present[POSE.index(part)] for part in self.fused):

@@ -24,7 +24,7 @@ LIGHT_SPEED = 299_792_458.0
 EARTH_RATE = 7.2921151467e-5
 SATELLITE = ("sat_x", "sat_y", "sat_z")
 SATELLITE_VELOCITY = ("sat_vx", "sat_vy", "sat_vz")
-#: Starting sigmas: a crystal's drift in m/s, and a second constellation's offset and the height in m.
+#: Starting sigmas: a crystal's drift in m/s; a second system's offset and the height in m.
 DRIFT_SIGMA, SYSTEM_SIGMA, HEIGHT_SIGMA = 1000.0, 50.0, 30.0
 HEIGHT_WALK = 0.1
 NEEDED_SATELLITES = 4
@@ -34,7 +34,8 @@ NEEDED_SATELLITES = 4
 class PseudorangeSettings(SensorSettings):
     """One measurement for each satellite, with its Earth-fixed place and velocity at transmission.
 
-    The atmosphere and the satellite's clock must be corrected already. Components: range, range_rate.
+    The atmosphere and the satellite's clock must be corrected already.
+    Components: range, range_rate.
     """
 
     systems: tuple[int, ...] = setting(
@@ -91,7 +92,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
-        """The reading; the satellite's place and velocity in the map frame; and flags for its system."""
+        """The reading, the satellite's place and velocity on the map, and its system as flags."""
         datum, systems, code = self.setup.datum, self.settings.systems, reading[8]
         place, velocity = np.array(reading[2:5]), np.array(reading[5:8])
         if not np.abs(place).sum() < LIGHT_SPEED:

@@ -1,4 +1,4 @@
-"""A radar on the robot, which gives its own velocity from the Doppler of things that stand still."""
+"""A radar on the robot, which gives its own velocity from the Doppler of static things."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -90,7 +90,7 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
         return super().prepare_rows([fit[0].tolist()], found, fit[1], id)
 
     def _fit(self, sights: Array, closing: Array) -> tuple[Array, Array] | None:
-        """RANSAC with a fixed seed, so that a scan always gives the same answer; then least squares."""
+        """RANSAC, seeded so that a scan always gives the same answer; then least squares."""
         sigma, axes = self.settings.doppler_sigma, sights.shape[1]
         samples = np.random.default_rng(0).integers(len(closing), size=(TRIALS, axes))
         trials = (np.linalg.pinv(sights[samples]) @ closing[samples][..., None])[..., 0]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from kf_fusion.equations import vectors
 from kf_fusion.measurement import Outcome
@@ -17,19 +17,18 @@ SEEDS_ON_A_CIRCLE = 6
 SEED_ELEVATION = 0.3
 
 
+Settings = TypeVar("Settings", bound="AnchorSettings")
+
+
 @dataclass(frozen=True, kw_only=True)
-class RangeBearingSettings(SensorSettings):
-    """Landmarks seen from the robot. Components: range, bearing."""
+class AnchorSettings(SensorSettings):
+    """What sensors of anchors have in common."""
 
     anchor: str = setting("", "The one anchor that it measures; by default each measurement's id.")
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return RangeBearing(name, self, setup)
-
 
 @dataclass(frozen=True, kw_only=True)
-class RangeSettings(RangeBearingSettings):
+class RangeSettings(AnchorSettings):
     """The distance to an anchor, which a message's frame_id names. Component: range."""
 
     topics: dict[str, str] = setting({}, "In place of topic: a topic for each anchor, by its id.")
@@ -40,7 +39,20 @@ class RangeSettings(RangeBearingSettings):
         return Range(name, self, setup)
 
 
-class Range(Sensor[RangeBearingSettings]):
+@dataclass(frozen=True, kw_only=True)
+class RangeBearingSettings(AnchorSettings):
+    """Landmarks seen from the robot. Components: range, bearing."""
+
+    depth: bool = setting(
+        False, "Whether range is along its x axis, as from a camera that goes by apparent size."
+    )
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return RangeBearing(name, self, setup)
+
+
+class Range(Sensor[Settings]):
     """The distance from the sensor's mount."""
 
     measured: Mapping[str, float] = {"range": 0.5}
@@ -74,7 +86,7 @@ class Range(Sensor[RangeBearingSettings]):
         return 1 if self.settings.anchor else min(len(self.setup.anchors), len(self.body.axes) + 1)
 
 
-class RangeBearing(Range):
+class RangeBearing(Range[RangeBearingSettings]):
     """The bearing is anticlockwise from the sensor's x axis."""
 
     measured: Mapping[str, float] = {"range": 0.5, "bearing": 0.1}
@@ -88,6 +100,8 @@ class RangeBearing(Range):
             return {}
         in_body = vectors.rotate_back(self.body.rotation, self.sight)
         ahead, left, _ = vectors.rotate_back(self.mount.rotation_symbols, in_body)
+        if self.settings.depth:
+            equations["range"] = ahead
         return equations | {"bearing": f"atan2({left}, {ahead})"}
 
     def sources_wanted(self) -> int:
@@ -104,6 +118,8 @@ class RangeBearing(Range):
             values.get("range")
             or max(1.0, *(math.dist(context, other) for other in self.setup.anchors.values())) / 2
         )
+        if self.settings.depth:
+            distance /= max(math.cos(values["bearing"]), 0.1)
         direction = yaw + self.mount.pose[5] + values["bearing"]
         return [
             {

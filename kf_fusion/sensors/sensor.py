@@ -29,7 +29,7 @@ from kf_fusion.sensors.settings import Reflections, SensorSettings, per_componen
 
 Settings = TypeVar("Settings", bound=SensorSettings)
 
-#: A rate really can jump, and each refused reading of it is lost motion: only a lone spike is refused.
+#: A rate really can jump, and each refused reading is lost motion: only a spike is refused.
 USUAL_PATIENCE, RATE_PATIENCE = (6, 5.0), (2, 0.0)
 
 

@@ -34,7 +34,7 @@ class VelocitySettings(Conventions, SensorSettings):
     )
     standstill: float = setting(
         1e-4,
-        "With all of the twist below this, the robot is still and gyro biases are learnt; 0 is never.",
+        "With the whole twist below this, gyro biases are learnt. 0 is never.",
         unit="m/s, rad/s",
         low=0.0,
     )
@@ -102,7 +102,7 @@ class Velocity(Sensor[VelocitySettings]):
         return [component for component in possible if component in wanted]
 
     def constraints(self) -> dict[str, tuple[str, float]]:
-        """At a standstill nothing turns. That is only worth saying where a gyro's bias is sought."""
+        """At a standstill nothing turns. That only matters where a gyro's bias is sought."""
         if self.in_world or not (
             self.settings.standstill and self.body.rate and self._gyro_bias_sought()
         ):
@@ -126,9 +126,10 @@ class Velocity(Sensor[VelocitySettings]):
         if self.plain:
             return values
         limit = self.settings.standstill
-        if abs(reading[0]) < limit and abs(reading[5]) < limit:
-            if not any(abs(value) >= limit for value in reading):
-                return values
+        # It may be turning on the spot unless it reports a yaw rate too.
+        reported = abs(reading[0]) < limit and abs(reading[5]) < limit
+        if reported and not any(abs(value) >= limit for value in reading):
+            return values
         return [*values[: len(self.fused)], *[math.nan] * (len(values) - len(self.fused))]
 
     def rates(self) -> dict[str, str]:

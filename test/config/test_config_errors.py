@@ -70,8 +70,9 @@ def test_a_missing_file_and_a_bad_override(file):
     [
         "frequency: 5\nsensors: {camera: {type: position}}",
         "frequency: 5\nsensors.camera.type: position",
-        "/robot/fusion_node: {ros__parameters: {frequency: 5, sensors: {camera: {type: position}}}}",
-        "planner: {ros__parameters: {speed: 1}}\n/**: {ros__parameters: {use_sim_time: true, frequency: 5}}\n"
+        "/a/fusion_node: {ros__parameters: {frequency: 5, sensors: {camera: {type: position}}}}",
+        "planner: {ros__parameters: {speed: 1}}\n"
+        "/**: {ros__parameters: {use_sim_time: true, frequency: 5}}\n"
         "localiser: {ros__parameters: {sensors: {camera: {type: position}}}}",
     ],
 )
@@ -95,7 +96,8 @@ TOO_MUCH = {
         "100 or fewer",
     ),
     "operations": (
-        f"sensors: {{gauge: {{type: state}}}}\nmodel:\n  type: equations\n  states: {STATES}\n  derivatives:\n"
+        "sensors: {gauge: {type: state}}\n"
+        f"model:\n  type: equations\n  states: {STATES}\n  derivatives:\n"
         + "".join(f"    {state}: sin({state}*({SUM}))\n" for state in STATES),
         "operations",
     ),

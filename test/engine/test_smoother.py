@@ -18,7 +18,7 @@ def run(kind, shift=lambda t: 0.0, outage=(0, 0)):
     fusion = make("wheeled", SENSORS, True, steps.append, filter=kind)
     for count, (t, x, y, yaw, speed, turn) in enumerate(drive(80, 0.2, (0, 0, 2.5), turn=weave)):
         if count % 5 == 0 and not outage[0] < t < outage[1]:
-            fusion.add("gps", stamp(t), [x + shift(t), y] + random.normal(size=2))
+            fusion.add("gps", stamp(t), random.normal([x + shift(t), y]))
             truth.append((x + shift(t), y, yaw))
         fusion.add("wheels", stamp(t), [speed, turn] + 0.03 * random.normal(size=2))
         truth.append((x + shift(t), y, yaw))

@@ -16,7 +16,7 @@ def run(fusion, path, seed=0):
     for count, (t, x, y, yaw, speed, turn) in enumerate(path):
         fusion.add("wheels", stamp(t), [speed, turn] + random.normal(size=2) * [0.05, 0.02])
         if count % 5 == 0:
-            fusion.add("gps", stamp(t), [x, y] + random.normal(size=2))
+            fusion.add("gps", stamp(t), random.normal([x, y]))
         yield t, x, y, yaw
 
 
@@ -107,15 +107,16 @@ def test_multilateration_in_three_dimensions():
     np.testing.assert_allclose(fusion.estimate().mean[:3], [3, 4, 6], atol=0.01)
 
 
-def test_two_landmarks_give_the_whole_pose():
+@pytest.mark.parametrize("depth", [False, True])
+def test_two_landmarks_give_the_whole_pose(depth):
     camera = {"type": "range_bearing", "sigma": [0.05, 0.01], "mount": [0.3, 0, 0, 0, 0, 0.5]}
-    fusion = make("wheeled", {"camera": camera}, anchors=SQUARE)
-    x, y, yaw = 6.0, 12.0, -2.4
+    fusion = make("wheeled", {"camera": camera | {"depth": depth}}, anchors=SQUARE)
+    x, y, yaw = 6.0, 12.0, -2.0
     for name in "ab":
         east, north = np.subtract(SQUARE[name], (x + 0.3 * math.cos(yaw), y + 0.3 * math.sin(yaw)))
-        fusion.add(
-            "camera", 0, [math.hypot(east, north), math.atan2(north, east) - yaw - 0.5], id=name
-        )
+        bearing = math.atan2(north, east) - yaw - 0.5
+        distance = math.hypot(east, north) * (math.cos(bearing) if depth else 1.0)
+        fusion.add("camera", 0, [distance, bearing], id=name)
     assert (
         position_error(fusion, x, y) < 0.02
         and angle_error(fusion.estimate().value("yaw"), yaw) < 0.01
