@@ -13,7 +13,7 @@ from kf_fusion.scenarios.evaluation import Estimates, fuse, score
 from kf_fusion.scenarios.recording import write_log_folder
 from kf_fusion.scenarios.run_settings import RunSettings
 
-AT_ONCE = 4
+AT_ONCE = 6
 NAMES = list(SCENARIOS)
 BATCHES = [NAMES[at : at + AT_ONCE] for at in range(0, len(NAMES), AT_ONCE)]
 REAL_SECONDS = 1.5
