@@ -4,11 +4,10 @@ import argparse
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
 
 from kf_fusion.analysis.exports import WRITERS
 from kf_fusion.analysis.findings import remarks_on
@@ -98,11 +97,11 @@ def _mention_leftovers(out: Path, results: list[Path]) -> None:
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
     """A bar on a terminal, and nothing elsewhere."""
-    style = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
+    # The cursor returns to the start of the line, so that a warning overwrites the bar.
+    style = "{desc} {percentage:3.0f}% |{bar:30}| {elapsed}<{remaining}\r"
     with tqdm(desc="Fusing", total=1.0, bar_format=style, leave=False, disable=None) as bar:
 
         def show(share: float) -> None:
             bar.update(min(max(share, 0.0), 1.0) - bar.n)
 
-        with nullcontext() if bar.disable else logging_redirect_tqdm():
-            yield show
+        yield show

@@ -13,14 +13,15 @@ _DOS_END_OF_FILE = "\x1a"
 def decode_text(data: bytes) -> str:
     """Decode by the byte-order mark, else as UTF-8, else as the Western legacy code page."""
     try:
-        text = data.decode(_wide_encoding(data) or "utf-8")
+        text = data.decode(wide_encoding(data) or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(_wide_encoding(data) or "cp1252", errors="replace")
+        text = data.decode(wide_encoding(data) or "cp1252", errors="replace")
     # Marks also turn up inside files that were joined, and zeros pad a file after a power cut.
     return text.replace("\ufeff", "").rstrip("\0" + _DOS_END_OF_FILE)
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show one of them."""
     for marks, encoding in _MARKS:
         if data.startswith(marks):
             return encoding

@@ -20,9 +20,10 @@ from support.commands import (
     write_log,
 )
 
-from kf_fusion.analysis import blocks
+from kf_fusion.analysis import blocks, scores
 from kf_fusion.analysis.digest import Digest
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.logs.opening import open_log
 
 DATUM = {"latitude": 47.0, "longitude": 8.0, "altitude": 500.0}
 
@@ -81,8 +82,8 @@ def test_the_score_is_the_error_against_truth_which_the_filter_never_sees(tmp_pa
         rows = results.table(name)[20:]
         error = np.hypot(rows["x"] - rows["t"], rows["y"] - 2 * rows["t"])
         assert results.summary["scores"][name]["rmse"] == pytest.approx(np.sqrt(np.mean(error**2)))
-    scores, estimate = results.summary["scores"], results.table()
-    assert scores["smoothed"]["rmse"] < scores["estimate"]["rmse"] < 0.5
+    found, estimate = results.summary["scores"], results.table()
+    assert found["smoothed"]["rmse"] < found["estimate"]["rmse"] < 0.5
     assert results.table("smoothed").dtype == estimate.dtype
     (log / "truth.csv").write_text("nonsense")
     blind = Results(config, log)
@@ -94,6 +95,18 @@ def test_truth_that_is_not_finite_is_left_out_of_the_score(tmp_path, log):
     (log / "truth.csv").write_text("t,x,y,vx\n0,0,0,1\n10,10,20,inf\n11,1e308,22,1\n12,12,24,1\n")
     score = Results(write_config(tmp_path), log).summary["scores"]["estimate"]
     assert max(score["rmse"], *score["states"].values()) < 1.0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_large_truth_file_is_thinned_over_its_whole_length(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr(scores, "LARGEST_TRUTH", 5000)
+    log = write_log(tmp_path, camera="t,x,y\n")
+    (log / "truth.csv").write_text(straight_line(5000)["truth"], encoding=encoding)
+    with open_log(log) as opened:
+        truth = scores.read_truth(opened, ("x", "y"))
+    assert len(truth.stamps) < 500
+    assert truth.stamps[-1] > 490e9
+    np.testing.assert_allclose(truth.values[:, 1], 2 * truth.stamps / 1e9)
 
 
 def test_set_overrides_the_config(tmp_path, log):

@@ -54,4 +54,4 @@ class Results:
         self.findings = {(f["sensor"], f["title"]): f["text"] for f in self.summary["findings"]}
 
     def table(self, name="estimate"):
-        return np.genfromtxt(self.folder / f"{name}.csv", delimiter=",", names=True, ndmin=1)
+        return np.atleast_1d(np.genfromtxt(self.folder / f"{name}.csv", delimiter=",", names=True))

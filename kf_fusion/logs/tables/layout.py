@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kf_fusion.errors import FusionError
-from kf_fusion.files.text import decode_text
+from kf_fusion.files.text import decode_text, wide_encoding
 from kf_fusion.logs.tables.headings import Heading, read_heading
 
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -43,14 +43,7 @@ class Layout(NamedTuple):
 
 def read_layout(path: Path, key: str, example: str, every: int = 1) -> Layout:
     """Read the file whose header has a column `key`: all of it, or one line in `every`."""
-    with path.open("rb") as file:
-        start = list(islice(file, HEADER_SEARCH_LINES))
-        data = b"".join(
-            [*start, *islice(file, 0, None, every)] if every > 1 else [*start, file.read()]
-        )
-    if data.startswith(_SPREADSHEET_MAGIC):
-        raise FusionError(f"{path} is a spreadsheet or an archive, not text. Save it as CSV.")
-    text = decode_text(data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _text(path, every).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n")
     found = []
     for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
@@ -65,6 +58,17 @@ def read_layout(path: Path, key: str, example: str, every: int = 1) -> Layout:
             f"such as: {example}"
         )
     return max(found, key=_plausibility)
+
+
+def _text(path: Path, every: int) -> str:
+    with path.open("rb") as file:
+        start = file.read(4)
+    if start in _SPREADSHEET_MAGIC:
+        raise FusionError(f"{path} is a spreadsheet or an archive, not text. Save it as CSV.")
+    if every == 1:
+        return decode_text(path.read_bytes())
+    with path.open(encoding=wide_encoding(start) or "utf-8-sig", errors="replace") as lines:
+        return "".join([*islice(lines, HEADER_SEARCH_LINES), *islice(lines, 0, None, every)])
 
 
 def _plausibility(layout: Layout) -> tuple[bool, bool, int]:
