@@ -8,7 +8,7 @@ ROS_EXTRA := [ros]
 GENERATORS := ,generators
 endif
 
-.PHONY: demo test lint bench gallery
+.PHONY: demo test lint bench gallery reference
 
 demo: .venv/.run
 	$(BIN)/kf-fusion demo
@@ -18,6 +18,9 @@ test: .venv/.develop
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks
+
+reference: .venv/.run
+	$(BIN)/python docs/reference.py
 
 gallery: .venv/.run
 	$(BIN)/pip install --quiet --editable ".[docs]"

@@ -1,4 +1,4 @@
-"""Writes docs/configuration.md from the settings' own declarations: python docs/reference.py."""
+"""Writes docs/configuration.md from the settings' own declarations: make reference"""
 
 import inspect
 from collections.abc import Collection, Iterator, Mapping

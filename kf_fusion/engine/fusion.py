@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -108,6 +108,10 @@ class Fusion:
                 self._timeline.release(last_stamp)
                 return _FUSED
         return self._insert(Event(stamp, index, name, payload), None)
+
+    def fields(self, sensor: str) -> tuple[str, ...]:
+        """The names of the values that `add` takes as a list."""
+        return (self.sensors.get(sensor) or self._no_such(sensor)).fields
 
     def skip(self, sensor: str, stamp: int | None, reason: Outcome) -> Outcome:
         """Count a measurement that is of no use. With a stamp, prediction goes on to it."""
@@ -286,7 +290,7 @@ class Fusion:
         bank = self._tracker.starter.spread(mean, covariance, like)
         self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, bank))
 
-    def _no_such(self, sensor: str) -> Any:
+    def _no_such(self, sensor: str) -> NoReturn:
         raise FusionError(f"there is no sensor '{sensor}'. {suggestion(str(sensor), self.sensors)}")
 
 
