@@ -8,6 +8,8 @@ from support import ros_messages as build
 from support.ros_messages import geometry, sensors
 from support.ros_watch import LOSSLESS, Watched
 
+from kf_fusion.files.shipped import shipped_config
+
 # isort: split
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
@@ -113,6 +115,12 @@ def test_gps_and_rviz_outputs(graph):
     assert points["anchors"].tolist() == [[0, 0]]
     width, height = np.ptp(points["covariance"], axis=0)
     assert width > height > 0
+
+    rviz = yaml.safe_load(shipped_config("fusion.rviz").read_text())["Visualization Manager"]
+    shown = {each["Topic"]["Value"] for each in rviz["Displays"] if "Topic" in each}
+    assert {each for each in shown if not graph.node.count_publishers(each)} == {
+        "/ground_truth/pose"
+    }
 
 
 def test_two_nodes_share_a_machine_by_namespace_and_remapping(graph, tmp_path):

@@ -14,14 +14,13 @@ POSITION = {"type": "position", "sigma": 0.1}
 
 def wait_for_findings(node, expected, each):
     def lacking():
-        return [name for name, words in expected.items() if words not in node.says(name)]
+        log = f"OK {node.process.output}"
+        return [k for k, words in expected.items() if words not in node.says(k) or words not in log]
 
     try:
         node.graph.until(lambda: not lacking(), each=each, period=0.01)
     except AssertionError:
         pytest.fail(f"{ {name: node.says(name) for name in lacking()} }\n{node.process.output}")
-    for words in expected.values():
-        assert words == "OK" or words in node.process.output
 
 
 def test_faults_of_topics_and_readings(graph):

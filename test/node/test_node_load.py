@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pytest
 from support import ros_messages as build
-from support.ros_watch import LOSSLESS, SECOND, Watched
+from support.ros_watch import LOSSLESS, Watched
 
 CAMERA = {"type": "position", "sigma": 0.1, "message": "geometry_msgs/PointStamped"}
 
@@ -20,29 +20,32 @@ def test_under_a_flood_and_a_stall_output_stays_current_and_loss_is_counted(grap
         "sensors": {"camera": CAMERA},
     }
     node, point, sent = Watched(graph, config), build.point((1, 2, 0)), []
+    publisher = graph.publisher(type(point), "camera", qos=100)
 
     def send(count):
         for _ in range(count):
-            node.send("camera", point)
             sent.append(graph.now())
+            publisher.publish(build.stamped(point, sent[-1]))
 
     send(1)
     graph.until(lambda: node.count("camera"))
     # About 1,600 a second, ten times what a robot usually sends.
     graph.until(lambda: len(sent) > 3000, each=lambda: send(16), period=0.01)
+    point.point.x = 1.2
+    graph.until(lambda: node.is_at((1.2, 2), 0.02), "the move", each=lambda: send(16), period=0.01)
+    # More than all the queues between the two can hold.
     node.process.child.send_signal(signal.SIGSTOP)
-    send(500)
-    graph.spin(0.7)
+    send(3000)
     node.process.child.send_signal(signal.SIGCONT)
 
     graph.until(
         lambda: node.count("camera", "received") == len(sent), "every message to be counted"
     )
-    assert node.count("camera", "overload") >= 300
+    assert node.count("camera", "overload") > 1000
     assert node.count("camera", "overload") + node.count("camera") == len(sent)
-    assert "Overload" in node.process.output
+    assert "camera: Overload" in node.process.output
     send(1)
-    graph.until(lambda: build.nanoseconds(node.odometry[-1]) > sent[-1] - SECOND // 100)
+    graph.until(lambda: build.nanoseconds(node.odometry[-1]) > sent[-1] - 1)
     assert (np.diff([build.nanoseconds(each) for each in node.odometry]) >= 0).all()
 
 
