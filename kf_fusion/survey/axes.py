@@ -42,7 +42,7 @@ class Axes(NamedTuple):
 
     #: The device's axis that points up.
     up: str
-    #: The factors that give a specific force and a rate in SI units. The first is 0 without gravity.
+    #: The factors that give a specific force and a rate in SI units; 0 for no gravity.
     force_scale: float
     rate_scale: float
 

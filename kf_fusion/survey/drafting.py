@@ -1,6 +1,7 @@
 """From a recording to a config that runs on it."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 from kf_fusion.config import parse_config
 from kf_fusion.config.writing import Draft
@@ -29,7 +30,7 @@ def draft_config(log: Log) -> Draft:
     roles = assign_roles([read_signal(log, stream) for stream in readable], anchors)
     draft = Draft(header=[f"Drafted from {log.path.resolve().name} by `kf-fusion init`."])
     draft.set("filter", "ekf")
-    _add_sensors(roles, _frames(log, draft), draft)
+    _add_sensors(roles, anchors, _frames(log, draft), draft)
     left_out = [f"- {name}: {reason}." for name, reason in sorted(roles.left_out.items())]
     if not draft.parameters.get("sensors"):
         remedy = "Record GPS, odometry, an IMU, ranges or a position."
@@ -54,14 +55,16 @@ def _frames(log: Log, draft: Draft) -> list[str]:
     return [frame for frame in frames if tree.lookup(base, frame)] if base in frames else []
 
 
-def _add_sensors(roles: Roles, placed: list[str], draft: Draft) -> None:
+def _add_sensors(
+    roles: Roles, anchors: Mapping[str, Sequence[float]], placed: list[str], draft: Draft
+) -> None:
     axes = {imu.name: find_axes(imu, roles) for imu in roles.of("imu")}
     for imu in roles.of("imu"):
         if not any(map(imu.has, ("yaw", *RATES))):
             roles.drop(imu, "it has neither a turn rate nor a heading")
     model = choose_model(roles, [(imu, axes[imu.name]) for imu in roles.of("imu")], draft)
     for kind, signal in roles.chosen:
-        entry = entries.Entry(_name(kind, signal, draft), signal, roles, model, draft)
+        entry = entries.Entry(_name(kind, signal, draft), signal, roles, anchors, model, draft)
         if kind == "imu":
             entries.imu(entry, axes[signal.name], not set(placed).isdisjoint(signal.stream.frames))
         else:

@@ -10,6 +10,7 @@ import numpy as np
 from kf_fusion.config.writing import Draft, rounded
 from kf_fusion.messages.catalogue import ACCELERATION, ANGLES, POSE, POSITION, TWIST
 from kf_fusion.survey.axes import RATES, Axes, compass_heading, gyro_heading, turn_ratio
+from kf_fusion.survey.landmarks import reads_depth
 from kf_fusion.survey.model_choice import Model, in_world
 from kf_fusion.survey.roles import Roles
 from kf_fusion.survey.signals import Signal
@@ -22,6 +23,7 @@ FLOORS = (
     | dict.fromkeys((*ANGLES, "bearing", "elevation", *RATES), 0.01)
     | dict.fromkeys(ACCELERATION, 0.1)
 )
+SUDDEN_IS_REAL = "A sudden change is usually real, so it is discounted and not refused."
 #: From the median size of second differences to the sigma of white noise.
 SCATTER = 1.4826 / math.sqrt(6.0)
 
@@ -33,6 +35,7 @@ class Entry:
     name: str
     signal: Signal
     roles: Roles
+    anchors: Mapping[str, Sequence[float]]
     model: Model
     draft: Draft
 
@@ -61,6 +64,11 @@ class Entry:
         }
         self.set("sigma", sigmas, "The readings state no noise." if sigmas else "")
 
+    def weigh(self, robust: str, comment: str) -> None:
+        """Use robust weights in place of a gate."""
+        self.set("gate", 1.0, comment)
+        self.set("robust", robust)
+
     def calibrate(self, comment: str, **errors: Any) -> None:
         """Add the states for its errors."""
         self.set("calibrate", errors, comment)
@@ -84,7 +92,7 @@ def gps(entry: Entry) -> None:
     stated = entry.signal.stated_sigma("latitude")
     if stated is None:
         entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
-    entry.set("robust", "student")
+    entry.weigh("student", "A gate would refuse the fixes that end an outage. Outliers count less.")
     error = rounded(min(FIX_ERROR, stated or FIX_ERROR), 2)
     entry.calibrate(
         "Its error drifts over minutes, and part of it outlasts any recording.",
@@ -129,6 +137,7 @@ def velocity(entry: Entry) -> None:
         fused = [part for part in fused if part not in RATES]
     entry.start("velocity", fused)
     entry.guess_noise(fused)
+    entry.weigh("huber", SUDDEN_IS_REAL)
     if entry.roles.is_located:
         entry.calibrate(
             "A wheel's size is never exact, and wheels slip in turns.",
@@ -170,12 +179,11 @@ def imu(entry: Entry, axes: Axes, placed: bool) -> None:
         entry.set("unit_scale", odd, "Assumed from gravity and turns: these break REP 145.")
     usual = {"wz": max(0.01, axes.rate_scale * scatter(signal, f"w{axes.up[1]}"))}
     entry.guess_noise(fused, usual if not spatial else None)
-    if compass:
-        entry.set("robust", "student")
+    entry.weigh("student" if compass else "huber", SUDDEN_IS_REAL)
     entry.calibrate(
         "A gyro has a bias" + (", and a compass an offset that iron disturbs." if compass else "."),
         scale=_each(fused, {"wz": 0.02} if entry.roles.is_located else {}),
-        bias=_each(fused, dict.fromkeys(RATES, 0.01) | dict.fromkeys(forces, 0.2) | {"yaw": 1.7}),
+        bias=_each(fused, dict.fromkeys(RATES, 0.01) | dict.fromkeys(forces, 0.2) | {"yaw": 0.3}),
         bias_walk=_each(fused, dict.fromkeys(RATES, 1e-4) | dict.fromkeys(forces, 0.01)),
         drift=_each(fused, {"yaw": 0.1}),
         drift_time=30.0 if compass else None,
@@ -199,6 +207,10 @@ def ranges(entry: Entry) -> None:
         usual["range"] = max(0.05, 0.03 * float(np.median(entry.signal.finite("range"))))
     entry.guess_noise(fused, usual)
     entry.set("robust", "student")
+    if len(fused) == 2 and reads_depth(entry.signal, entry.anchors):
+        entry.set(
+            "depth", True, "Assumed: landmarks seen together lie apart as depths would put them."
+        )
     if "range" in fused:
         entry.calibrate(
             "Ranges are often too long or short, by a share and by a constant.",
@@ -223,7 +235,7 @@ def _noise_among_clutter(entry: Entry, fused: list[str], usual: Mapping[str, flo
     """Successive rows of a scan are different things, so their scatter is no noise."""
     if entry.signal.has_scans:
         entry.set("candidates", True, "Of the detections at each stamp, one is the target.")
-    entry.guess_noise(fused, FLOORS | usual if entry.signal.has_scans else None)
+    entry.guess_noise(fused, {**FLOORS, **usual} if entry.signal.has_scans else None)
 
 
 def radar_velocity(entry: Entry) -> None:

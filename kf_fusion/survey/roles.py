@@ -83,10 +83,10 @@ def _kind(signal: Signal) -> str:
 
 def _kind_of_ranging(signal: Signal) -> str:
     if not signal.has("bearing"):
-        return "range" if signal.ids or not signal.has("range_rate") else "radar"
+        return "range" if signal.has_ids or not signal.has("range_rate") else "radar"
     if not signal.has("range"):
         return "radar_velocity" if signal.has("range_rate") else "range_bearing"
-    return "range_bearing" if signal.ids and not signal.has("range_rate") else "radar"
+    return "range_bearing" if signal.has_ids and not signal.has("range_rate") else "radar"
 
 
 def _is_odometry(signal: Signal) -> bool:

@@ -25,7 +25,8 @@ class Signal:
     columns: dict[str, Array]
     #: The sigmas that the readings state, for the fields that have any.
     stated: dict[str, Array]
-    ids: tuple[str, ...]
+    #: The anchor, satellite or frame of each row; empty where there is none.
+    ids: Array
 
     @property
     def name(self) -> str:
@@ -41,6 +42,11 @@ class Signal:
     def has_scans(self) -> bool:
         """Whether several rows usually share a stamp."""
         return len(np.unique(self.times)) < 0.8 * len(self.times)
+
+    @property
+    def has_ids(self) -> bool:
+        """Whether its rows name what they measured."""
+        return bool((self.ids != "").any())
 
     def has(self, *fields: str) -> bool:
         """Whether it holds all of these fields."""
@@ -71,7 +77,7 @@ def read_signal(log: Log, stream: Stream) -> Signal:
     fields = usable[0].fields or () if usable else ()
     usable = sorted((m for m in usable if m.fields == fields), key=lambda m: m.stamp)
     if not (usable and fields):
-        return Signal(stream, np.empty(0), {}, {}, ())
+        return Signal(stream, np.empty(0), {}, {}, np.empty(0, dtype=str))
     blocks = [np.reshape(m.values, (-1, len(fields)))[:SCAN_ROWS] for m in usable]
     times = np.repeat([m.stamp / NANOSECONDS for m in usable], list(map(len, blocks)))
     values = np.vstack(blocks).astype(float)
@@ -89,7 +95,8 @@ def read_signal(log: Log, stream: Stream) -> Signal:
         for index, name in enumerate(fields)
         if known[:, index].mean() > 0.5
     }
-    return Signal(stream, times, columns, stated, tuple(sorted({m.id for m in usable if m.id})))
+    ids = np.repeat([m.id or "" for m in usable], list(map(len, blocks)))
+    return Signal(stream, times, columns, stated, ids)
 
 
 def _variances(measurement: Measurement, size: int) -> Array:

@@ -1,0 +1,75 @@
+"""kf-fusion tune: fit a config's noise settings to logs."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tqdm import tqdm
+
+from kf_fusion.config import load_config
+from kf_fusion.errors import FusionError
+from kf_fusion.files.staging import refuse_overwriting, staged_folder
+from kf_fusion.logs.opening import open_log
+from kf_fusion.tuning.account import terminal_lines, tuned_draft
+from kf_fusion.tuning.recording import load_recording
+from kf_fusion.tuning.tuner import Progress, Tuner
+from kf_fusion.tuning.workers import on_cores, on_dask, usable_cores
+
+#: These have no likelihood that their noise settings govern.
+UNTUNABLE_FILTERS = ("gh", "histogram")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="it is left as it is")
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="log folders or bags")
+    parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
+    parser.add_argument("--truth", action="store_true", help="also fit to each log's truth.csv")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="processes; by default one a core")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Fit, show before and after, and write the tuned config."""
+    config, out = load_config(arguments.config), arguments.out
+    jobs = usable_cores() if arguments.jobs is None else min(arguments.jobs, 4 * usable_cores())
+    if jobs < 1:
+        raise FusionError(f"--jobs is {jobs}. Give 1 or more.")
+    if config.filter in UNTUNABLE_FILTERS:
+        raise FusionError(f"{config.source}: filter {config.filter} cannot be tuned. Choose ekf.")
+    if out.is_dir():
+        raise FusionError(f"{out} is a folder. Give --out the name of a file.")
+    recordings = []
+    for path in arguments.logs:
+        with open_log(path) as log:
+            refuse_overwriting([out], [arguments.config, *log.files()])
+            recordings.append(load_recording(config, log, arguments.truth))
+    address = arguments.scheduler
+    workers = on_dask(recordings, address) if address else on_cores(recordings, jobs)
+    # Staging first finds an unwritable folder before the work is done, and not after.
+    with staged_folder(out.parent), workers as runner, _progress() as progress:
+        tuning = Tuner(recordings, runner, progress).run()
+        tuned_draft(config, tuning, [path.resolve().name for path in arguments.logs]).write(out)
+    print(*terminal_lines(tuning), f"Wrote {out}", sep="\n")
+    return 0
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    """A count of runs on a terminal, and elsewhere a line for each stage."""
+    with tqdm(desc="Fitting", unit=" runs", leave=False, disable=None) as bar:
+        current = ""
+
+        def show(stage: str) -> None:
+            nonlocal current
+            if stage != current:
+                current = stage
+                bar.set_description(f"Fitting: {stage}")
+                if bar.disable:
+                    print(f"Fitting: {stage}", file=sys.stderr, flush=True)
+            bar.update()
+
+        yield show

@@ -1,0 +1,1 @@
+"""Fits the noise settings of a config to recordings."""

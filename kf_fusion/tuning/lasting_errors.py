@@ -1,0 +1,50 @@
+"""Finds sensors whose errors last from one reading to the next.
+
+Predicting such a sensor's next reading is easy and says nothing of where the robot is. So the fit
+sees only readings far enough apart to be independent, and the filter counts that many as one.
+"""
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.tuning.objective import Objective
+from kf_fusion.tuning.trial import Trial
+
+#: Innovations are clipped to this many sigmas, so that outliers do not decide.
+CLIP = 3.0
+#: Neighbours must correlate by this much, and by this many standard errors.
+LEAST_CORRELATION, SIGNIFICANCE = 0.2, 3.5
+#: Correlations are summed until one falls below this.
+NEGLIGIBLE, MAX_LAG = 0.05, 200
+#: The filter itself hides part of an error that lasts, by following it.
+
+MARGIN = 2.0
+#: Thinning leaves at least this many readings to fit.
+FEWEST = 80
+
+
+def readings_per_error(objective: Objective, trial: Trial, source: int) -> int:
+    """How many successive readings of a sensor, from one anchor, should count as one."""
+    rows = np.flatnonzero(objective.fitted & (objective.sources == source))
+    rows = rows[np.argsort(objective.series[rows], kind="stable")]
+    longest = max(
+        _correlation_time(column, objective.series[rows]) for column in trial.residuals[rows].T
+    )
+    return 1 if longest == 1.0 else max(1, min(round(MARGIN * longest), len(rows) // FEWEST))
+
+
+def _correlation_time(residuals: Array, series: Array) -> float:
+    """The integrated autocorrelation, in readings; 1 if they are as good as independent."""
+    present = np.isfinite(residuals)
+    values, series = residuals[present].clip(-CLIP, CLIP), series[present]
+    if len(values) < FEWEST or not values.any():
+        return 1.0
+    values = values - values.mean()
+    total, limit = 1.0, max(LEAST_CORRELATION, SIGNIFICANCE / np.sqrt(len(values)))
+    for lag in range(1, min(MAX_LAG, len(values))):
+        products = values[lag:] * values[:-lag] * (series[lag:] == series[:-lag])
+        correlation = float(products.sum() / max(values @ values, 1e-300))
+        if correlation < (limit if lag == 1 else NEGLIGIBLE):
+            break
+        total += 2.0 * correlation
+    return total

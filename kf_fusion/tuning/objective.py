@@ -1,0 +1,99 @@
+"""The cost of a setting, over all the recordings."""
+
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.fusion import Fusion
+from kf_fusion.errors import FusionError
+from kf_fusion.tuning.knobs import Setting, as_values
+from kf_fusion.tuning.recording import SPANS, Recording, is_held_out
+from kf_fusion.tuning.trial import Task, Trial, joined
+from kf_fusion.tuning.workers import Runner
+
+#: The source of the rows that are truth, and no sensor's.
+TRUTH = -1
+#: What a reading costs beyond the worst of its sensor's, if a setting keeps it from being compared.
+EVASION = 5.0
+FEWEST_READINGS = 20
+
+
+class Objective:
+    """Each array has the rows of a `Trial`, for one recording after another."""
+
+    def __init__(
+        self, fusion: Fusion, recordings: list[Recording], runner: Runner, tick: Callable[[], Any]
+    ) -> None:
+        self.names = list(fusion.sensors)
+        self._count, self._runner, self._tick = len(recordings), runner, tick
+        self.sources, self.series, self.spans, self._fresh = (
+            np.concatenate(column)
+            for column in zip(*(_rows(each, n) for n, each in enumerate(recordings)), strict=True)
+        )
+        self.held_out = is_held_out(self.spans)
+        #: The rows that every setting must answer for, and those of them that are not held out.
+        self.counted = self.fitted = self._fresh
+        #: By the sensor's index: one in how many of its readings the fit sees.
+        self.thinning: dict[int, int] = {}
+        #: Whether the config's own gates are in use.
+        self.gated = False
+        sensors = [sensor for sensor in fusion.sensors.values() if sensor.outputs]
+        self._singly = {f"{sensor.key}.repeats": 1.0 for sensor in sensors if sensor.is_global}
+        # A gate locks a badly set filter out, and Huber's weights do not.
+        self._ungated: dict[str, Any] = {}
+        for sensor in sensors:
+            self._ungated[f"{sensor.key}.gate"] = 1.0
+            if sensor.settings.robust == "none" and sensor.settings.gate < 1.0:
+                self._ungated[f"{sensor.key}.robust"] = "huber"
+
+    def begin(self, setting: Setting, thinning: dict[int, int]) -> None:
+        """Whatever the filter compares under this setting counts from now on, for every setting."""
+        self.thinning = thinning
+        (trial,) = self.trials([setting])
+        self.counted = self._fresh & np.isfinite(trial.costs)
+        self.fitted = self.counted & ~self.held_out
+        if self.fitted.sum() < FEWEST_READINGS or not (self.counted & self.held_out).any():
+            raise FusionError(
+                f"the filter compared only {self.counted.sum()} new readings with its predictions. "
+                "Record for longer; if the log is long, `kf-fusion replay` says what is wrong."
+            )
+
+    def trials(self, settings: Sequence[Setting]) -> list[Trial]:
+        """A run of the fit's readings for each setting."""
+        changes = self._singly | ({} if self.gated else self._ungated)
+        return self.run([Task(as_values(each) | changes, self.thinning) for each in settings])
+
+    def run(self, tasks: Sequence[Task]) -> list[Trial]:
+        """A run for each task."""
+        results, trials = self._runner(tasks), []
+        for _ in tasks:
+            trials.append(joined(list(islice(results, self._count))))
+            self._tick()
+        return trials
+
+    def costs(self, trial: Trial) -> Array:
+        """The cost of each row that counts, and 0 for the others."""
+        costs = np.where(self.counted, trial.costs, 0.0)
+        missing = ~np.isfinite(costs)
+        for source in np.unique(self.sources[missing]):
+            own = self.sources == source
+            others = costs[own & self.counted & ~missing]
+            costs[own & missing] = (others.max() if len(others) else 1e3) + EVASION
+        return costs
+
+    def fit_costs(self, settings: Sequence[Setting]) -> list[Array]:
+        """For each setting, the costs of the rows that are not held out."""
+        return [self.costs(trial)[self.fitted] for trial in self.trials(settings)]
+
+
+def _rows(recording: Recording, number: int) -> tuple[Array, Array, Array, Array]:
+    true = recording.truth.stamps if recording.truth else recording.stamps[:0]
+    return (
+        np.append(recording.sensors, np.full(len(true), TRUTH)),
+        np.append(recording.series, np.zeros(len(true), dtype=int)),
+        number * SPANS + recording.spans(np.append(recording.stamps, true)),
+        np.append(recording.fresh, np.ones(len(true), dtype=bool)),
+    )

@@ -1,0 +1,80 @@
+"""Fits time offsets. The cost has kinks where stamps pass each other, so each is scanned."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.tuning.knobs import Knob, Setting
+from kf_fusion.tuning.objective import Objective
+
+#: The changes that are tried first, in seconds.
+COARSE = (-1.5, -0.6, -0.2, -0.06, 0.0, 0.06, 0.2, 0.6, 1.5)
+FINE_POINTS = 6
+#: How many standard errors a gain must have, across the spans of the logs, to be believed.
+CONVINCING = 1.5
+#: Costs that rise by less than this, three sigmas, may be kinks and not the slope of the bowl.
+CLEAR_RISE = 4.5
+#: An offset is determined if its sigma, in seconds, is below this.
+DETERMINED = 0.05
+
+
+class Offset(NamedTuple):
+    """What the data say of one offset, in seconds."""
+
+    value: float
+    error: float
+
+
+def fit_offset(objective: Objective, setting: Setting, knob: Knob) -> Offset:
+    """The best offset with the others as they are; its start, unless the data clearly object."""
+    spans = np.unique(objective.spans[objective.fitted], return_inverse=True)[1]
+    costs: dict[float, Array] = {}
+
+    def scan(values: Sequence[float]) -> Array:
+        new = [value for value in dict.fromkeys(values) if value not in costs]
+        rows = objective.fit_costs([setting | {knob: value} for value in new])
+        costs.update((v, np.bincount(spans, each)) for v, each in zip(new, rows, strict=True))
+        return np.array([costs[value].sum() for value in values])
+
+    coarse = [setting[knob] + change for change in COARSE]
+    best = int(np.argmin(scan([*coarse, knob.start])[:-1]))
+    if best in (0, len(coarse) - 1):
+        return Offset(knob.start, math.inf)
+    fine = np.linspace(coarse[best - 1], coarse[best + 1], FINE_POINTS + 2)
+    totals = scan(fine.tolist())
+    near = slice(max(0, int(np.argmin(totals)) - 2), int(np.argmin(totals)) + 3)
+    curvature, slope, _ = np.polyfit(fine[near] - coarse[best], totals[near], 2)
+    if curvature > 0.0:
+        scan([float(np.clip(coarse[best] - slope / (2 * curvature), fine[0], fine[-1]))])
+    value = min(costs, key=lambda value: costs[value].sum())
+    gains = costs[knob.start] - costs[value]
+    convincing = gains.sum() > max(CLEAR_RISE, CONVINCING * gains.std() * math.sqrt(len(gains)))
+    return Offset(value if convincing else knob.start, _error(costs, value))
+
+
+def with_none_early(offsets: Mapping[Knob, Offset], commands: Sequence[Knob]) -> Setting:
+    """The offsets, all moved alike, which the data cannot see.
+
+    A driver can stamp a reading late but not early, so the promptest sensor keeps its offset.
+    """
+    known = {
+        knob: value
+        for knob, (value, error) in offsets.items()
+        if error < DETERMINED or value != knob.start
+    }
+    lead = max((value - k.start for k, value in known.items() if k not in commands), default=0.0)
+    return {knob: value - lead for knob, value in known.items()}
+
+
+def _error(costs: Mapping[float, Array], best: float) -> float:
+    """The sigma of the wider side of the bowl."""
+    rises = {value - best: each.sum() - costs[best].sum() for value, each in costs.items()}
+    errors = []
+    for side in (-1, 1):
+        clear = [(side * at, r) for at, r in rises.items() if side * at > 0 and r > CLEAR_RISE]
+        distance, rise = min(clear, default=(math.inf, 1.0))
+        errors.append(distance / math.sqrt(2 * rise))
+    return max(errors)

@@ -1,0 +1,155 @@
+"""One run of the filter over a recording, with some settings changed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kf_fusion.analysis.scores import Truth
+from kf_fusion.arrays import Array
+from kf_fusion.engine.assembly import Assembly
+from kf_fusion.engine.backend import Backend
+from kf_fusion.engine.stepper import Event
+from kf_fusion.engine.timeline import NOTHING
+from kf_fusion.engine.tracker import Step, Tracker
+from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.problem import FUSED
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.tuning.likelihood import robust_cost, tempered
+from kf_fusion.tuning.recording import Recording
+
+BLOCK = 4096
+
+
+class Task(NamedTuple):
+    """What to change for one run."""
+
+    #: By dotted key.
+    values: Mapping[str, Any]
+    #: By the sensor's index: only one in so many of its readings is fused.
+    thinning: Mapping[int, int]
+
+
+class Trial(NamedTuple):
+    """A row for each measurement of the recording, and then one for each row of any truth."""
+
+    #: The negative robust log-likelihood; NaN where nothing was compared.
+    costs: Array
+    #: Each component's innovation, or each state's error, in sigmas.
+    residuals: Array
+    refused: Array
+
+
+def run_trial(recording: Recording, task: Task) -> Trial:
+    """Fuse the recording, and judge each reading by its prediction."""
+    assembly = Assembly(recording.config.with_values(task.values))
+    sensors, layout = recording.sensors, assembly.layout
+    stamps = recording.stamps + np.array([each.offset for each in assembly.sensors])[sensors]
+    every = np.array([task.thinning.get(index, 1) for index in range(len(assembly.sensors))])
+    order = np.argsort(stamps, kind="stable")
+    order = order[(recording.ranks % every[sensors] == 0)[order]]
+    trial, estimates = _blank(len(stamps), layout.components), []
+    for chosen, rows, refused in _fuse(assembly, recording, stamps, order):
+        trial.costs[chosen], trial.residuals[chosen] = _judge(assembly, rows, sensors[chosen])
+        trial.refused[refused] = True
+        if recording.truth:
+            estimates.append(_estimates(assembly, rows))
+    if not recording.truth:
+        return trial
+    truth = _against_truth(assembly, recording.truth, stamps[order], np.vstack(estimates))
+    return joined([trial, truth])
+
+
+def joined(trials: list[Trial]) -> Trial:
+    """One after the other."""
+    width = max(trial.residuals.shape[1] for trial in trials)
+    residuals = [
+        np.pad(t.residuals, ((0, 0), (0, width - t.residuals.shape[1])), constant_values=np.nan)
+        for t in trials
+    ]
+    costs, _, refused = zip(*trials, strict=True)
+    return Trial(np.concatenate(costs), np.vstack(residuals), np.concatenate(refused))
+
+
+def _blank(size: int, width: int) -> Trial:
+    return Trial(np.full(size, np.nan), np.full((size, width), np.nan), np.zeros(size, dtype=bool))
+
+
+def _fuse(
+    assembly: Assembly, recording: Recording, stamps: Array, order: Array
+) -> Iterator[tuple[Array, Array, list[int]]]:
+    """Blocks of measurements' indices, the filter's row after each, and those that were gated.
+
+    These are the steps that `Fusion` takes, without the intake, rewinding and counting that sorted
+    and prepared measurements do not need. That makes a run several times as fast.
+    """
+    tracker = Tracker(assembly)
+    backend = Backend(tracker.stepper)
+    if assembly.config.compiled:
+        backend.compile()
+    step, max_gap = tracker.stepper.step, assembly.max_gap
+    sizes = [-1 if sensor.stateful else sensor.payload_size for sensor in assembly.sensors]
+    payloads = recording.payloads_for(assembly.sensors)
+    then, before, situation = NOTHING.stamp, NOTHING.row, NOTHING.situation
+    for start in range(0, len(order), BLOCK):
+        chosen, refused = order[start : start + BLOCK], []
+        rows = np.empty((len(chosen), assembly.layout.width))
+        columns = chosen.tolist(), stamps[chosen].tolist(), recording.sensors[chosen].tolist()
+        for row, index, stamp, sensor in zip(rows, *columns, strict=True):
+            payload, dt = payloads[index], (stamp - then) / NANOSECONDS
+            usual = situation is None and len(payload) == sizes[sensor] and dt <= max_gap
+            if usual and before is not None and step(before, row, dt, sensor, payload) == FUSED:
+                then, before = stamp, row
+                continue
+            last = Step(then, -1, "", b"", Outcome.FUSED, before, situation)
+            event = Event(stamp, sensor, recording.measurements[index].id or "", payload)
+            then, _, _, _, outcome, before, situation = tracker.advance(last, event, None)
+            row[:] = np.nan if before is None else before
+            if outcome is Outcome.GATED:
+                refused.append(index)
+        yield chosen, rows, refused
+
+
+def _judge(assembly: Assembly, rows: Array, sensors: Array) -> tuple[Array, Array]:
+    layout = assembly.layout
+    compared = rows[:, layout.result + DOF] > 0.0
+    # A constraint is an assumption and no reading, so only the fused components count.
+    counts = np.array([len(sensor.fused) for sensor in assembly.sensors])[sensors] * compared
+    in_use = np.arange(layout.components) < counts[:, None]
+    innovations = np.where(in_use, rows[:, layout.innovations : layout.variances], np.nan)
+    costs, residuals = robust_cost(innovations, rows[:, layout.variances :])
+    for index, sensor in enumerate(assembly.sensors):
+        if hasattr(sensor.settings, "reflections") and sensor.settings.reflections.share:
+            own = compared & (sensors == index)
+            results = rows[own, layout.result :]
+            costs[own] = tempered(-results[:, LOG_LIKELIHOOD], results[:, NIS])
+    return costs, residuals
+
+
+def _estimates(assembly: Assembly, rows: Array) -> Array:
+    """The states and then their variances."""
+    layout = assembly.layout
+    means = rows[:, : layout.size] if layout.attitude < 0 else list(map(layout.values, rows))
+    return np.hstack([means, np.diagonal(layout.covariance(rows), axis1=1, axis2=2)])
+
+
+def _against_truth(assembly: Assembly, truth: Truth, stamps: Array, estimates: Array) -> Trial:
+    final = np.append(stamps[1:] != stamps[:-1], True) & np.isfinite(estimates[:, 0])
+    trial = _blank(*truth.values.shape)
+    if not final.any():
+        return trial
+    times, wanted = stamps[final] - stamps[0], truth.stamps - stamps[0]
+    errors, variances = np.empty((2, *truth.values.shape))
+    for column, name in enumerate(truth.names):
+        state = assembly.names.index(name)
+        is_angle, means = state in assembly.layout.turning, estimates[final, state]
+        estimated, variances[:, column] = (
+            np.interp(wanted, times, values, np.nan, np.nan)
+            for values in (
+                np.unwrap(means) if is_angle else means,
+                estimates[final, len(assembly.names) + state],
+            )
+        )
+        error = estimated - truth.values[:, column]
+        errors[:, column] = (error + np.pi) % (2 * np.pi) - np.pi if is_angle else error
+    return Trial(*robust_cost(errors, variances), trial.refused)

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from support.tuning import write_run
+
+from kf_fusion.analysis.blocks import BlockFilter
+from kf_fusion.logs.opening import open_log
+from kf_fusion.scenarios.catalog import find_scenario
+from kf_fusion.scenarios.faults import Faults
+from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.tuning.recording import load_recording
+from kf_fusion.tuning.trial import Task, run_trial
+
+
+@pytest.mark.parametrize(
+    ("name", "sensor"),
+    [("wheeled_robot", "gps"), ("woods_robot", "gps"), ("beacons", "beacons"), ("baseball", None)],
+)
+def test_a_trial_has_the_innovations_of_a_replay(tmp_path, name, sensor):
+    scenario = find_scenario(name)
+    # A variance of 100 has the same bytes as a beacon's coordinate.
+    sensor = sensor or next(iter(scenario.config().sensors))
+    config = scenario.config().with_values({"compiled": False, f"sensors.{sensor}.sigma": 10.0})
+    changes = {f"sensors.{sensor}.sigma": 4.0, f"sensors.{sensor}.time_offset": -0.03}
+    run = simulate(scenario, 1, Faults(outliers=0.05), min(scenario.duration, 15))
+    with open_log(write_run(run, tmp_path / "log")) as log:
+        trial = run_trial(load_recording(config, log), Task(changes, {}))
+        blocks = BlockFilter(log.complete(config).with_values(changes))
+        tables = [block.table for block in blocks.run(log.measurements(blocks.fusion))]
+    index = list(blocks.fusion.sensors).index(sensor)
+    expected = np.concatenate(
+        [(t.innovations / t.innovation_variances**0.5)[t.sensors == index, 0] for t in tables]
+    )
+    with open_log(tmp_path / "log") as log:
+        found = trial.residuals[load_recording(config, log).sensors == index, 0]
+    assert np.isfinite(found).sum() > 10
+    assert found[np.isfinite(found)] == pytest.approx(expected[np.isfinite(expected)], abs=1e-6)

@@ -1,0 +1,90 @@
+import socket
+
+import pytest
+from support.tuning import point_config, point_run, write_run
+
+from kf_fusion.cli.main import main
+from kf_fusion.config import load_config
+from kf_fusion.config.writing import Draft
+from kf_fusion.tuning import workers
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tune")
+    Draft(point_config(1, 5, 1).parameters).write(folder / "config.yaml")
+    return folder / "config.yaml", write_run(point_run(1, duration=30), folder / "log")
+
+
+def tune(config, log, out, *options):
+    return main(["tune", str(config), str(log), "--out", str(out), *options])
+
+
+@pytest.fixture(scope="module")
+def alone(files):
+    out = files[0].with_name("alone.yaml")
+    assert tune(*files, out, "--jobs", "1") == 0
+    return out
+
+
+def test_it_shows_its_work_and_leaves_the_input_and_the_truth_alone(files, alone, tmp_path, capsys):
+    config, _ = files
+    before = config.read_bytes()
+    log = write_run(point_run(1, duration=30), tmp_path / "log")
+    (log / "truth.csv").write_bytes(b"\0 not a table")
+    assert tune(config, log, tmp_path / "out.yaml", "--jobs", "2") == 0
+    shown = capsys.readouterr()
+    assert "Fitting: time offsets" in shown.err
+    assert "sensors.camera.sigma.x,y" in shown.out
+    assert "held-out readings rose" in shown.out
+    assert config.read_bytes() == before
+    assert (tmp_path / "out.yaml").read_text() == alone.read_text()
+    assert load_config(alone).sensors["camera"].sigma["x"] == pytest.approx(0.1, rel=0.25)
+    assert "was 0.5" in alone.read_text()
+
+
+def test_a_dask_cluster_gives_the_same_result(files, alone, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address="127.0.0.1:0",
+        local_directory=str(tmp_path),
+    ) as cluster:
+        assert tune(*files, tmp_path / "out.yaml", "--scheduler", cluster.scheduler_address) == 0
+        assert cluster.scheduler.n_tasks > 20
+    assert (tmp_path / "out.yaml").read_text() == alone.read_text()
+
+
+def test_an_absent_scheduler_is_a_clear_error(files, tmp_path, capsys, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "CONNECT_TIMEOUT", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert tune(*files, tmp_path / "new" / "out.yaml", "--scheduler", address) == 2
+    assert "dask scheduler" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_mistakes_are_refused_and_write_nothing(files, tmp_path, capsys):
+    config, log = files
+    out, other = tmp_path / "out.yaml", tmp_path / "other"
+    other.mkdir()
+    (other / "camera.csv").write_text("t,x,y\n0,0,0\n1,1,1\n2,2,2\n")
+    (tmp_path / "wrong").mkdir()
+    (tmp_path / "wrong" / "lidar.csv").write_text("t,x,y\n0,0,0\n")
+    for arguments, message in [
+        ((config, log, config), "is an input"),
+        ((config, log, log / "camera.csv"), "is an input"),
+        ((config, log, tmp_path), "is a folder"),
+        ((config, log, out, "--jobs", "0"), "--jobs is 0"),
+        ((config, other, out, "--jobs", "1"), "Record for longer"),
+        ((config, other, out, "--truth"), "has no truth.csv"),
+        ((config, tmp_path / "wrong", out), "no usable data"),
+    ]:
+        assert tune(*arguments) == 2
+        assert message in capsys.readouterr().err
+        assert not out.exists()

@@ -1,0 +1,166 @@
+"""The fit recovers known settings from simulated logs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from support.tuning import TRUE_NOISE, point_config, point_run, write_run
+
+from kf_fusion.analysis.blocks import BlockFilter
+from kf_fusion.config import parse_config
+from kf_fusion.logs.opening import open_log
+from kf_fusion.scenarios.catalog import find_scenario
+from kf_fusion.scenarios.faults import Faults
+from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.tuning.likelihood import robust_cost, surprise
+from kf_fusion.tuning.recording import load_recording
+from kf_fusion.tuning.tuner import Tuner
+from kf_fusion.tuning.workers import on_cores
+
+
+def tune(config, tmp_path, *runs, truth=False):
+    recordings = []
+    for number, run in enumerate(runs):
+        with open_log(write_run(run, tmp_path / str(number))) as log:
+            recordings.append(load_recording(config, log, truth))
+    with on_cores(recordings, 1) as runner:
+        return Tuner(recordings, runner, lambda stage: None).run()
+
+
+def by_key(tuning):
+    return {knob.key: fitted for knob, fitted in tuning.knobs.items()}
+
+
+def nees(config, run, names):
+    """The mean squared error in sigmas, for each degree of freedom."""
+    blocks, squares = BlockFilter(config), []
+    states = [blocks.fusion.names.index(name) for name in names]
+    for block in blocks.run(run.measurements()):
+        errors = block.means[:, states] - run.truth.at((block.stamps - run.start) / 1e9, names)
+        covariances = block.table.covariances[block.estimates][:, states][:, :, states]
+        squares += np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariances), errors).tolist()
+    return np.mean(squares[len(squares) // 10 :]) / len(names)
+
+
+@pytest.mark.parametrize(
+    "factors", [(30, 30, 30), (1 / 30, 1 / 30, 1 / 30), (1 / 30, 30, 30), (30, 1 / 30, 1 / 30)]
+)
+def test_noise_wrong_by_30_times_and_a_delay_are_recovered(tmp_path, factors):
+    late = Faults(stamp_lag=0.1, sensors=("camera",))
+    config = point_config(*factors)
+    tuning = tune(config, tmp_path, point_run(1, late))
+    fitted = by_key(tuning)
+    for key, true in TRUE_NOISE.items():
+        assert fitted[key].determined
+        assert fitted[key].value == pytest.approx(true, rel=0.25)
+    assert fitted["sensors.camera.time_offset"].value == pytest.approx(-0.1, abs=0.02)
+    assert fitted["sensors.speed.time_offset"].value == 0.0
+    assert fitted["sensors.camera.repeats"].value == 1.0
+    fresh = point_run(2, late, duration=400)
+    assert 0.7 < nees(config.with_values(tuning.values), fresh, ("x", "y", "vx", "vy")) < 1.3
+
+
+def test_a_wheeled_robot_is_recovered_and_its_slip_left_alone(tmp_path):
+    scenario = find_scenario("wheeled_robot")
+    true = {
+        "model.noise.acceleration": 0.1,
+        "model.noise.angular_acceleration": 0.05,
+        "sensors.gps.sigma": 2.0,
+        "sensors.wheels.sigma": 0.05,
+        "sensors.imu.sigma": 0.005,
+    }
+    factors = (30, 1 / 30, 1 / 30, 1 / 30, 30)
+    wrong = {key: value * f for (key, value), f in zip(true.items(), factors, strict=True)}
+    config = scenario.config().with_values(wrong | {"model.noise.slip": 0.001})
+    tuning = tune(config, tmp_path, simulate(scenario, 1, duration=100))
+    fitted = by_key(tuning)
+    for key in list(true)[:-1]:
+        assert fitted[key].value == pytest.approx(true[key], rel=0.25)
+    assert not fitted["model.noise.slip"].determined
+    assert "model.noise.slip" not in tuning.values
+
+
+def test_a_delay_is_blamed_on_the_late_sensor_even_if_that_is_the_fastest(tmp_path):
+    late = Faults(stamp_lag=0.1, sensors=("speed",))
+    values = tune(point_config(), tmp_path, point_run(3, late)).values
+    assert values["sensors.speed.time_offset"] == pytest.approx(-0.1, abs=0.02)
+    assert "sensors.camera.time_offset" not in values
+
+
+@pytest.mark.parametrize("factor", [30, 1 / 30])
+def test_outliers_neither_inflate_the_noise_nor_hide_good_readings(tmp_path, factor):
+    tuning = tune(point_config(1, factor, 1), tmp_path, point_run(4, Faults(outliers=0.05)))
+    fitted = by_key(tuning)
+    for key, true in TRUE_NOISE.items():
+        assert fitted[key].value == pytest.approx(true, rel=0.25)
+    assert tuning.after["camera"].refused == pytest.approx(0.05, abs=0.03)
+
+
+def test_the_likelihood_is_a_density_so_refusing_readings_never_pays():
+    assert quad(lambda x: np.exp(-surprise(np.array(x * x))), -np.inf, np.inf)[0] == pytest.approx(
+        1
+    )
+    innovations = np.random.default_rng(0).standard_normal((2000, 1))
+    sigmas = np.logspace(-6, 2, 33)
+    totals = [robust_cost(innovations, np.full((2000, 1), sigma**2))[0].sum() for sigma in sigmas]
+    assert sigmas[np.argmin(totals)] == pytest.approx(1.0)
+
+
+def test_a_drifting_error_gets_its_size_and_time_constant(tmp_path):
+    drift = {"sensors.camera.calibrate": {"drift": 0.1, "drift_time": 30.0}}
+    runs = [point_run(seed, drift=(1.0, 2.0)) for seed in (5, 6)]
+    fitted = by_key(tune(point_config().with_values(drift), tmp_path, *runs))
+    assert fitted["sensors.camera.calibrate.drift"].value == pytest.approx(1.0, rel=0.25)
+    assert fitted["sensors.camera.calibrate.drift_time"].value == pytest.approx(2.0, rel=0.4)
+
+
+def test_errors_that_last_and_have_no_state_do_not_make_the_filter_too_sure(tmp_path):
+    config = point_config()
+    values = tune(config, tmp_path, point_run(7, drift=(0.5, 1.0), duration=200)).values
+    assert values["sensors.camera.repeats"] > 3
+    fresh = point_run(8, drift=(0.5, 1.0), duration=400)
+    assert nees(config, fresh, ("x", "y")) > 5
+    assert 0.3 < nees(config.with_values(values), fresh, ("x", "y")) < 1.5
+
+
+def test_stated_sigmas_that_vary_are_scaled_and_not_replaced(tmp_path):
+    run = point_run(9)
+    camera, speed = run.readings
+    stated = camera.sigmas * np.where(camera.times % 2 < 1, 0.09, 0.11)[:, None]
+    run = replace(run, readings=(replace(camera, sigmas=stated), speed))
+    values = tune(point_config().with_values({"sensors.camera.sigma": None}), tmp_path, run).values
+    assert values["sensors.camera.sigma_scale"]["x"] == pytest.approx(10, rel=0.25)
+    assert "sensors.camera.sigma" not in values
+
+
+def test_truth_shows_a_delay_that_all_sensors_share(tmp_path):
+    run = point_run(10, Faults(stamp_lag=0.1), duration=60)
+    assert "sensors.camera.time_offset" not in tune(point_config(), tmp_path, run).values
+    values = tune(point_config(), tmp_path / "again", run, truth=True).values
+    assert values["sensors.camera.time_offset"] == pytest.approx(-0.1, abs=0.02)
+    assert values["sensors.speed.time_offset"] == pytest.approx(-0.1, abs=0.02)
+
+
+def test_a_fit_that_the_held_out_readings_contradict_changes_nothing(tmp_path):
+    run = point_run(11, duration=80)
+    camera, speed = run.readings
+    # The camera is as noisy as the config says in the held-out spans, and exact elsewhere.
+    held_out = (camera.times // 2 % 4 == 3)[:, None]
+    exact = run.truth.at(camera.times, ("x", "y"))
+    values = exact + (camera.values - exact) * np.where(held_out, 1.0, 0.01)
+    tuning = tune(
+        point_config(), tmp_path, replace(run, readings=(replace(camera, values=values), speed))
+    )
+    assert by_key(tuning)["sensors.camera.sigma"].value < 0.05
+    assert tuning.values == {}
+
+
+def test_matrices_are_scaled_as_a_whole(tmp_path):
+    run = point_run(12)
+    model = {"type": "matrices", "states": ["vx"], "F": [1.0], "Q": [1e-4], "step": 0.1}
+    sensor = {"type": "matrix", "H": [1.0], "R": [1.0], "components": ["vx"]}
+    config = parse_config({"filter": "kf", "model": model, "sensors": {"speed": sensor}})
+    values = tune(config, tmp_path, run).values
+    assert values["model.Q"][0] ** 0.5 == pytest.approx(0.1**0.5, rel=0.25)
+    assert values["sensors.speed.R"][0] ** 0.5 == pytest.approx(0.1, rel=0.25)
