@@ -14,6 +14,7 @@ BENCHMARKS = (
     "node_start",
     "node_memory",
     "node_rate",
+    "tuning_time",
 )
 TIMEOUT = 1800.0
 
