@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from kf_fusion.config.keys import assign, unflatten
+from kf_fusion.config.keys import assign, flatten, unflatten
 from kf_fusion.config.node_settings import NodeSettings
 from kf_fusion.errors import ConfigError, suggestion
 from kf_fusion.filters.gh import Gains
@@ -120,6 +120,8 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
     try:
         nested = _without_nulls(unflatten(parameters))
         own = {key: value for key, value in nested.items() if key not in FOREIGN_KEYS}
+        if isinstance(own.get("anchors"), dict):
+            own["anchors"] = flatten(own["anchors"])  # An id may hold dots.
         config = parse_settings(Config, own)
         if not config.sensors:
             raise ConfigError(

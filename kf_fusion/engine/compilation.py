@@ -22,7 +22,7 @@ from kf_fusion.filters.compiled.plan import Plan
 from kf_fusion.filters.problem import Problem
 
 #: Numba takes minutes over longer functions, which therefore stay in Python.
-MAX_COMPILED_OPERATIONS = 12_000
+MAX_COMPILED_OPERATIONS = 8000
 COMPILE_TIMEOUT = 900.0
 KERNEL_SOURCES = (
     "filters/compiled/*.py",

@@ -119,3 +119,8 @@ def test_past_a_limit_the_refusal_fits_in_capped_memory_and_cpu(file, limit):
         [sys.executable, "-c", CAPPED, file], capture_output=True, text=True, timeout=250
     )
     assert run.returncode == 2 and words in run.stderr and "Traceback" not in run.stderr
+
+
+def test_an_anchors_id_may_hold_dots(file):
+    config = load_config(file, ["anchors={10.0.0.7: [1, 2], 3: [4, 5]}"])
+    assert config.anchors == {"10.0.0.7": (1.0, 2.0), "3": (4.0, 5.0)}

@@ -125,3 +125,16 @@ def test_any_measurements_leave_a_finite_state_and_a_valid_covariance(model, kin
         assert sum(health.received for health in fusion.health.values()) == len(measurements)
 
     check()
+
+
+def test_a_covariance_that_turns_indefinite_is_repaired_and_counted(compiled):
+    steps = []
+    sensors = {"camera": {"type": "position", "sigma": 0.1}}
+    fusion = make("constant_velocity", sensors, compiled, steps.append)
+    fusion.add("camera", 0, [0.0, 0.0])
+    fusion.flush()
+    covariance = fusion.assembly.layout.covariance(steps[0].row)
+    covariance[0, 2] = covariance[2, 0] = -1e4
+    fusion.skip("camera", stamp(1), Outcome.MISSING)
+    assert fusion.repairs == 1
+    assert_valid(fusion.estimate())
