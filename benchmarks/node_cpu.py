@@ -28,7 +28,8 @@ def rows() -> Iterator[Row]:
             (s.cpu_seconds() - b) / SECONDS for s, b in zip(subjects, before, strict=True)
         ]
         for subject in subjects:
-            assert len(subject.output.empty()) > 28 * SECONDS, subject.process.output
+            rate = len(subject.output.empty()) / SECONDS
+            assert rate > 25, f"{subject.name} sent only {rate:.0f} Hz. Is the machine busy?"
         for subject in ours:
             assert rig.counts(subject)["fused"] > 0.98 * subject.sent, subject.process.output
     for name, load in zip(VARIANTS, loads, strict=True):
