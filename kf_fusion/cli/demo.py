@@ -16,7 +16,7 @@ from kf_fusion.scenarios.evaluation import Estimates, Score, score
 from kf_fusion.scenarios.scenario import Scenario
 
 #: By default a run is sped up to last this many seconds at most, and at least this many times.
-REAL_SECONDS, SLOWEST = 6.0, 10.0
+REAL_SECONDS, SLOWEST = 5.0, 10.0
 #: Valid on Linux, and far from the ids that robots are usually given.
 SPARE_DOMAINS = range(215, 233)
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             f"{duration:g} s at {speed:g} times real time.",
             flush=True,
         )
-        heard = run_demo(settings, scenario, config.filter, speed, domain)
+        heard = run_demo(settings, simulation, config.filter, speed, domain)
         estimates = Estimates.collect(simulation, heard)
         if not len(estimates.times):
             raise FusionError("the filter never started. Leave it some readings to start from.")

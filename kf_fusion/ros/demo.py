@@ -25,6 +25,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.ros.subscribers import RoundTrip
 from kf_fusion.scenarios.run_settings import RunSettings
 from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.simulation import Simulation
 
 #: Real seconds that the fusion node may take to start, to stop, and to send its last estimate.
 START_UP, SHUTDOWN, LAST_WORD = 120.0, 10.0, 0.5
@@ -65,6 +66,10 @@ class Listener:
         #: Whether the fusion node is up, and knows of this listener. Call it while spinning.
         self.is_known = RoundTrip(node, f"{namespace}/fusion_node").is_done
 
+    def has_reached(self, stamp: int) -> bool:
+        """Whether an estimate at this stamp, or a later one, has come."""
+        return bool(self.estimates) and self.estimates[-1].stamp >= stamp
+
     def _take(self, message: Float64MultiArray) -> None:
         _, *names = message.layout.dim[1].label.split(",")
         rows = np.reshape(message.data, (len(names) + 1, -1))
@@ -74,11 +79,12 @@ class Listener:
 
 
 def run_demo(
-    settings: RunSettings, scenario: Scenario, filter: str, speed: float, domain: int
+    settings: RunSettings, run: Simulation, filter: str, speed: float, domain: int
 ) -> list[Estimate]:
     """The fusion node's estimates over one run, which never leaves this machine."""
     os.environ.update(_local_domain(domain))
-    namespace = f"/demo_{os.getpid()}"
+    namespace, scenario = f"/demo_{os.getpid()}", run.scenario
+    end = run.stamp(run.truth.times[-1])
     with ExitStack() as cleanup:
         node, executor = cleanup.enter_context(_listening_node(namespace))
         listener = Listener(node, namespace)
@@ -101,7 +107,7 @@ def run_demo(
         simulator = _Child(
             "simulator_node", simulator_arguments(settings, speed, namespace), cleanup
         )
-        spin_until(lambda: not simulator.is_running())
+        spin_until(lambda: not simulator.is_running() or listener.has_reached(end))
         heard = -1
         while len(listener.estimates) > heard:
             heard = len(listener.estimates)

@@ -67,10 +67,16 @@ class Simulator:
         streams = topics.sensor_messages(run), topics.truth_messages(run)
         messages = merge(*streams, key=lambda message: message.arrival)
         self._publish(self._with_ticks(messages, run.start) if self._owns_time else messages)
-        for publisher in self._publishers.values():
-            publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
+        self._await_acknowledgements()
         self._subscribers.await_answers()
         self._logger.info("The run is over.")
+
+    def _await_acknowledgements(self) -> None:
+        """DDS resends only while the publisher lives. Short waits let a signal through."""
+        deadline, moment = time.monotonic() + PATIENCE, Duration(seconds=0.1)
+        for publisher in self._publishers.values():
+            while time.monotonic() < deadline and not publisher.wait_for_all_acked(moment):
+                continue
 
     def _with_ticks(self, messages: Iterable[Message], start: int) -> Iterable[Message]:
         """/clock goes on between the messages, and stops for each sensor's."""

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from kf_fusion.config import Config
 from kf_fusion.config.writing import Draft
+from kf_fusion.errors import FusionError
 from kf_fusion.logs.folder_writer import Truth, write_folder
 from kf_fusion.scenarios.scenario import Scenario
 from kf_fusion.scenarios.simulation import Simulation
@@ -12,6 +13,14 @@ from kf_fusion.scenarios.topics import TRUTH_PERIOD, Topics
 
 def write_log_folder(run: Simulation, path: Path) -> None:
     """One CSV file for each sensor. It keeps stamps alone, so a delay does not show in it."""
+    heard = {readings.sensor for readings in run.readings if len(readings.times)}
+    silent = [f"{each.sensor}.csv" for each in run.readings if each.sensor not in heard]
+    for leftover in (path / name for name in ("metadata.yaml", *silent)):
+        if leftover.exists():
+            raise FusionError(
+                f"{leftover} is from another log, and would be read as part of this one. "
+                "Choose an empty folder."
+            )
     write_folder(path, run.measurements(), truth=_truth(run), texts=_side_files(run.scenario))
 
 

@@ -29,7 +29,7 @@ def generate_test_description():
 class TestDemo(unittest.TestCase):
     def test_the_node_beats_the_radar_and_finds_beta(self, graph, listener):
         run = simulate(SCENARIOS[SCENARIO], SEED)
-        graph.until(lambda: listener.estimates and run.time(listener.estimates[-1].stamp) > 25)
+        graph.until(lambda: listener.has_reached(run.stamp(25)))
         estimates = Estimates.collect(run, listener.estimates)
         altitude_errors = (
             estimates["altitude"] - run.truth.at(estimates.times, ["altitude"]).ravel()

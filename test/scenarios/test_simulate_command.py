@@ -46,6 +46,14 @@ def test_list_names_every_scenario(capsys):
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(SCENARIOS)
 
 
+@pytest.mark.parametrize(("first", "second"), [(["--bag"], []), ([], ["--dropout", 1])])
+def test_a_new_log_is_not_mixed_with_an_old_one(first, second, tmp_path, capsys):
+    assert kf_fusion("simulate", "dog", "--out", tmp_path, *first) == 0
+    assert kf_fusion("simulate", "dog", "--out", tmp_path, "--seed", 1, *first) == 0
+    assert kf_fusion("simulate", "dog", "--out", tmp_path, *second) == 2
+    assert "is from another log" in capsys.readouterr().err
+
+
 def test_fault_flags_reach_the_log(tmp_path):
     faults = ["--outage", "10:30", "--outage", "40:50", "--outliers", 0.1, "--faulty", "gps"]
     assert kf_fusion("simulate", "woods_robot", "--out", tmp_path, *faults) == 0
