@@ -5,6 +5,8 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 NANOSECONDS = 1_000_000_000
+#: Automotive radars give a few thousand returns at most; more is a lidar or a broken message.
+MAX_RETURNS = 20_000
 
 
 class Outcome(str, Enum):

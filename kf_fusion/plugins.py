@@ -1,15 +1,18 @@
 """Models and sensors written as Python classes, which other packages register as entry points."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 import numpy.typing as npt
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
+
+Arguments = ParamSpec("Arguments")
 
 MODEL_GROUP = "kf_fusion.models"
 SENSOR_GROUP = "kf_fusion.sensors"
@@ -97,6 +100,25 @@ def create_plugin(group: str, name: str, parameters: Mapping[str, Any], key: str
     if not isinstance(plugin, base):
         raise ConfigError(f"{key}: {entry.value} must derive from kf_fusion.{base.__name__}.")
     return plugin
+
+
+def forgiving(function: Callable[Arguments, None], what: str) -> Callable[Arguments, None]:
+    """The function, but a plug-in's exception fails only that step. The first one is logged."""
+    logged = False
+
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> None:
+        nonlocal logged
+        try:
+            function(*arguments, **named)
+        except Exception as error:
+            if not logged:
+                logging.getLogger(__name__).warning(
+                    f"{what} raised {error!r}. Such steps are skipped."
+                )
+            logged = True
+            raise FloatingPointError(what) from error
+
+    return call
 
 
 def checked_call(call: Callable[[], npt.ArrayLike], shape: tuple[int, ...], what: str) -> None:

@@ -18,6 +18,7 @@ from kf_fusion.filters.linearized import LinearizedFilter
 from kf_fusion.filters.problem import Estimator, ModelFunction, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
 from kf_fusion.models.motion import Motion
+from kf_fusion.plugins import forgiving
 from kf_fusion.sensors.datum import Datum
 from kf_fusion.sensors.sensor import Sensor, Setup
 
@@ -145,4 +146,4 @@ def _with_native(
             for flat, block in blocks:
                 np.asarray(flat).reshape(shape)[:size, :size] = np.reshape(block, (size, size))
 
-    return transition
+    return forgiving(transition, f"The model {type(model).__name__}")

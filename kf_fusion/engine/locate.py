@@ -1,9 +1,11 @@
 """Finds the states that fit a few recent measurements, by iterated least squares."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.assembly import Assembly
@@ -13,6 +15,8 @@ from kf_fusion.measurement import NANOSECONDS
 MAX_ITERATIONS = 25
 #: The search ends when a step promises less than this, in squared sigmas.
 CONVERGED = 1e-6
+#: The probability that good measurements are taken to hold an outlier.
+MISFIT = 1e-3
 
 
 class Fix(NamedTuple):
@@ -70,5 +74,9 @@ def _search(assembly: Assembly, prior: Array, events: Sequence[Event], stamp: in
             step /= 4
     root = np.asarray(np.linalg.qr(slopes, mode="r"))
     factor = sigmas[:, None] * np.linalg.inv(root)
+    # A fit far worse than the noise allows holds an outlier, and is that much less certain.
+    spare = max(1, len(residual) - layout.size - np.count_nonzero(wander))
+    if residual.dot(residual) > chdtri(spare, MISFIT):
+        factor[wander > 0.0] *= math.sqrt(residual.dot(residual) / spare)
     layout.covariance(row)[:] = factor.dot(factor.T)
     return Fix(row, float(-0.5 * residual.dot(residual) - np.log(np.abs(root.diagonal())).sum()))

@@ -119,6 +119,7 @@ class Starter:
         self, belief: Belief, events: list[Event], recent: Recent, like: Array | None
     ) -> Bank | None:
         stamp = recent.events[-1].stamp
+        events = [e for e in events if e.stamp == stamp or not self._sensors[e.sensor].simultaneous]
         if not events or not self._enough(events, stamp - (recent.since or 0)):
             return None
         sensor = self._sensors[events[-1].sensor]

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.assembly import Assembly
+from kf_fusion.engine.widening import widen
 from kf_fusion.filters import problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
 from kf_fusion.measurement import Outcome
 
-#: No real state is this far off. A sensor that insists on it is broken.
-LARGEST_CORRECTION = 1e12
 OUTCOMES = {
     problem.FUSED: Outcome.FUSED,
     problem.PARTLY_FUSED: Outcome.FUSED,
@@ -80,7 +79,7 @@ class Stepper:
                 return Result(recalled, row)
             payload = recalled
             if overrule:
-                self._widen(row, event.sensor, payload, overrule)
+                widen(self.assembly, row, event.sensor, payload, overrule)
         return self._fuse(row, dt, event.sensor, payload)
 
     def candidates(self, event: Event) -> list[Event]:
@@ -132,25 +131,3 @@ class Stepper:
         }
         limit = min(channel.tuning.item(weighting.GATES + 1), max(distances.values()))
         return tuple(component for component, distance in distances.items() if distance >= limit)
-
-    def _widen(self, row: Array, channel: int, payload: bytes, components: Sequence[int]) -> None:
-        """Admit the smallest error in the states that would explain these components, in place."""
-        covariance, whole = self.layout.covariance(row), self.assembly.problem
-        present = np.flatnonzero(
-            np.isfinite(np.frombuffer(payload, count=whole.channels[channel].size))
-        )
-        try:
-            with np.errstate(all="ignore"):
-                residual, jacobian, _ = whole.linearise(channel, row, payload)
-                # The floor lets a state move that was thought to be exactly known.
-                spread: Any = covariance + 1e-12 * np.eye(len(covariance))
-                weights = np.linalg.lstsq(
-                    jacobian @ spread @ jacobian.T,
-                    residual * np.isin(present, components),
-                    rcond=None,
-                )[0]
-                error = spread @ jacobian.T @ weights
-        except (ArithmeticError, ValueError):
-            return
-        if np.abs(error).max() < LARGEST_CORRECTION:
-            covariance += np.outer(error, error)

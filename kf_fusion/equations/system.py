@@ -28,6 +28,8 @@ class State:
     wander: float | None = None
     #: Whether it fades, so that its last value says nothing at a fresh start.
     fades: bool = False
+    #: Whether it is a parameter or a calibration, which its starting sigma bounds for good.
+    steady: bool = False
 
 
 @dataclass

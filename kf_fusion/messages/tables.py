@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.measurement import MAX_RETURNS
 from kf_fusion.messages.cdr import (
     UINT32,
     Bytes,
@@ -22,8 +23,6 @@ Table: TypeAlias = dict[str, Array]
 #: Takes bytes, byte order, the offset after the header, and the names of unlabelled columns.
 TableReader: TypeAlias = Callable[[Bytes, int, int, tuple[str, ...]], Table]
 
-#: Automotive radars give a few thousand returns at most; more is a lidar or a broken message.
-MAX_RETURNS = 20_000
 MAX_COLUMNS = 256
 RADAR_RETURN = ("range", "bearing", "elevation", "range_rate", "amplitude")
 #: What drivers call the fields of a point, in order of preference.

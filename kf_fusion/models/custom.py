@@ -59,7 +59,7 @@ class EquationsModel(NamedStates):
         require_known(self.estimate, self.parameters, "model.estimate", "parameter")
         for name, value in self.parameters.items():
             if name in self.estimate:
-                symbol = system.state(State(name, self.estimate[name], value))
+                symbol = system.state(State(name, self.estimate[name], value, steady=True))
             else:
                 symbol = system.parameter(value)
             claim_name(names, name, symbol, "model.parameters")

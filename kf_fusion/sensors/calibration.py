@@ -28,7 +28,11 @@ class SensorErrors:
             for component, sigma in sigmas.items():
                 angle = kind != "scale" and component in angles
                 state = State(
-                    f"{sensor}_{component}_{kind}", sigma, angle=angle, fades=kind == "drift"
+                    f"{sensor}_{component}_{kind}",
+                    sigma,
+                    angle=angle,
+                    fades=kind == "drift",
+                    steady=True,
                 )
                 state.sigma = min(sigma, MAX_ANGLE_SIGMA) if angle else sigma
                 symbol = symbols[component] = system.state(state)

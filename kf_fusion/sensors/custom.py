@@ -19,6 +19,7 @@ from kf_fusion.plugins import (
     SensorModel,
     checked_call,
     create_plugin,
+    forgiving,
     numerical_jacobian,
 )
 from kf_fusion.sensors.mixing import Mixing
@@ -243,4 +244,4 @@ class PluginSensor(CustomSensor[PluginSettings]):
                     lambda at: measure(mean, at - origin), origin, angles
                 ).ravel()
 
-        return super().channel(whole)
+        return super().channel(forgiving(whole, f"The sensor {self.name}"))

@@ -9,10 +9,10 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError
+from kf_fusion.measurement import MAX_RETURNS
 from kf_fusion.sensors.mixing import picker
 from kf_fusion.sensors.noise import Noise, stated_covariance
 
-MAX_RETURNS = 100_000
 #: Drivers repeat a few covariances, so most messages find their noise ready.
 REMEMBERED_NOISES = 256
 ABSENT = -1

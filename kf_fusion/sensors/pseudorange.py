@@ -61,7 +61,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
 
     measured: Mapping[str, float] = {"range": 10.0, "range_rate": 0.5}
     extras = (*SATELLITE, *SATELLITE_VELOCITY, "system")
-    locates = orients = is_global = takes_ids = separable = True
+    locates = orients = is_global = takes_ids = separable = simultaneous = True
 
     def equations(self) -> dict[str, str]:
         """Satellites are in the map frame by the time the equations see them."""

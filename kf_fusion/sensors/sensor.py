@@ -68,6 +68,8 @@ class Sensor(ABC, Generic[Settings]):
     stateful = False
     #: Whether `convert` does no more than the mixing.
     plain = False
+    #: Whether its ids are all measured at one stamp, so that only one such set may start a track.
+    simultaneous = False
     takes_ids = False
     takes_scans = False
     #: Whether a track must be started among clutter.

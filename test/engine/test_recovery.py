@@ -5,6 +5,10 @@ import pytest
 from support.drive import angle_error, drive, make, position_error, stamp, weave
 
 from kf_fusion import Outcome
+from kf_fusion.scenarios import evaluation
+from kf_fusion.scenarios.catalog import find_scenario
+from kf_fusion.scenarios.faults import Faults
+from kf_fusion.scenarios.simulation import simulate
 
 GPS = {"type": "position", "sigma": 0.5}
 WHEELS = {"type": "velocity", "sigma": {"vx": 0.05, "wz": 0.02}}
@@ -148,3 +152,10 @@ def test_readings_that_repeat_one_error_count_as_one(compiled):
     for count in range(100):
         fusion.add("gps", count, [0.0])
     assert fusion.estimate().sigma("x") == pytest.approx(0.25, rel=1e-3)
+
+
+def test_an_early_outlier_does_not_ruin_an_estimated_parameter_for_good():
+    scenario = find_scenario("falling_body_beta")
+    fall = simulate(scenario, 3, Faults(dropout=0.2, outliers=0.05))
+    misses = evaluation.errors(fall, evaluation.fuse(fall, scenario.config()), ["altitude"])
+    assert np.abs(misses[-10:]).max() < 50

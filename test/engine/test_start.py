@@ -143,3 +143,10 @@ def test_the_initial_state_holds_at_the_first_stamp_even_without_data():
         0,
         1,
     )
+
+
+def test_a_start_from_ranges_that_disagree_admits_it():
+    fusion = make("constant", {"radio": {"type": "range", "sigma": 0.1}}, anchors=SQUARE)
+    for name, excess in zip("abc", (0.0, 4.0, 0.0), strict=True):
+        fusion.add("radio", 0, [math.dist((6, 9), SQUARE[name]) + excess], id=name)
+    assert 1.0 < position_error(fusion, 6, 9) < 3 * math.hypot(*map(fusion.estimate().sigma, "xy"))

@@ -90,6 +90,10 @@ class Glow(SensorModel):
     def measure(self, state):
         return [state["temperature"] ** 2]
 
+class Moody(Glow):
+    def measure(self, state):
+        return [{1: 1.0}[round(state["temperature"])]]
+
 class Careless(Glow):
     def measure(self, state):
         return [state["heat"]]
@@ -99,6 +103,7 @@ ENTRY_POINTS = """
 cooling = oven:Cooling
 [kf_fusion.sensors]
 glow = oven:Glow
+moody = oven:Moody
 careless = oven:Careless
 absent = oven:Absent
 """
@@ -162,3 +167,10 @@ def test_python_classes_match_the_same_equations(oven, kind):
 def test_a_plug_ins_mistake_shows_at_the_start(oven, model, sensor, settings, words):
     with pytest.raises(ConfigError, match=words):
         make(model, {"eye": {"type": sensor}}, **settings)
+
+
+def test_a_plug_in_that_raises_later_fails_only_that_step(oven, caplog):
+    fusion = make(COOLING, {"eye": {"type": "moody"}}, initial={"state": {"temperature": 5.0}})
+    assert [fusion.add("eye", stamp(t), [1.0]) for t in range(3)] == [Outcome.FAILED] * 3
+    assert fusion.estimate().value("temperature") == pytest.approx(5 * math.exp(-0.1))
+    assert caplog.text.count("The sensor eye raised KeyError") == 1
