@@ -4,12 +4,12 @@ import csv
 import json
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from kf_fusion.analysis.blocks import Block
+from kf_fusion.analysis.number_text import lines
 from kf_fusion.analysis.thinning import Thinned
 from kf_fusion.arrays import Array
 from kf_fusion.engine.estimate import OdometryReader
@@ -35,10 +35,11 @@ def write_csv(path: Path, fusion: Fusion) -> Iterator[Sink]:
     header = ["t", *names, *(f"var_{name}" for name in names), *["cov_x_y"] * len(plane)]
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(map(as_text_cell, header))
+    with path.open("ab") as rows:
 
         def write(block: Block) -> None:
             columns = [block.means, block.variances, *(block.covariance(*pair) for pair in plane)]
-            file.write(_lines(block.stamps, np.column_stack(columns), ","))
+            rows.write(lines(block.stamps, np.column_stack(columns), ","))
 
         yield write
 
@@ -46,13 +47,13 @@ def write_csv(path: Path, fusion: Fusion) -> Iterator[Sink]:
 @contextmanager
 def write_tum(path: Path, fusion: Fusion) -> Iterator[Sink]:
     """The TUM trajectory format: time, position and quaternion x, y, z, w."""
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("wb") as file:
 
         def write(block: Block) -> None:
             angles = _states(block, fusion, "roll", "pitch", "yaw").tolist()
             turns = np.reshape([quaternion_from_euler(*each) for each in angles], (-1, 4))
             poses = np.column_stack([_states(block, fusion, "x", "y", "z"), turns])
-            file.write(_lines(block.stamps, poses, " "))
+            file.write(lines(block.stamps, poses, " "))
 
         yield write
 
@@ -119,12 +120,3 @@ def _states(block: Block, fusion: Fusion, *names: str) -> Array:
     """These states of each estimate, with zeros for those that the model lacks."""
     padded = np.column_stack([block.means, np.zeros(len(block.estimates))])
     return padded[:, [fusion.names.index(name) if name in fusion.names else -1 for name in names]]
-
-
-def _lines(stamps: Array, numbers: Array, separator: str) -> str:
-    """Exact times and twelve digits. One format call for a whole block is much the fastest."""
-    line = separator.join(["%s%d.%09d", *["%.12g"] * numbers.shape[1]]) + "\n"
-    signs = np.where(stamps < 0, "-", "").tolist()
-    seconds, fractions = np.divmod(np.abs(stamps), NANOSECONDS)
-    rows = zip(signs, seconds.tolist(), fractions.tolist(), *numbers.T.tolist(), strict=True)
-    return line * len(stamps) % tuple(chain.from_iterable(rows))

@@ -1,7 +1,8 @@
 """Runs a filter over a recording, and streams its estimates to files and to the analysis."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+import gc
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kf_fusion.analysis.blocks import Block, BlockFilter, blocks_of
@@ -16,6 +17,17 @@ from kf_fusion.live.inspections import Inspector
 from kf_fusion.logs.log import Log, Progress
 
 ESTIMATE, SMOOTHED = "estimate", "smoothed"
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Steps are many and hold no cycles, so the usual search for garbage only wastes time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Replay:
@@ -34,6 +46,7 @@ class Replay:
         self.scores: dict[str, Score] = {}
         self._steps: list[Step] = []
 
+    @_rare_collections()
     def run(
         self,
         folder: Path,
