@@ -10,9 +10,10 @@
         type: pseudorange
         fuse: [range]
         systems: [1, 4]
+        height_sigma: 10.0
         clock_drift_noise: 0.1
-        # About half of the signals come by a wall, and a satellite's detour lasts some 8 s.
-        reflections: {share: 0.5, size: 50.0}
+        # Over half of the signals come by a wall, and a satellite's detour lasts some 8 s.
+        reflections: {share: 0.6, size: 50.0}
         repeats: 40.0
         multipath: 8.0
         calibrate: {drift_time: 60.0}

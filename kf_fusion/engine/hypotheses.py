@@ -68,9 +68,13 @@ def advance(
     best = max(fits)
     if len(rows) == 1 or best == -math.inf or not any(r.outcome is Outcome.FUSED for r in results):
         return results[0], bank._replace(rows=rows)
-    weights = [w - _evidence(best - fit) for w, fit in zip(bank.weights, fits, strict=True)]
+    sensor = stepper.assembly.sensors[event.sensor]
+    repeats = sensor.settings.repeats
+    weights = [
+        w - _evidence(best - fit) / repeats for w, fit in zip(bank.weights, fits, strict=True)
+    ]
     bank = ranked(rows, weights, bank.probation)
-    if stepper.assembly.sensors[event.sensor].orients:
+    if sensor.orients:
         bank = settle(stepper, bank)
     return results[weights.index(max(weights))], bank
 

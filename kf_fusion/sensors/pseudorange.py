@@ -24,8 +24,8 @@ LIGHT_SPEED = 299_792_458.0
 EARTH_RATE = 7.2921151467e-5
 SATELLITE = ("sat_x", "sat_y", "sat_z")
 SATELLITE_VELOCITY = ("sat_vx", "sat_vy", "sat_vz")
-#: Starting sigmas: a crystal's drift in m/s; a second system's offset and the height in m.
-DRIFT_SIGMA, SYSTEM_SIGMA, HEIGHT_SIGMA = 1000.0, 50.0, 30.0
+#: Starting sigmas: a crystal's drift in m/s, and a second system's offset in m.
+DRIFT_SIGMA, SYSTEM_SIGMA = 1000.0, 50.0
 HEIGHT_WALK = 0.1
 NEEDED_SATELLITES = 4
 
@@ -43,6 +43,12 @@ class PseudorangeSettings(SensorSettings):
     )
     clock_noise: float = setting(0.3, "The clock bias's random walk.", unit="m/sqrt(s)", low=0.0)
     clock_drift_noise: float = setting(0.3, "The drift's random walk.", unit="m/s/sqrt(s)", low=0.0)
+    height_sigma: float = setting(
+        30.0,
+        "Under a planar model: how far the ground may lie from the datum's altitude.",
+        unit="m",
+        above=0.0,
+    )
     reflections: Reflections = setting(Reflections(), "Ranges that are too long.")
     multipath: float | None = setting(
         None,
@@ -151,7 +157,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
         """Where the satellites take the antenna to be."""
         antenna, settings = list(self.body.point(self.mount.offset_symbols)), self.settings
         if "z" not in self.body.axes:
-            height = self._add_state("height", HEIGHT_SIGMA)
+            height = self._add_state("height", settings.height_sigma)
             self._block.noise.append({height: f"{HEIGHT_WALK}*sqrt(dt)"})
             antenna[2] = f"({antenna[2]} + {height})"
         if settings.multipath:

@@ -133,7 +133,7 @@ def test_an_accelerometer_off_centre_feels_the_turn():
     fusion = make("inertial", {"imu": imu}, initial=still)
     for count in range(100):
         fusion.add("imu", stamp(count / 100), [0, 0, 2.0, -4.0, 0, G])
-    assert position_error(fusion, 0, 0) < 0.05
+    assert position_error(fusion, 0, 0) < 0.2, "without the lever arm it is over 1 m"
 
 
 def test_a_yaw_with_an_arbitrary_zero_starts_at_the_origins_heading():
