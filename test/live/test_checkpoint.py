@@ -14,7 +14,7 @@ from kf_fusion.measurement import NANOSECONDS as SECOND
 from kf_fusion.messages.transforms import Transform
 
 #: A config and its checkpoint, as the first release wrote them. Every later one must open them.
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "released"
 
 
 def start(path, *overrides):
