@@ -1,4 +1,4 @@
-"""Programs and files made for a release keep working. Lines are added to released/, never removed."""
+"""What was made for a release keeps working. Lines are added to released/, never removed."""
 
 import argparse
 import inspect
@@ -21,7 +21,8 @@ from kf_fusion.sensors import SENSORS, SensorSettings
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = Path(__file__).parent / "released"
 MEMBERS = {
-    "Fusion": "__init__ from_file add fields estimate odometry waiting_for calibration set_state reset",
+    "Fusion": "__init__ from_file add fields estimate odometry waiting_for calibration "
+    "set_state reset",
     "Estimate": "__init__ value sigma",
     "MotionModel": "__init__ step noise jacobian",
     "SensorModel": "__init__ measure",

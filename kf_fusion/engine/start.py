@@ -11,6 +11,7 @@ from kf_fusion.engine.hypotheses import Bank
 from kf_fusion.engine.locate import Fix, fit
 from kf_fusion.engine.prior import DIFFUSE, Belief, Prior
 from kf_fusion.engine.stepper import Event, Stepper
+from kf_fusion.engine.widening import LARGEST_CORRECTION
 from kf_fusion.measurement import NANOSECONDS
 
 #: How long a measurement can help to find the position, and how long any other counts as current.
@@ -147,7 +148,12 @@ class Starter:
             for sensor, event in zip(sensors, events, strict=True)
         )
         varied = any(sensors.count(sensor) >= sensor.sources_wanted() for sensor in sensors)
-        return values >= len(self.prior.needed) and (varied or waited >= WAIT_FOR_MORE)
+        if waited < WAIT_FOR_MORE:
+            return varied and values >= len(self.prior.needed)
+        # A sensor that reads one axis directly, and never the other, is better than no start.
+        return values >= len(self.prior.needed) or any(
+            name in self._guesses(events) for name in "xy"
+        )
 
     def _fixes(
         self, belief: Belief, events: list[Event], stamp: int, like: Array | None
@@ -170,7 +176,7 @@ class Starter:
             for seed in seeds:
                 prior = self._layout.row(self._with(values, seed, belief), covariance, like)
                 fix = fit(self._assembly, prior, events, stamp)
-                if fix and self._is_new(fix, found):
+                if fix and self._is_found(fix, seed) and self._is_new(fix, found):
                     found.append(fix)
             if not found:
                 return
@@ -182,11 +188,15 @@ class Starter:
             for axis in self._assembly.motion.body.axes
         ]
 
+    def _is_found(self, fix: Fix, seed: Mapping[str, float]) -> bool:
+        """Whether the measurements have fixed the axes that the seed spoke of."""
+        axes = [index for index in self.prior.needed if self._assembly.names[index] in seed]
+        variances = self._layout.covariance(fix.row).diagonal()[axes]
+        plausible = np.abs(fix.row[: self._layout.size]).max() < LARGEST_CORRECTION
+        return bool(axes and plausible and (variances < (FOUND * DIFFUSE) ** 2).all())
+
     def _is_new(self, fix: Fix, others: list[Fix]) -> bool:
-        sigmas = np.sqrt(self._layout.covariance(fix.row).diagonal())
-        if not (sigmas[self.prior.needed] < FOUND * DIFFUSE).all():
-            return False
+        apart = 0.5 * np.sqrt(self._layout.covariance(fix.row).diagonal())
         return all(
-            (np.abs(self._layout.minus(fix.row, other.row)) > 0.5 * sigmas).any()
-            for other in others
+            (np.abs(self._layout.minus(fix.row, other.row)) > apart).any() for other in others
         )

@@ -150,3 +150,13 @@ def test_a_start_from_ranges_that_disagree_admits_it():
     for name, excess in zip("abc", (0.0, 4.0, 0.0), strict=True):
         fusion.add("radio", 0, [math.dist((6, 9), SQUARE[name]) + excess], id=name)
     assert 1.0 < position_error(fusion, 6, 9) < 3 * math.hypot(*map(fusion.estimate().sigma, "xy"))
+
+
+def test_a_sensor_that_only_ever_gives_one_axis_starts_with_the_other_unknown():
+    fusion = make("constant_velocity", {"gps": ROBOT["gps"]})
+    assert fusion.add("gps", -1, [1e308, 0.0]) is Outcome.NOT_STARTED
+    outcomes = [fusion.add("gps", stamp(t), {"x": 2.0 * t}) for t in range(6)]
+    assert outcomes == [Outcome.NOT_STARTED] * 2 + [Outcome.FUSED] * 4
+    assert fusion.estimate().value("x") == pytest.approx(10, abs=0.01)
+    assert fusion.estimate().sigma("y") > 1e5
+    assert fusion.add("gps", stamp(6), [12.0, 5e4]).fused and position_error(fusion, 12, 5e4) < 0.01
