@@ -26,8 +26,10 @@ UP_AXES = {
     "-x": (0.0, QUARTER),
 }
 #: Turns are compared over spans of this many seconds, and need this correlation to count.
-SPAN, CLEAR = 2.0, 0.6
+SPAN, CLEAR = 2.0, 0.5
 FEWEST_SPANS = 10
+#: A compass that is further than this from the course, in radians, has a zero of its own.
+NEAR_EAST = 0.6
 
 
 class Heading(NamedTuple):
@@ -98,9 +100,23 @@ def turn_ratio(heading: Heading, reference: Heading) -> float | None:
     ours, theirs = ours[known], theirs[known]
     if len(ours) < FEWEST_SPANS or not (np.ptp(ours) and np.ptp(theirs)):
         return None
-    correlation = np.corrcoef(ours, theirs)[0, 1]
-    ratio = math.copysign(np.std(ours) / np.std(theirs), correlation)
-    return ratio if abs(correlation) > CLEAR else None
+    # A disturbed compass or a stray fix gives a few huge turns, which must not decide.
+    sizes = [float(np.percentile(np.abs(turns), 90)) for turns in (ours, theirs)]
+    if not all(sizes):
+        return None
+    correlation = np.corrcoef(ours.clip(-sizes[0], sizes[0]), theirs.clip(-sizes[1], sizes[1]))[
+        0, 1
+    ]
+    return math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > CLEAR else None
+
+
+def points_east(compass: Heading, roles: Roles) -> bool:
+    """Whether a yaw is measured from east, as far as the course between fixes shows."""
+    course = next(map(_course, roles.of("gps")), None)
+    if course is None:
+        return False
+    offsets = np.interp(course.times, *compass) - course.angles
+    return bool(abs(np.angle(np.nansum(np.exp(1j * offsets)))) < NEAR_EAST)
 
 
 def _integral(signal: Signal, rate: str, sign: float = 1.0) -> Heading:
@@ -113,7 +129,7 @@ def _seen_heading(roles: Roles) -> Heading | None:
     for wheels in roles.of("velocity"):
         if wheels.varying("wz"):
             return _integral(wheels, "wz")
-    return next((_course(fixes) for fixes in roles.of("gps") if len(fixes.times) > 2), None)
+    return next(map(_course, roles.of("gps")), None)
 
 
 def _course(fixes: Signal) -> Heading | None:

@@ -9,14 +9,23 @@ import numpy as np
 
 from kf_fusion.config.writing import Draft, rounded
 from kf_fusion.messages.catalogue import ACCELERATION, ANGLES, POSE, POSITION, TWIST
-from kf_fusion.survey.axes import RATES, Axes, compass_heading, gyro_heading, turn_ratio
+from kf_fusion.survey.axes import (
+    RATES,
+    Axes,
+    compass_heading,
+    gyro_heading,
+    points_east,
+    turn_ratio,
+)
 from kf_fusion.survey.landmarks import reads_depth
 from kf_fusion.survey.model_choice import Model, in_world
 from kf_fusion.survey.roles import Roles
 from kf_fusion.survey.signals import Signal
 
-#: Sigmas of a stand-alone receiver, in metres: its scatter, and each of its two slow errors.
-FIX_NOISE, FIX_ERROR = 1.0, 3.0
+#: Sigmas of a stand-alone receiver, in metres: its scatter, its drift and its lasting offset.
+FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
+#: Sigmas, in radians, of the zero of a true compass, and of a yaw that starts anywhere.
+COMPASS_OFFSET, ANY_OFFSET = 0.3, 3.14
 #: The least noise that is believed of a reading, however smooth it is.
 FLOORS = (
     dict.fromkeys((*POSITION, "range", "range_rate", *TWIST[:3]), 0.02)
@@ -93,11 +102,10 @@ def gps(entry: Entry) -> None:
     if stated is None:
         entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
     entry.weigh("student", "A gate would refuse the fixes that end an outage. Outliers count less.")
-    error = rounded(min(FIX_ERROR, stated or FIX_ERROR), 2)
     entry.calibrate(
         "Its error drifts over minutes, and part of it outlasts any recording.",
-        bias=error,
-        drift=error,
+        bias=rounded(min(FIX_OFFSET, stated or math.inf), 2),
+        drift=rounded(min(FIX_DRIFT, stated or math.inf), 2),
         drift_time=60.0,
     )
 
@@ -150,12 +158,17 @@ def velocity(entry: Entry) -> None:
 
 def control(entry: Entry) -> None:
     """What the robot was told to do."""
-    entry.start("control", entry.usable(TWIST + ACCELERATION))
+    fused = entry.usable(TWIST + ACCELERATION)
+    entry.start("control", fused)
     entry.draft.comments[f"sensors.{entry.name}.type"] = (
         "By its name, or as its values hold still, this is a command and no measurement."
     )
     if entry.roles.is_located and entry.signal.has("vx"):
-        entry.calibrate("A robot falls short of its commands.", scale=0.1)
+        entry.calibrate(
+            "A robot falls short of its commands, and veers.",
+            scale=0.1,
+            bias=_each(fused, {"wz": 0.01}),
+        )
 
 
 def imu(entry: Entry, axes: Axes, placed: bool) -> None:
@@ -179,11 +192,20 @@ def imu(entry: Entry, axes: Axes, placed: bool) -> None:
         entry.set("unit_scale", odd, "Assumed from gravity and turns: these break REP 145.")
     usual = {"wz": max(0.01, axes.rate_scale * scatter(signal, f"w{axes.up[1]}"))}
     entry.guess_noise(fused, usual if not spatial else None)
+    offset = COMPASS_OFFSET
+    if (
+        compass
+        and entry.roles.is_located
+        and not points_east(compass_heading(signal, axes.up), entry.roles)
+    ):
+        offset = ANY_OFFSET
     entry.weigh("student" if compass else "huber", SUDDEN_IS_REAL)
     entry.calibrate(
         "A gyro has a bias" + (", and a compass an offset that iron disturbs." if compass else "."),
         scale=_each(fused, {"wz": 0.02} if entry.roles.is_located else {}),
-        bias=_each(fused, dict.fromkeys(RATES, 0.01) | dict.fromkeys(forces, 0.2) | {"yaw": 0.3}),
+        bias=_each(
+            fused, dict.fromkeys(RATES, 0.01) | dict.fromkeys(forces, 0.2) | {"yaw": offset}
+        ),
         bias_walk=_each(fused, dict.fromkeys(RATES, 1e-4) | dict.fromkeys(forces, 0.01)),
         drift=_each(fused, {"yaw": 0.1}),
         drift_time=30.0 if compass else None,
@@ -206,7 +228,10 @@ def ranges(entry: Entry) -> None:
     if "range" in fused:
         usual["range"] = max(0.05, 0.03 * float(np.median(entry.signal.finite("range"))))
     entry.guess_noise(fused, usual)
-    entry.set("robust", "student")
+    if "bearing" in fused:
+        entry.weigh("student", "A gate would refuse the sightings that end a blind stretch.")
+    else:
+        entry.set("robust", "student")
     if len(fused) == 2 and reads_depth(entry.signal, entry.anchors):
         entry.set(
             "depth", True, "Assumed: landmarks seen together lie apart as depths would put them."
@@ -235,6 +260,8 @@ def _noise_among_clutter(entry: Entry, fused: list[str], usual: Mapping[str, flo
     """Successive rows of a scan are different things, so their scatter is no noise."""
     if entry.signal.has_scans:
         entry.set("candidates", True, "Of the detections at each stamp, one is the target.")
+    else:
+        entry.weigh("huber", SUDDEN_IS_REAL)
     entry.guess_noise(fused, {**FLOORS, **usual} if entry.signal.has_scans else None)
 
 

@@ -13,12 +13,12 @@ from kf_fusion.tuning.trial import Trial
 #: Innovations are clipped to this many sigmas, so that outliers do not decide.
 CLIP = 3.0
 #: Neighbours must correlate by this much, and by this many standard errors.
-LEAST_CORRELATION, SIGNIFICANCE = 0.2, 3.5
+LEAST_CORRELATION, SIGNIFICANCE = 0.1, 3.5
 #: Correlations are summed until one falls below this.
 NEGLIGIBLE, MAX_LAG = 0.05, 200
-#: The filter itself hides part of an error that lasts, by following it.
+#: The innovations show only part of an error that lasts, since the filter follows the rest.
 
-MARGIN = 2.0
+MARGIN = 4.0
 #: Thinning leaves at least this many readings to fit.
 FEWEST = 80
 

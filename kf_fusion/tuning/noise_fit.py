@@ -24,9 +24,15 @@ JUMP, USUAL_SLOPE = 50.0, 5.0
 PRIOR = 3.0
 #: Costs are negative log-likelihoods, so a difference under this is not significant.
 SIGNIFICANT = 2.0
-#: The search ends when a Newton step promises less than this, or after so many failures in a row.
-SMALL_GAIN, FAILURES = 0.3, 3
-OPTIONS = {"maxiter": 20, "initial_trust_radius": 2.0, "max_trust_radius": 4.0, "inexact": False}
+#: The search ends when a Newton step promises less than this, or after so many with no real gain.
+SMALL_GAIN, MAX_SETBACKS = 0.3, 5
+OPTIONS = {
+    "maxiter": 20,
+    "initial_trust_radius": 2.0,
+    "max_trust_radius": 4.0,
+    "inexact": False,
+    "eta": 0.0,
+}
 #: A setting is determined if the sigma of its logarithm is below this.
 DETERMINED = 0.2
 #: A noise that is far too small has no slope. Steps of these sizes are tried to leave that plateau.
@@ -49,6 +55,7 @@ class NoiseFit:
         self._information = np.zeros((len(knobs), len(knobs)))
         #: A gain that is not worth going on for.
         self.tolerance = 0.0
+        self._setbacks = 0
         self._others: Setting = {}
         self.change(others)
 
@@ -73,34 +80,18 @@ class NoiseFit:
 
     def descend(self) -> None:
         """Move the free knobs to the nearest minimum."""
-        free, failures = self.free, 0
-
-        def whole(part: Array) -> Array:
-            point = self.point.copy()
-            point[free] = part
-            return point
-
-        def accept(part: Array) -> None:
-            nonlocal failures
-            failures = failures + 1 if np.array_equal(part, self.point[free]) else 0
-            self.point = whole(part)
-            gradient, hessian = self._derivatives(self.point)
-            self.errors[free] = np.sqrt(self._covariance().diagonal()[free])
-            promise = gradient @ np.linalg.solve(hessian, gradient) / 2
-            if promise < max(SMALL_GAIN, self.tolerance) or failures > FAILURES:
-                raise _FinishedError
-
-        if not free.any():
+        if not self.free.any():
             return
+        self._setbacks = 0
         with suppress(_FinishedError), np.errstate(all="ignore"):
-            accept(self.point[free])
+            self._take(self.point[self.free])
             minimize(
-                lambda part: self._totals([whole(part)])[0],
-                self.point[free],
+                lambda part: self._totals([self._whole(part)])[0],
+                self.point[self.free],
                 method="trust-krylov",
-                jac=lambda part: self._derivatives(whole(part))[0],
-                hess=lambda part: self._derivatives(whole(part))[1],
-                callback=accept,
+                jac=lambda part: self._derivatives(self._better(part))[0],
+                hess=lambda part: self._derivatives(self._better(part))[1],
+                callback=self._take,
                 options=OPTIONS,
             )
 
@@ -108,11 +99,8 @@ class NoiseFit:
         """Put each poorly determined knob back to its start, unless the data object to that."""
         for index in np.argsort(-self.errors)[: np.count_nonzero(self.errors > DETERMINED)]:
             alone = self.point.copy()
-            # Where two knobs can stand in for each other, the other one must follow.
-            column = self._covariance()[:, index]
-            followed = self.point - column * self.point[index] / column[index]
-            alone[index] = followed[index] = 0.0
-            points = [self.point, alone, followed]
+            alone[index] = 0.0
+            points = [self.point, alone, self._along(index, -self.point[index])]
             now, *totals = (rows.sum() for rows in self._rows(points))
             if min(totals) < now + SIGNIFICANT:
                 self.point, self.free[index] = points[1 + int(np.argmin(totals))], False
@@ -120,9 +108,39 @@ class NoiseFit:
             self._slopes = {}
             self.descend()
 
+    def _whole(self, part: Array) -> Array:
+        point = self.point.copy()
+        point[self.free] = part
+        return point
+
+    def _better(self, part: Array) -> Array:
+        """SciPy asks for derivatives even where it is about to refuse a step. Those cost runs."""
+        new, old = self._totals([self._whole(part), self.point])
+        return self._whole(part) if new < old else self.point
+
+    def _take(self, part: Array) -> None:
+        """Go to this point, and end the search if little is left to gain."""
+        new, old = self._totals([self._whole(part), self.point])
+        self.point = self._whole(part)
+        self._setbacks += old - new < max(SIGNIFICANT, self.tolerance)
+        gradient, hessian = self._derivatives(self.point)
+        self.errors[self.free] = np.sqrt(self._covariance().diagonal()[self.free])
+        promise = gradient @ np.linalg.solve(hessian, gradient) / 2
+        if promise < max(SMALL_GAIN, self.tolerance) or self._setbacks > MAX_SETBACKS:
+            raise _FinishedError
+
+    def _along(self, index: int, distance: float) -> Array:
+        """The point with one knob moved, and with those that can stand in for it following."""
+        column = self._covariance()[:, index]
+        return np.asarray(self.point + distance * (column / column[index]))
+
     def _leap(self) -> bool:
-        units = np.eye(len(self.point))[self.errors > DETERMINED]
-        points = [self.point, *(self.point + leap * unit for unit in units for leap in LEAPS)]
+        points = [self.point]
+        for index in np.flatnonzero(self.errors > DETERMINED).tolist():
+            unit = np.eye(len(self.point))[index]
+            points += [self.point + leap * unit for leap in LEAPS]
+            if self.point[index] > LEAPS[0]:
+                points.append(self._along(index, -self.point[index]))
         totals = self._totals(points)
         if min(totals) > totals[0] - max(SIGNIFICANT, self.tolerance):
             return False
@@ -157,9 +175,10 @@ class NoiseFit:
             information = self._information[np.ix_(free, free)] = self._scatter(slopes)
             # A forward difference is the slope half a step further on.
             gradient = slopes.clip(-JUMP, JUMP).sum(axis=1) - STEP / 2 * information.diagonal()
-            gradient += point[free] / PRIOR**2
             # Far from the minimum all slopes agree, and their scatter would allow any step.
-            damping = np.where(np.abs(gradient) > information.diagonal(), np.abs(gradient), 0.0)
+            steepness = np.abs(gradient)
+            damping = (steepness > information.diagonal()) * (steepness + steepness.clip(max=2.0))
+            gradient += point[free] / PRIOR**2
             hessian = information + np.diag(damping + 1.0 / PRIOR**2)
             self._slopes = {point.tobytes(): (gradient, hessian)}
         return self._slopes[point.tobytes()]

@@ -1,6 +1,7 @@
 """The cost of a setting, over all the recordings."""
 
 from collections.abc import Callable, Sequence
+from enum import Enum
 from itertools import islice
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.errors import FusionError
+from kf_fusion.sensors.sensor import Sensor
 from kf_fusion.tuning.knobs import Setting, as_values
 from kf_fusion.tuning.recording import SPANS, Recording, is_held_out
 from kf_fusion.tuning.trial import Task, Trial, joined
@@ -19,6 +21,24 @@ TRUTH = -1
 #: What a reading costs beyond the worst of its sensor's, if a setting keeps it from being compared.
 EVASION = 5.0
 FEWEST_READINGS = 20
+
+
+class Gating(Enum):
+    """The least share of good readings that a gate passes, in each stage of the fit."""
+
+    #: A gate would lock a badly set filter out. Huber's weights stand in for it.
+    NONE = 1.0
+    #: Only gross outliers are refused, since each reading that crosses a gate makes the cost jump.
+    WIDE = 1.0 - 1e-7
+    OWN = 0.0
+
+    def changes(self, sensor: Sensor[Any]) -> dict[str, Any]:
+        """The keys to set."""
+        if sensor.settings.gate >= self.value:
+            return {}
+        unguarded = self is Gating.NONE and sensor.settings.robust == "none"
+        robust = "huber" if unguarded else sensor.settings.robust
+        return {f"{sensor.key}.gate": self.value, f"{sensor.key}.robust": robust}
 
 
 class Objective:
@@ -38,16 +58,8 @@ class Objective:
         self.counted = self.fitted = self._fresh
         #: By the sensor's index: one in how many of its readings the fit sees.
         self.thinning: dict[int, int] = {}
-        #: Whether the config's own gates are in use.
-        self.gated = False
-        sensors = [sensor for sensor in fusion.sensors.values() if sensor.outputs]
-        self._singly = {f"{sensor.key}.repeats": 1.0 for sensor in sensors if sensor.is_global}
-        # A gate locks a badly set filter out, and Huber's weights do not.
-        self._ungated: dict[str, Any] = {}
-        for sensor in sensors:
-            self._ungated[f"{sensor.key}.gate"] = 1.0
-            if sensor.settings.robust == "none" and sensor.settings.gate < 1.0:
-                self._ungated[f"{sensor.key}.robust"] = "huber"
+        self.gating = Gating.NONE
+        self._sensors = [sensor for sensor in fusion.sensors.values() if sensor.outputs]
 
     def begin(self, setting: Setting, thinning: dict[int, int]) -> None:
         """Whatever the filter compares under this setting counts from now on, for every setting."""
@@ -63,7 +75,9 @@ class Objective:
 
     def trials(self, settings: Sequence[Setting]) -> list[Trial]:
         """A run of the fit's readings for each setting."""
-        changes = self._singly | ({} if self.gated else self._ungated)
+        changes = {f"{sensor.key}.repeats": 1.0 for sensor in self._sensors if sensor.is_global}
+        for sensor in self._sensors:
+            changes |= self.gating.changes(sensor)
         return self.run([Task(as_values(each) | changes, self.thinning) for each in settings])
 
     def run(self, tasks: Sequence[Task]) -> list[Trial]:

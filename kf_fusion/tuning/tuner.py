@@ -13,7 +13,7 @@ from kf_fusion.tuning import noise_fit, offset_fit
 from kf_fusion.tuning.knobs import Kind, Knob, Setting, as_values, find_knobs
 from kf_fusion.tuning.lasting_errors import readings_per_error
 from kf_fusion.tuning.noise_fit import NoiseFit
-from kf_fusion.tuning.objective import TRUTH, Objective
+from kf_fusion.tuning.objective import TRUTH, Gating, Objective
 from kf_fusion.tuning.offset_fit import Offset, fit_offset, with_none_early
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.trial import Task, Trial
@@ -98,13 +98,13 @@ class Tuner:
         fit.search()
         self._fit_offsets()
         self._thin_out()
-        self._stage, self._objective.gated = "noise, in detail", True
+        self._stage, self._objective.gating = "noise, in detail", Gating.WIDE
         fit.tolerance = 0.0
         fit.change({})
         fit.search()
         self._stage = "what the data cannot determine"
         fit.restore_undetermined()
-        self._stage = "checking"
+        self._stage, self._objective.gating = "checking", Gating.OWN
         knobs = self._results()
         return Tuning(knobs, *self._check({knob: each.value for knob, each in knobs.items()}))
 

@@ -15,7 +15,7 @@ from kf_fusion.scenarios.worlds import motion
 TRUE_NOISE = {
     "model.noise.acceleration": 1.0,
     "sensors.camera.sigma": 0.1,
-    "sensors.speed.sigma": 0.1,
+    "sensors.speed.sigma": 0.3,
 }
 
 

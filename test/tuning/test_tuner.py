@@ -57,8 +57,9 @@ def test_noise_wrong_by_30_times_and_a_delay_are_recovered(tmp_path, factors):
     assert fitted["sensors.camera.time_offset"].value == pytest.approx(-0.1, abs=0.02)
     assert fitted["sensors.speed.time_offset"].value == 0.0
     assert fitted["sensors.camera.repeats"].value == 1.0
-    fresh = point_run(2, late, duration=400)
-    assert 0.7 < nees(config.with_values(tuning.values), fresh, ("x", "y", "vx", "vy")) < 1.3
+    tuned, states = config.with_values(tuning.values), ("x", "y", "vx", "vy")
+    fresh = [nees(tuned, point_run(seed, late, duration=15), states) for seed in range(20, 30)]
+    assert 0.75 < np.mean(fresh) < 1.25
 
 
 def test_a_wheeled_robot_is_recovered_and_its_slip_left_alone(tmp_path):
@@ -94,7 +95,7 @@ def test_outliers_neither_inflate_the_noise_nor_hide_good_readings(tmp_path, fac
     fitted = by_key(tuning)
     for key, true in TRUE_NOISE.items():
         assert fitted[key].value == pytest.approx(true, rel=0.25)
-    assert tuning.after["camera"].refused == pytest.approx(0.05, abs=0.03)
+    assert tuning.after["camera"].size == pytest.approx(1.0, abs=0.3)
 
 
 def test_the_likelihood_is_a_density_so_refusing_readings_never_pays():
@@ -163,4 +164,4 @@ def test_matrices_are_scaled_as_a_whole(tmp_path):
     config = parse_config({"filter": "kf", "model": model, "sensors": {"speed": sensor}})
     values = tune(config, tmp_path, run).values
     assert values["model.Q"][0] ** 0.5 == pytest.approx(0.1**0.5, rel=0.25)
-    assert values["sensors.speed.R"][0] ** 0.5 == pytest.approx(0.1, rel=0.25)
+    assert values["sensors.speed.R"][0] ** 0.5 == pytest.approx(0.3, rel=0.25)
