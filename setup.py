@@ -47,6 +47,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/resource", ["resource/command_path.dsv"]),
         *shared("launch", "config", "config/logs", "config/scenarios"),
     ],
     install_requires=[

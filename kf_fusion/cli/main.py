@@ -26,6 +26,7 @@ COMMANDS = {
 }
 USER_MISTAKE = 2
 INTERRUPTED = 130
+READER_LEFT = 141
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -88,6 +89,10 @@ def _guarded(run: Callable[[], int]) -> int:
         return run()
     except FusionError as error:
         print(f"error: {error}", file=sys.stderr)
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return READER_LEFT
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
