@@ -38,7 +38,9 @@ class Prior:
 
     def __init__(self, assembly: Assembly) -> None:
         self._assembly = assembly
-        names, body, sensors = assembly.names, assembly.motion.body, assembly.sensors
+        names, body = assembly.names, assembly.motion.body
+        #: The sensors that a start may wait for.
+        self.sensors = sensors = [each for each in assembly.sensors if each.settings.enabled]
         self.yaw = names.index("yaw") if body.rotation else None
         self.can_locate = any(sensor.locates for sensor in sensors)
         self._orients = any(sensor.orients for sensor in sensors)

@@ -87,7 +87,7 @@ class Starter:
     def lacks_level(self, belief: Belief, guesses: Mapping[str, float]) -> bool:
         """Whether it must still wait to learn which way is up."""
         wanted = self._assembly.motion.needs_level and any(
-            s.settings.type == "imu" for s in self._sensors
+            s.settings.type == "imu" for s in self.prior.sensors
         )
         return wanted and "roll" not in belief.given and "roll" not in guesses
 
@@ -97,7 +97,7 @@ class Starter:
             return "an IMU's acceleration or orientation, to learn which way is up"
         if not belief.lost:
             return "a first usable measurement"
-        names = " or ".join(sensor.name for sensor in self._sensors if sensor.locates)
+        names = " or ".join(sensor.name for sensor in self.prior.sensors if sensor.locates)
         if recent.since is None:
             return f"a usable measurement from {names}, to find the position"
         return f"more anchors or directions from {names}, to fix the position; or set initial.state"

@@ -77,3 +77,15 @@ def test_retuning_refuses_another_structure(fusion, change):
     with pytest.raises(ConfigError, match="Restart"):
         fusion.retune(fusion.config.with_values(change))
     assert fusion.add("gps", stamp(21), [21.0, 0.0]).fused
+
+
+def test_the_start_does_not_wait_for_a_disabled_sensor_which_takes_over_once_enabled():
+    fusion = make("wheeled", SENSORS | {"gps": SENSORS["gps"] | {"enabled": False}})
+    for t, x, y, _, speed, turn in drive(40.1, start=(50.0, 20.0, 2.0)):
+        if stamp(t) == stamp(10):
+            assert position_error(fusion, 9.9, 0.0) < 0.1
+            fusion.retune(fusion.config.with_values({"sensors.gps.enabled": True}))
+        fusion.add("gps", stamp(t), [x, y])
+        assert fusion.add("wheels", stamp(t), [speed, turn]).fused
+    assert position_error(fusion, x, y) < 0.1
+    assert fusion.estimate().value("yaw") == pytest.approx(2.0, abs=0.02)
