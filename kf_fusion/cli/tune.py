@@ -1,6 +1,7 @@
 """kf-fusion tune: fit a config's noise settings to logs."""
 
 import argparse
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from tqdm import tqdm
 
 from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
-from kf_fusion.files.staging import refuse_overwriting, staged_folder
+from kf_fusion.files.staging import refuse_overwriting
 from kf_fusion.logs.opening import open_log
 from kf_fusion.tuning.account import terminal_lines, tuned_draft
 from kf_fusion.tuning.recording import load_recording
@@ -40,8 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise FusionError(f"--jobs is {jobs}. Give 1 or more.")
     if config.filter in UNTUNABLE_FILTERS:
         raise FusionError(f"{config.source}: filter {config.filter} cannot be tuned. Choose ekf.")
-    if out.is_dir():
-        raise FusionError(f"{out} is a folder. Give --out the name of a file.")
+    _require_writable(out)
     recordings = []
     for path in arguments.logs:
         with open_log(path) as log:
@@ -49,12 +49,20 @@ def run(arguments: argparse.Namespace) -> int:
             recordings.append(load_recording(config, log, arguments.truth))
     address = arguments.scheduler
     workers = on_dask(recordings, address) if address else on_cores(recordings, jobs)
-    # Staging first finds an unwritable folder before the work is done, and not after.
-    with staged_folder(out.parent), workers as runner, _progress() as progress:
+    with workers as runner, _progress() as progress:
         tuning = Tuner(recordings, runner, progress).run()
-        tuned_draft(config, tuning, [path.resolve().name for path in arguments.logs]).write(out)
+    tuned_draft(config, tuning, [path.resolve().name for path in arguments.logs]).write(out)
     print(*terminal_lines(tuning), f"Wrote {out}", sep="\n")
     return 0
+
+
+def _require_writable(out: Path) -> None:
+    """Say so before the work is done, and not after."""
+    if out.is_dir():
+        raise FusionError(f"{out} is a folder. Give --out the name of a file.")
+    folder = next(parent for parent in out.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise FusionError(f"{folder} is not a folder that can be written to. Change --out.")
 
 
 @contextmanager

@@ -13,7 +13,8 @@ from kf_fusion.logs.side_files import find_table, read_anchors, read_datum
 from kf_fusion.messages.catalogue import LAYOUTS
 from kf_fusion.messages.transforms import TransformTree
 from kf_fusion.survey import entries
-from kf_fusion.survey.axes import RATES, find_axes
+from kf_fusion.survey.axes import find_axes
+from kf_fusion.survey.imu_entry import write_imu
 from kf_fusion.survey.model_choice import choose_model
 from kf_fusion.survey.roles import Roles, assign_roles
 from kf_fusion.survey.signals import Signal, read_signal
@@ -60,13 +61,13 @@ def _add_sensors(
 ) -> None:
     axes = {imu.name: find_axes(imu, roles) for imu in roles.of("imu")}
     for imu in roles.of("imu"):
-        if not any(map(imu.has, ("yaw", *RATES))):
+        if not imu.varying("yaw", f"w{axes[imu.name].up[1]}"):
             roles.drop(imu, "it has neither a turn rate nor a heading")
     model = choose_model(roles, [(imu, axes[imu.name]) for imu in roles.of("imu")], draft)
     for kind, signal in roles.chosen:
         entry = entries.Entry(_name(kind, signal, draft), signal, roles, anchors, model, draft)
         if kind == "imu":
-            entries.imu(entry, axes[signal.name], not set(placed).isdisjoint(signal.stream.frames))
+            write_imu(entry, axes[signal.name], not set(placed).isdisjoint(signal.stream.frames))
         else:
             entries.WRITERS[kind](entry)
 

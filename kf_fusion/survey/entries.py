@@ -11,11 +11,6 @@ from kf_fusion.config.writing import Draft, rounded
 from kf_fusion.messages.catalogue import ACCELERATION, ANGLES, POSE, POSITION, TWIST
 from kf_fusion.survey.axes import (
     RATES,
-    Axes,
-    compass_heading,
-    gyro_heading,
-    points_east,
-    turn_ratio,
 )
 from kf_fusion.survey.landmarks import reads_depth
 from kf_fusion.survey.model_choice import Model, in_world
@@ -24,8 +19,6 @@ from kf_fusion.survey.signals import Signal
 
 #: Sigmas of a stand-alone receiver, in metres: its scatter, its drift and its lasting offset.
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
-#: Sigmas, in radians, of the zero of a true compass, and of a yaw that starts anywhere.
-COMPASS_OFFSET, ANY_OFFSET = 0.3, 3.14
 #: The least noise that is believed of a reading, however smooth it is.
 FLOORS = (
     dict.fromkeys((*POSITION, "range", "range_rate", *TWIST[:3]), 0.02)
@@ -90,7 +83,8 @@ def scatter(signal: Signal, field: str) -> float:
     return max(found, FLOORS.get(field, 1e-6))
 
 
-def _each(components: Sequence[str], sigmas: Mapping[str, float]) -> dict[str, float]:
+def only(components: Sequence[str], sigmas: Mapping[str, float]) -> dict[str, float]:
+    """The sigmas of these components."""
     return {part: sigmas[part] for part in components if part in sigmas}
 
 
@@ -135,7 +129,11 @@ def velocity(entry: Entry) -> None:
     """Wheels, or a velocity over the ground."""
     fused = entry.usable(TWIST)
     if in_world(entry.signal, entry.roles):
-        fused = [part for part in TWIST[:3] if f"{part[1]}" in entry.model.components]
+        fused = [
+            part
+            for part in TWIST[:3]
+            if part[1] in entry.model.components and entry.signal.has(part)
+        ]
         entry.start("velocity", fused)
         entry.set("frame", "world", "Assumed, as it has no turn rate and is no forward speed.")
         entry.guess_noise(fused)
@@ -150,8 +148,8 @@ def velocity(entry: Entry) -> None:
         entry.calibrate(
             "A wheel's size is never exact, and wheels slip in turns.",
             scale=0.05,
-            bias=_each(fused, {"wz": 0.01}),
-            drift=_each(fused, {"wz": 0.02}),
+            bias=only(fused, {"wz": 0.01}),
+            drift=only(fused, {"wz": 0.02}),
             drift_time=2.0,
         )
 
@@ -167,57 +165,8 @@ def control(entry: Entry) -> None:
         entry.calibrate(
             "A robot falls short of its commands, and veers.",
             scale=0.1,
-            bias=_each(fused, {"wz": 0.01}),
+            bias=only(fused, {"wz": 0.01}),
         )
-
-
-def imu(entry: Entry, axes: Axes, placed: bool) -> None:
-    """`placed` says whether TF gives its mount."""
-    signal, spatial = entry.signal, "roll" in entry.model.components
-    rates = [part for part in RATES if spatial and signal.has(part)]
-    rates = rates or (["wz"] if signal.has(f"w{axes.up[1]}") else [])
-    forces = entry.usable(ACCELERATION) if entry.model.type == "inertial" else []
-    tilt = signal.varying(*ANGLES[:2]) if spatial and not forces else []
-    compass = ["yaw"] if not forces and _has_compass(signal, axes) else []
-    fused = [*tilt, *compass, *rates, *forces]
-    entry.start("imu", fused)
-    if not placed and (axes.up != "+z" or axes.force_scale):
-        evidence = "gravity" if axes.force_scale > 0.0 else "the robot's turns"
-        entry.set(
-            "mount", axes.mount, f"Assumed: with no TF, {evidence} put its {axes.up} axis up."
-        )
-    scales = dict.fromkeys(ACCELERATION if forces else (), axes.force_scale)
-    scales |= dict.fromkeys(RATES, axes.rate_scale)
-    if odd := {part: rounded(scale, 6) for part, scale in scales.items() if scale != 1.0}:
-        entry.set("unit_scale", odd, "Assumed from gravity and turns: these break REP 145.")
-    usual = {"wz": max(0.01, axes.rate_scale * scatter(signal, f"w{axes.up[1]}"))}
-    entry.guess_noise(fused, usual if not spatial else None)
-    offset = COMPASS_OFFSET
-    if (
-        compass
-        and entry.roles.is_located
-        and not points_east(compass_heading(signal, axes.up), entry.roles)
-    ):
-        offset = ANY_OFFSET
-    entry.weigh("student" if compass else "huber", SUDDEN_IS_REAL)
-    entry.calibrate(
-        "A gyro has a bias" + (", and a compass an offset that iron disturbs." if compass else "."),
-        scale=_each(fused, {"wz": 0.02} if entry.roles.is_located else {}),
-        bias=_each(
-            fused, dict.fromkeys(RATES, 0.01) | dict.fromkeys(forces, 0.2) | {"yaw": offset}
-        ),
-        bias_walk=_each(fused, dict.fromkeys(RATES, 1e-4) | dict.fromkeys(forces, 0.01)),
-        drift=_each(fused, {"yaw": 0.1}),
-        drift_time=30.0 if compass else None,
-    )
-
-
-def _has_compass(signal: Signal, axes: Axes) -> bool:
-    """A yaw is of use if it turns as the gyro does."""
-    if not signal.varying("yaw"):
-        return False
-    gyro = gyro_heading(signal, axes.up)
-    return gyro is None or (turn_ratio(compass_heading(signal, axes.up), gyro) or 0.0) > 0.0
 
 
 def ranges(entry: Entry) -> None:

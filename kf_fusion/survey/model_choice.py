@@ -35,8 +35,7 @@ def choose_model(roles: Roles, imus: list[tuple[Signal, Axes]], draft: Draft) ->
     if complete and not has_wheels and roles.is_located:
         draft.set("model.type", "inertial", "Without odometry, the IMU carries it between fixes.")
         return Model("inertial", (*POSITION, "roll", "pitch", "yaw", *TWIST, *ACCELERATION))
-    has_heading = any(imu.has("wz") or imu.has("yaw") for imu, _ in imus)
-    if has_wheels or has_heading or roles.of("pose", "range_bearing", "radar_velocity"):
+    if has_wheels or imus or roles.of("pose", "range_bearing", "radar_velocity"):
         draft.set("model.type", "wheeled", "A robot on level ground that drives where it points.")
         sideways = ("vy",) if any(_moves_along(twist, "vy") for twist in twists) else ()
         if sideways:

@@ -110,6 +110,8 @@ def _objection(signal: Signal, kind: str, anchors: Collection[str]) -> str:
         return "by its name it is no sensor"
     if kind != "imu" and OUTPUT_NAME.search(signal.name):
         return "by its name it is another filter's output"
+    if not signal.columns and signal.message.endswith("MultiArray"):
+        return "its label does not name an id and a range"
     if not signal.columns:
         return "it has no usable fix" if signal.message == "NavSatFix" else "it has no usable data"
     if not kind:

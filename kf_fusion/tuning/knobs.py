@@ -20,11 +20,9 @@ from kf_fusion.tuning.recording import Recording
 ALIKE = (("x", "y"), ("roll", "pitch"), ("wx", "wy", "wz"), ("ax", "ay", "az"))
 #: Positive numbers that only some kinds of sensor have.
 SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "multipath")
-#: Stated sigmas vary if their largest is this many times their smallest.
-VARYING = 1.05
 #: No setting moves further than this factor.
 REACH = math.log(1e4)
-LEAST_RESPONSE_TIME, MOST_REFLECTED = 0.02, 0.95
+LEAST_RESPONSE_TIME, LEAST_SCALE, MOST_REFLECTED = 0.02, 1e-6, 0.95
 
 
 class Kind(Enum):
@@ -119,22 +117,21 @@ def _model_knobs(model: Any) -> Iterator[Knob]:
 
 
 def _noise_knobs(sensor: Sensor[Any], sigmas: Array) -> Iterator[Knob]:
-    settings = sensor.settings
+    """A sigma that the messages state is scaled, not replaced: one day it may be much larger."""
+    settings, key = sensor.settings, sensor.key
     if getattr(settings, "r", ()):
-        yield Knob(f"{sensor.key}.r", 1.0, matrix=tuple(np.ravel(settings.r).tolist()))
+        yield Knob(f"{key}.r", 1.0, matrix=tuple(np.ravel(settings.r).tolist()))
     elif sensor.outputs:
-        columns = dict(zip(sensor.fused, sigmas.T, strict=False))
-        varying = [part for part, each in columns.items() if each.max() > VARYING * each.min()]
-        fixed = {
-            part: float(f"{np.median(columns[part]):.6g}")
-            for part in columns
-            if part not in varying
+        assumed = {
+            part: sensor.measured[part]
+            for part, column in zip(sensor.fused, sigmas.T, strict=False)
+            if np.allclose(column, sensor.measured[part], rtol=1e-12, atol=0.0)
         }
-        yield from _grouped(f"{sensor.key}.sigma", fixed)
-        if varying:
-            scales = per_component(settings.sigma_scale, sensor.fused, sensor.key)
-            starts = {part: scales.get(part, 1.0) for part in varying}
-            yield from _grouped(f"{sensor.key}.sigma_scale", starts)
+        fixed = assumed | per_component(settings.sigma, sensor.fused, key)
+        scales = per_component(settings.sigma_scale, sensor.fused, key)
+        stated = {part: scales.get(part, 1.0) for part in sensor.fused if part not in fixed}
+        yield from _grouped(f"{key}.sigma", fixed)
+        yield from _grouped(f"{key}.sigma_scale", stated, LEAST_SCALE)
 
 
 def _error_knobs(sensor: Sensor[Any]) -> Iterator[Knob]:
@@ -164,10 +161,10 @@ def _other_knobs(sensor: Sensor[Any]) -> Iterator[Knob]:
         yield Knob(f"{sensor.key}.repeats", settings.repeats, Kind.REPEATS)
 
 
-def _grouped(key: str, starts: Mapping[str, float]) -> Iterator[Knob]:
+def _grouped(key: str, starts: Mapping[str, float], least: float = 1e-12) -> Iterator[Knob]:
     groups: dict[tuple[Any, float], list[str]] = {}
     for part, start in starts.items():
         family = next((family for family in ALIKE if part in family), part)
         groups.setdefault((family, start), []).append(part)
     for (_, start), parts in groups.items():
-        yield Knob(key, start, parts=tuple(parts), least=min(start, 1e-12))
+        yield Knob(key, start, parts=tuple(parts), least=min(start, least))

@@ -28,14 +28,16 @@ class Offset(NamedTuple):
     error: float
 
 
-def fit_offset(objective: Objective, setting: Setting, knob: Knob) -> Offset:
-    """The best offset with the others as they are; its start, unless the data clearly object."""
+def fit_offset(
+    objective: Objective, setting: Setting, knob: Knob, followers: Sequence[Knob]
+) -> Offset:
+    """The best offset, with its followers moving alike; its start, unless the data object."""
     spans = np.unique(objective.spans[objective.fitted], return_inverse=True)[1]
     costs: dict[float, Array] = {}
 
     def scan(values: Sequence[float]) -> Array:
         new = [value for value in dict.fromkeys(values) if value not in costs]
-        rows = objective.fit_costs([setting | {knob: value} for value in new])
+        rows = objective.fit_costs([setting | shifted(setting, knob, v, followers) for v in new])
         costs.update((v, np.bincount(spans, each)) for v, each in zip(new, rows, strict=True))
         return np.array([costs[value].sum() for value in values])
 
@@ -53,6 +55,11 @@ def fit_offset(objective: Objective, setting: Setting, knob: Knob) -> Offset:
     gains = costs[knob.start] - costs[value]
     convincing = gains.sum() > max(CLEAR_RISE, CONVINCING * gains.std() * math.sqrt(len(gains)))
     return Offset(value if convincing else knob.start, _error(costs, value))
+
+
+def shifted(setting: Setting, knob: Knob, value: float, followers: Sequence[Knob]) -> Setting:
+    """The offsets that change when one takes this value."""
+    return {knob: value} | {other: setting[other] + value - setting[knob] for other in followers}
 
 
 def with_none_early(offsets: Mapping[Knob, Offset], commands: Sequence[Knob]) -> Setting:

@@ -14,7 +14,7 @@ from kf_fusion.tuning.knobs import Kind, Knob, Setting, as_values, find_knobs
 from kf_fusion.tuning.lasting_errors import readings_per_error
 from kf_fusion.tuning.noise_fit import NoiseFit
 from kf_fusion.tuning.objective import TRUTH, Gating, Objective
-from kf_fusion.tuning.offset_fit import Offset, fit_offset, with_none_early
+from kf_fusion.tuning.offset_fit import Offset, fit_offset, shifted, with_none_early
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.workers import Runner
@@ -115,21 +115,20 @@ class Tuner:
         return self._objective.names.index(knob.sensor or "")
 
     def _fit_offsets(self) -> None:
-        """Only differences show in the data, so the sensor with most readings is the clock."""
+        """Each is found against the busiest sensor. Only truth can move that clock itself."""
         sources = self._objective.sources[self._objective.fitted]
         knobs = self._of(Kind.OFFSET)
         knobs.sort(key=lambda knob: -np.count_nonzero(sources == self._source(knob)))
-        if not self._has_truth:
-            clock = knobs.pop(0)
-            self._offsets[clock] = Offset(clock.start, 0.0)
+        clock, *others = knobs
+        self._offsets[clock] = Offset(clock.start, 0.0)
         for _ in range(2):
             self._stage, moved = "time offsets", False
-            for knob in knobs:
-                setting = self._fit.setting()
-                value, error = self._offsets[knob] = fit_offset(self._objective, setting, knob)
-                if value != setting[knob]:
-                    moved |= abs(value - setting[knob]) > error
-                    self._fit.change({knob: value})
+            for knob in knobs if self._has_truth else others:
+                setting, followers = self._fit.setting(), others if knob is clock else []
+                offset = self._offsets[knob] = fit_offset(self._objective, setting, knob, followers)
+                if offset.value != setting[knob]:
+                    moved |= abs(offset.value - setting[knob]) > offset.error
+                    self._fit.change(shifted(setting, knob, offset.value, followers))
             if not moved:
                 return
             self._stage = "noise"

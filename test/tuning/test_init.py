@@ -148,6 +148,13 @@ def test_a_simulated_log_gets_a_model_that_fuses_it(tmp_path, name, model):
     assert_replays(log, tmp_path)
 
 
+def test_labelled_arrays_of_pseudoranges_are_found_in_a_bag(tmp_path):
+    log = tmp_path / "bag"
+    assert main(["simulate", "pseudorange", "--bag", "--duration", "10", "--out", str(log)]) == 0
+    assert init(log, tmp_path).sensors["pseudorange"].fuse == ("range", "range_rate")
+    assert_replays(log, tmp_path)
+
+
 def assert_replays(log, tmp_path):
     out = tmp_path / "out"
     assert main(["replay", str(tmp_path / "config.yaml"), str(log), "--out", str(out)]) == 0
@@ -196,6 +203,7 @@ def test_a_log_with_nothing_to_fuse_says_why(tmp_path, capsys):
         ("novatel_bestpos.db3", {"gps"}),
     ],
 )
-def test_real_bags_replay_with_nothing_typed(shared_data, tmp_path, name, sensors):
+def test_real_bags_replay_with_nothing_typed(shared_data, tmp_path, monkeypatch, name, sensors):
+    monkeypatch.delenv("KF_FUSION_NO_NUMBA")
     assert set(init(shared_data / "bags" / name, tmp_path).sensors) == sensors
     assert_replays(shared_data / "bags" / name, tmp_path)

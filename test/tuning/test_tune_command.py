@@ -80,6 +80,7 @@ def test_mistakes_are_refused_and_write_nothing(files, tmp_path, capsys):
         ((config, log, config), "is an input"),
         ((config, log, log / "camera.csv"), "is an input"),
         ((config, log, tmp_path), "is a folder"),
+        ((config, log, config / "out.yaml"), "can be written to"),
         ((config, log, out, "--jobs", "0"), "--jobs is 0"),
         ((config, other, out, "--jobs", "1"), "Record for longer"),
         ((config, other, out, "--truth"), "has no truth.csv"),

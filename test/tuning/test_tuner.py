@@ -125,7 +125,7 @@ def test_errors_that_last_and_have_no_state_do_not_make_the_filter_too_sure(tmp_
     assert 0.3 < nees(config.with_values(values), fresh, ("x", "y")) < 1.5
 
 
-def test_stated_sigmas_that_vary_are_scaled_and_not_replaced(tmp_path):
+def test_stated_sigmas_are_scaled_and_not_replaced(tmp_path):
     run = point_run(9)
     camera, speed = run.readings
     stated = camera.sigmas * np.where(camera.times % 2 < 1, 0.09, 0.11)[:, None]
