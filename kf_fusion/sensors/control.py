@@ -46,6 +46,7 @@ class Control(Sensor[ControlSettings]):
     """Each component is held in the row, with the time at which it lapses."""
 
     needs = "controls"
+    placements = ()
     stateful = plain = True
 
     def equations(self) -> dict[str, str]:

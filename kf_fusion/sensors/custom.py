@@ -36,6 +36,7 @@ Settings = TypeVar("Settings", bound=SensorSettings)
 class CustomSensor(Sensor[Settings]):
     """Nothing is known of what it measures, so it may well tie the robot to the world."""
 
+    placements = ()
     orients = is_global = plain = True
 
     def named(self, equations: dict[str, str], angles: Sequence[str] = ()) -> dict[str, str]:

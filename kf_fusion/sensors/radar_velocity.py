@@ -45,6 +45,7 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
     measured: Mapping[str, float] = dict.fromkeys(LINEAR_TWIST, 0.2)
     extras = ("bearing", "elevation", "range_rate")
     needs = "a heading and a velocity"
+    placements = ("mount",)
     takes_scans = True
 
     def equations(self) -> dict[str, str]:

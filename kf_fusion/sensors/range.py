@@ -56,6 +56,7 @@ class Range(Sensor[Settings]):
     """The distance from the sensor's mount."""
 
     measured: Mapping[str, float] = {"range": 0.5}
+    placements = ("mount",)
     locates = orients = is_global = takes_ids = True
 
     def equations(self) -> dict[str, str]:

@@ -57,6 +57,8 @@ class Sensor(ABC, Generic[Settings]):
     angles: tuple[str, ...] = ()
     #: What the model must have for it, for the error message.
     needs = "a position"
+    #: Which of the settings `mount` and `site` have a part in it.
+    placements: tuple[str, ...] = ("mount", "site")
     #: Whether components fail on their own, so that the gate judges them one by one.
     separable = False
     #: Whether it can find the position from nothing; if so it gives `seeds`.
@@ -92,6 +94,7 @@ class Sensor(ABC, Generic[Settings]):
         self.site = Placement(setup.system, settings.site, world_axes, f"{self.key}.site")
 
         equations = self.equations()
+        self._refuse_idle_placements()
         #: The measured components, as the config names them.
         self.fused = self._choose(equations)
         errors = SensorErrors(setup.system, name, settings.calibrate, self.fused, self.angles)
@@ -276,6 +279,17 @@ class Sensor(ABC, Generic[Settings]):
                 remedy = suggestion("" if known else component, equations)
                 raise ConfigError(f"{self.key}.fuse: {cause} '{component}'. {remedy}")
         return tuple(dict.fromkeys(chosen))
+
+    def _refuse_idle_placements(self) -> None:
+        for role in ("mount", "site"):
+            if role not in self.placements and any(getattr(self.settings, role)):
+                hint = " Its place on the robot is `mount`." if self.placements else ""
+                hint += (
+                    " Fixed beacons go under `anchors`." if hasattr(self.settings, "anchor") else ""
+                )
+                raise ConfigError(
+                    f"{self.key}.{role}: this sensor does not use it. Remove it.{hint}"
+                )
 
     def _scaled(self) -> Sequence[str]:
         return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)

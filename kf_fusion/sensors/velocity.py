@@ -94,6 +94,8 @@ class Velocity(Sensor[VelocitySettings]):
             )
         #: Whether the twist is in the world frame.
         self.in_world = self.orients = frame == "world" or not has_heading
+        if not self.in_world:
+            self.placements = ("mount",)
         return twist_equations(self, self.in_world)
 
     def usual_components(self, possible: Sequence[str]) -> Sequence[str]:

@@ -47,6 +47,12 @@ def file(tmp_path):
         ("model.type=ackermann", "model.wheelbase: missing"),
         ("initial.state.yaw=1", "initial.state: there is no state 'yaw'"),
         ("anchors.a=[1, 2, 3, 4]", "anchors.a: found 4 numbers"),
+        ("sensors.camera.type=range;sensors.camera.site=[1, 2, 0]", "go under `anchors`"),
+        ("sensors.camera.type=state;sensors.camera.mount=[1, 2, 0]", "mount: this sensor does not"),
+        (
+            "model.type=wheeled;sensors.camera.type=velocity;sensors.camera.site=[1, 2, 0]",
+            "on the robot is `mount`",
+        ),
         ("filter=kf;model.type=wheeled", "the model (wheeled) is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.type=radar", "the sensor 'camera' is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.calibrate.scale=0.1", "Choose ekf or ukf"),
