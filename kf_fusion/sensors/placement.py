@@ -1,5 +1,6 @@
 """A sensor's mount on the robot, or its site in the world."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ AXES_TO_ROS = {
     "ned": np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]),
     "frd": np.diag([1.0, -1.0, -1.0]),
 }
+#: A full turn, however it is rounded.
+LARGEST_ANGLE = math.tau + 0.1
 
 
 class Placement:
@@ -27,6 +30,8 @@ class Placement:
                 f"{key}: found {len(written)} numbers. "
                 "Give [x, y, z] or [x, y, z, roll, pitch, yaw]."
             )
+        if any(abs(angle) > LARGEST_ANGLE for angle in written[3:]):
+            raise ConfigError(f"{key}: an angle is over a full turn. Give radians, not degrees.")
         self._parameters, self._axes = system.parameters, AXES_TO_ROS[axes]
         self.offset_symbols = [system.parameter(0.0) for _ in range(3)]
         self.rotation_symbols = [[system.parameter(0.0) for _ in range(3)] for _ in range(3)]

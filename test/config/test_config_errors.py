@@ -53,6 +53,7 @@ def file(tmp_path):
             "model.type=wheeled;sensors.camera.type=velocity;sensors.camera.site=[1, 2, 0]",
             "on the robot is `mount`",
         ),
+        ("sensors.camera.site=[0, 0, 0, 0, 0, 90]", "site: an angle is over a full turn"),
         ("filter=kf;model.type=wheeled", "the model (wheeled) is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.type=radar", "the sensor 'camera' is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.calibrate.scale=0.1", "Choose ekf or ukf"),
