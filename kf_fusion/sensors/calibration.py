@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from kf_fusion.equations.system import Block, State, System
+from kf_fusion.errors import ConfigError
 from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
 from kf_fusion.sensors.settings import Calibration, per_component
 
@@ -40,6 +41,8 @@ class SensorErrors:
                 if state.fades:
                     self._let_fade(system, symbol, state.sigma, kept)
         biases = self.symbols["bias"]
+        if settings.bias_walk and not biases:
+            raise ConfigError(f"{key}.bias_walk: there is no bias to wander. Set {key}.bias too.")
         for component, walk in per_component(
             settings.bias_walk, list(biases), f"{key}.bias_walk"
         ).items():

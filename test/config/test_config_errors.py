@@ -54,6 +54,7 @@ def file(tmp_path):
             "on the robot is `mount`",
         ),
         ("sensors.camera.site=[0, 0, 0, 0, 0, 90]", "site: an angle is over a full turn"),
+        ("sensors.camera.calibrate.bias_walk=0.1", "Set sensors.camera.calibrate.bias too"),
         ("filter=kf;model.type=wheeled", "the model (wheeled) is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.type=radar", "the sensor 'camera' is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.calibrate.scale=0.1", "Choose ekf or ukf"),
