@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from kf_fusion.arrays import Array
+from kf_fusion.errors import ConfigError
 from kf_fusion.measurement import Outcome
 from kf_fusion.models.motion import AXES
 from kf_fusion.sensors.mixing import Mixing
@@ -48,9 +49,14 @@ class Position(Sensor[PositionSettings]):
 
     def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
         """Degrees for a GPS receiver, else metres."""
-        if self.settings.type == "gps" or self.settings.message.endswith("NavSatFix"):
-            return GEODETIC if "z" in self.fused else GEODETIC[:2]
-        return super().usual_fields(mixing)
+        if self.settings.type != "gps" and not self.settings.message.endswith("NavSatFix"):
+            return super().usual_fields(mixing)
+        if self._scales:
+            raise ConfigError(
+                f"{self.key}.unit_scale: a fix is always in degrees and metres. Remove the key; "
+                "for x, y and z in other units, use type: position."
+            )
+        return GEODETIC if "z" in self.fused else GEODETIC[:2]
 
     def turning(self) -> Array:
         """From the site's axes to the world's."""

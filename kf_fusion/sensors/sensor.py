@@ -107,6 +107,10 @@ class Sensor(ABC, Generic[Settings]):
         self.inputs = (*self.measured, *self.extras)
         self._configured = self.configured_noise([sigma for _, sigma in constraints.values()])
         self._scales = per_component(settings.unit_scale, self._scaled(), f"{self.key}.unit_scale")
+        if 0.0 in self._scales.values():
+            raise ConfigError(
+                f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
+            )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
         self.payload_size = self._packer.size + self._configured.nbytes
         #: The names of the values that `Fusion.add` takes, in order.
