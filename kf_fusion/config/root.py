@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 from kf_fusion.config.keys import assign, flatten, unflatten
@@ -129,6 +130,7 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
                 "--ros-args --params-file FILE, or --ros-args -p config_file:=FILE."
             )
         _check_histogram(config)
+        _check_frames(config)
         for name, place in config.anchors.items():
             if not 1 <= len(place) <= 3:
                 raise ConfigError(
@@ -137,6 +139,21 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
     except ConfigError as error:
         raise ConfigError(f"{source}: {error}") from None
     return replace(config, parameters=nested, source=source)
+
+
+def _check_frames(config: Config) -> None:
+    """TF refuses a transform from a frame to itself."""
+    joined = {
+        "all": ("map", "odom", "base"),
+        "map": ("map", "odom", "base"),
+        "odom": ("odom", "base"),
+    }
+    for first, second in combinations(joined.get(config.publish_tf, ()), 2):
+        if (name := getattr(config, f"{first}_frame")) == getattr(config, f"{second}_frame"):
+            raise ConfigError(
+                f"{first}_frame: '{name}' is the {second}_frame too. Give each its own name, or "
+                "choose a publish_tf that leaves one out."
+            )
 
 
 def _check_histogram(config: Config) -> None:

@@ -57,6 +57,7 @@ def file(tmp_path):
         ("sensors.camera.calibrate.bias_walk=0.1", "Set sensors.camera.calibrate.bias too"),
         ("sensors.camera.unit_scale=0", "unit_scale: 0 makes every reading 0"),
         ("sensors.camera.type=gps;sensors.camera.unit_scale=1e-7", "a fix is always in degrees"),
+        ("map_frame=odom", "map_frame: 'odom' is the odom_frame too"),
         ("filter=kf;model.type=wheeled", "the model (wheeled) is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.type=radar", "the sensor 'camera' is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.calibrate.scale=0.1", "Choose ekf or ukf"),
