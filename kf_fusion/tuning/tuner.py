@@ -114,6 +114,9 @@ class Tuner:
     def _source(self, knob: Knob) -> int:
         return self._objective.names.index(knob.sensor or "")
 
+    def _is_command(self, knob: Knob) -> bool:
+        return not self._fusion.sensors[knob.sensor or ""].outputs
+
     def _fit_offsets(self) -> None:
         """Each is found against the busiest sensor. Only truth can move that clock itself."""
         sources = self._objective.sources[self._objective.fitted]
@@ -126,6 +129,9 @@ class Tuner:
             for knob in knobs if self._has_truth else others:
                 setting, followers = self._fit.setting(), others if knob is clock else []
                 offset = self._offsets[knob] = fit_offset(self._objective, setting, knob, followers)
+                if self._is_command(knob) and offset.error > offset_fit.DETERMINED:
+                    # A controller reacts to the motion that is predicted, which mimics a delay.
+                    offset = self._offsets[knob] = offset._replace(value=knob.start)
                 if offset.value != setting[knob]:
                     moved |= abs(offset.value - setting[knob]) > offset.error
                     self._fit.change(shifted(setting, knob, offset.value, followers))
@@ -164,8 +170,7 @@ class Tuner:
         if self._has_truth:
             values = {k: o.value for k, o in offsets.items() if o.error < math.inf}
         else:
-            commands = [k for k in offsets if not self._fusion.sensors[k.sensor or ""].outputs]
-            values = with_none_early(offsets, commands)
+            values = with_none_early(offsets, list(filter(self._is_command, offsets)))
         # The clock is known no better than the offset that is known best against it.
         least = min((offset.error for offset in offsets.values() if offset.error), default=math.inf)
         results = {}
