@@ -67,6 +67,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
 
     measured: Mapping[str, float] = {"range": 10.0, "range_rate": 0.5}
     extras = (*SATELLITE, *SATELLITE_VELOCITY, "system")
+    placements = ("mount",)
     locates = orients = is_global = takes_ids = separable = simultaneous = True
 
     def equations(self) -> dict[str, str]:
