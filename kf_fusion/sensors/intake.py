@@ -91,3 +91,16 @@ def as_rows(values: Any) -> list[list[float]]:
     if len(array) > MAX_RETURNS:
         raise FusionError(f"got a scan of {len(array)} returns. Thin it to {MAX_RETURNS} or fewer.")
     return list(array.tolist()) if array.size else []
+
+
+def as_single_row(values: Any) -> list[list[float]]:
+    """As `as_rows`, for a sensor that takes no scans. A column vector counts as a row."""
+    rows = as_rows(values)
+    if len(rows) < 2:
+        return rows
+    if len(rows[0]) > 1:
+        raise FusionError(
+            f"got {len(rows)} rows, but it takes no scans. Add each at its own stamp; or if they "
+            "are detections of which one is right, set candidates: true."
+        )
+    return [[value for (value,) in rows]]

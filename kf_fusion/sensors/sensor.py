@@ -21,7 +21,7 @@ from kf_fusion.models.custom import require_known
 from kf_fusion.models.motion import Motion
 from kf_fusion.sensors.calibration import SensorErrors
 from kf_fusion.sensors.datum import Datum
-from kf_fusion.sensors.intake import Intake, as_rows
+from kf_fusion.sensors.intake import Intake, as_rows, as_single_row
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise, resolve_noise
 from kf_fusion.sensors.placement import Placement
@@ -242,7 +242,7 @@ class Sensor(ABC, Generic[Settings]):
         if type(values) is not tuple and isinstance(values, Mapping):
             fields, values = tuple(values), list(values.values())
             require_known(fields, self.inputs, "values", "field")
-        rows = as_rows(values)
+        rows = as_rows(values) if self.takes_scans else as_single_row(values)
         if fields is None and rows:
             fields = self.fields_of(len(rows[0]))
         return self.prepare_rows(rows, self.intake(fields), covariance, id)

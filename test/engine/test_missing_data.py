@@ -77,6 +77,7 @@ def test_a_disabled_sensor_is_counted_and_not_fused():
     [
         (("camra", 0, [1, 2]), "Did you mean 'camera'"),
         (("camera", 0, [1, 2, 3]), "in the order x, y"),
+        (("camera", 0, [[1, 2], [3, 4]]), "got 2 rows, but it takes no scans"),
         (("camera", 0, ["a", "b"]), "Give numbers"),
         (("camera", 0, {"east": 1}), "no field 'east'"),
         (("camera", 0.5, [1, 2]), "integer nanoseconds"),
@@ -89,3 +90,9 @@ def test_a_callers_mistake_is_named_and_changes_nothing(arguments, words):
     with pytest.raises(FusionError, match=words):
         fusion.add(*arguments)
     assert fusion.health["camera"].received == 20
+
+
+def test_a_column_vector_is_one_measurement():
+    fusion = make("constant", CAMERA)
+    assert fusion.add("camera", 0, np.array([[1.0], [2.0]])).fused
+    np.testing.assert_allclose(fusion.estimate().mean, [1.0, 2.0])
