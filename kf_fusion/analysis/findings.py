@@ -12,6 +12,7 @@ from kf_fusion.analysis.fit import mounting_findings
 from kf_fusion.analysis.replay import ESTIMATE, Replay
 from kf_fusion.engine.health import Health
 from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
+from kf_fusion.live.inspections import datum_findings
 from kf_fusion.measurement import Outcome
 
 #: The share of a sensor's readings that may be dropped for one reason without comment.
@@ -63,6 +64,7 @@ def _whole_run(replay: Replay) -> Iterator[Finding]:
     if fusion.assembly.motion.body.rotation and fusion.estimate() and not fusion.heading_known:
         text = "motion has not revealed it by the end. Record a longer drive, or fuse a heading."
         yield Finding(Level.WARN, "Heading unknown", text)
+    yield from datum_findings(fusion)
     if score and score.coverage < HONEST_COVERAGE:
         text = (
             f"only {score.coverage:.0%} of its errors against truth are inside its own 95% bound. "

@@ -61,6 +61,12 @@ class Diagnosis(Enum):
         "Heading unknown",
         "the covariance says so until motion reveals it. Drive a few metres, or set the pose.",
     )
+    FAR_FROM_DATUM = (
+        Level.WARN,
+        "Far from the datum",
+        "the robot is {kilometres:.0f} km from it, where the map's plane no longer fits the "
+        "ground. Check datum.latitude and datum.longitude: they may be swapped, or lack a sign.",
+    )
     FRAME_CONTESTED = (
         Level.ERROR,
         "Two owners of a frame",

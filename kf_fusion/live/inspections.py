@@ -19,6 +19,8 @@ from kf_fusion.rotations import wrap
 from kf_fusion.sensors.sensor import Sensor
 
 SAMPLE_PERIOD = NANOSECONDS // 5
+#: Metres from the datum at which the ground has tilted by about a degree.
+FAR = 100e3
 FEWEST_FORCES, MOST_FORCES = 10, 100
 #: A leg is straight while the heading stays within this many radians of its start.
 STRAIGHT = 0.15
@@ -136,6 +138,15 @@ class Inspector:
             variance = np.frombuffer(payload)[-(len(sensor.components) ** 2)]
             for check in self._headings.values():
                 check.see_fix(complex(values["x"], values["y"]), math.sqrt(variance))
+
+
+def datum_findings(fusion: Fusion) -> list[Finding]:
+    """A wrong datum distorts the whole track, and no innovation shows it."""
+    estimate = fusion.estimate() if fusion.datum.origin else None
+    if estimate is None:
+        return []
+    distance = math.hypot(*map(estimate.value, fusion.assembly.motion.body.axes))
+    return [Diagnosis.FAR_FROM_DATUM(kilometres=distance / 1000)] if distance > FAR else []
 
 
 def _imu_parts(sensor: Sensor[Any]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from kf_fusion.engine.health import NIS_MEMORY
 from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
 from kf_fusion.live.feed import Feed
 from kf_fusion.live.feed_findings import feed_findings
+from kf_fusion.live.inspections import datum_findings
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.timekeeper import Timekeeper
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -127,6 +128,7 @@ class Monitor:
             yield Diagnosis.DEAD_RECKONING(sensors=" or ".join(self._localiser.global_sensors))
         if world.assembly.motion.body.rotation and not world.heading_known:
             yield Diagnosis.HEADING_UNKNOWN()
+        yield from datum_findings(world)
 
     def _filter_values(self, now: int, load: float) -> dict[str, str]:
         world = self._world

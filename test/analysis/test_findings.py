@@ -93,3 +93,11 @@ def test_the_timeline_keeps_every_count_in_its_place_as_it_widens():
     assert timeline.counts[0].tolist() == [1, 1]
     assert timeline.counts[int(36_000 / timeline.width)].tolist() == [0, 1]
     assert timeline.counts.shape == (Timeline.BINS, 2)
+
+
+@pytest.mark.parametrize(("latitude", "longitude", "is_far"), [(47, 8, False), (8, 47, True)])
+def test_a_swapped_datum_is_named(tmp_path, latitude, longitude, is_far):
+    datum = {"latitude": latitude, "longitude": longitude}
+    config = write_config(tmp_path, sensors={"camera": CAMERA}, datum=datum)
+    log = write_log(tmp_path, camera=csv_text("t,latitude,longitude", T, 47 + 0 * T, 8 + T / 1e5))
+    assert ((None, "Far from the datum") in Results(config, log).findings) == is_far
