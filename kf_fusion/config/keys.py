@@ -44,4 +44,6 @@ def assign(nested: dict[str, Any], key: str, value: Any) -> None:
         if not isinstance(nested.get(parent), dict):
             nested[parent] = {}
         nested = nested[parent]
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers, from a Python caller.
+        value = value.tolist()
     nested[name] = unflatten(value) if isinstance(value, Mapping) else value

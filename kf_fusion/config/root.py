@@ -118,6 +118,8 @@ class Config(NodeSettings):
 
 def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Config:
     """Check nested or dotted parameters. `source` names them in messages."""
+    if not isinstance(parameters, Mapping):
+        raise ConfigError(f"{source}: give a dict of settings. For a file, use Fusion.from_file.")
     try:
         nested = _without_nulls(unflatten(parameters))
         own = {key: value for key, value in nested.items() if key not in FOREIGN_KEYS}

@@ -10,6 +10,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.assembly import Assembly
 from kf_fusion.equations import vectors
 from kf_fusion.equations.store import generated_module
+from kf_fusion.errors import FusionError, suggestion
 from kf_fusion.rotations import Quaternion, Triple
 
 #: Variances for what the model leaves out: held at zero, as the height on a plane; or unknown.
@@ -28,12 +29,17 @@ class Estimate:
 
     def value(self, name: str) -> float:
         """One state."""
-        return float(self.mean[self.names.index(name)])
+        return float(self.mean[self._index(name)])
 
     def sigma(self, name: str) -> float:
         """One state's standard deviation."""
-        index = self.names.index(name)
+        index = self._index(name)
         return math.sqrt(self.covariance[index, index])
+
+    def _index(self, name: str) -> int:
+        if name not in self.names:
+            raise FusionError(f"there is no state '{name}'. {suggestion(name, self.names)}")
+        return self.names.index(name)
 
 
 class Odometry(NamedTuple):

@@ -71,7 +71,7 @@ class Fusion:
         stamp: int,
         values: Any,
         covariance: Any = None,
-        id: str | int | None = None,
+        id: str | float | None = None,
         fields: tuple[str, ...] | None = None,
     ) -> Outcome:
         """Fuse one measurement, stamped in integer nanoseconds.
@@ -81,7 +81,7 @@ class Fusion:
         or satellite.
         """
         prepare, index, offset, size, health = self._routes.get(sensor) or self._no_such(sensor)
-        name = "" if id is None else str(id)
+        name = "" if id is None else f"{id:.15g}" if isinstance(id, float) else str(id)
         stamp = (stamp if type(stamp) is int else _whole(stamp)) + offset
         try:
             payload = prepare(values, covariance, name, fields)
