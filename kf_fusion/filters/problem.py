@@ -26,6 +26,9 @@ MAX_ANGLE_SIGMA = 1.7
 MAX_MAGNITUDE = 1e100
 #: Keeps a wild scale estimate from dividing by zero.
 LEAST_SCALE = 0.1
+#: Sigma points whose mean distance from an anchor exceeds their centre's by this share reach around
+#: it. They then tell nothing of direction, and would never narrow again, so the tangent stands in.
+ENCIRCLING = 0.1
 
 
 @dataclass
@@ -46,6 +49,8 @@ class Channel:
     tuning: Array
     #: Pairs of states: a rate that it reads, and the scale error that it reads it with.
     scaled: tuple[tuple[int, int], ...] = ()
+    #: The component that is a distance from a fixed point, or -1.
+    distance: int = -1
 
 
 @dataclass(frozen=True)

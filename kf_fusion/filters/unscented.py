@@ -11,7 +11,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.covariance import upper_root
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.kalman import KalmanFilter
-from kf_fusion.filters.problem import Problem
+from kf_fusion.filters.problem import ENCIRCLING, Problem
 
 
 class UnscentedFilter(KalmanFilter):
@@ -59,6 +59,11 @@ class UnscentedFilter(KalmanFilter):
             function(point, parameters, context, reading, None, None, 0.0, False)
         change = self._readings[:, : gate.channel.size] - gate.predicted
         deviations = _wrapped(change, gate.channel.angles)
+        at = gate.channel.distance
+        if at >= 0 and self._weight * deviations[:, at].sum() > ENCIRCLING * gate.predicted[at]:
+            slopes = gate.flat_response
+            function(self.slots, parameters, context, gate.predicted, slopes, None, 0.0, True)
+            deviations = self._offsets.dot(np.reshape(slopes, (-1, self.layout.size)).T)
         shift, gate.spread = self._moments(deviations)
         gate.predicted = (shift + gate.predicted).tolist()
         gate.response = deviations.T

@@ -213,7 +213,10 @@ class Sensor(ABC, Generic[Settings]):
             for part, rate in self.rates().items()
             if part in self._scales_sought and re.fullmatch(r"x\d+", rate)
         )
-        return Channel(function, size, self._context_size, angles, self.separable, tuning, scaled)
+        distance = self.fused.index("range") if self.locates and "range" in self.fused else -1
+        return Channel(
+            function, size, self._context_size, angles, self.separable, tuning, scaled, distance
+        )
 
     def place(
         self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None

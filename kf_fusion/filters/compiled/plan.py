@@ -16,8 +16,8 @@ JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = ra
 ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
 OFFSETS, DEVIATIONS, SHIFT, READING, CHANNELS = range(27, 32)
 # Slots of each channel.
-FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, SCALED, SCALED_COUNT = range(8)
-CHANNEL_WIDTH = 8
+FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
+CHANNEL_WIDTH = 9
 # Slots of NUMBERS.
 MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
 
@@ -49,6 +49,7 @@ class Plan:
                 self._keep(flags),
                 channel.separable,
                 self._keep(channel.tuning),
+                channel.distance,
             )
             row[SCALED:] = self._keep(np.array(channel.scaled, dtype=np.int64)), len(channel.scaled)
         self.address = self._keep(table)

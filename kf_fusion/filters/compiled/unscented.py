@@ -5,6 +5,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.compiled import algebra, states
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.memory import call_model, doubles_at, integers_at, kernel, matrix
+from kf_fusion.filters.problem import ENCIRCLING
 
 
 @kernel
@@ -42,6 +43,13 @@ def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: 
         for i in range(count):
             deviation = reading[i] - predicted[i]
             deviations[k, i] = rotations.wrap(deviation) if is_angle[i] else deviation
+    if channel[at.DISTANCE] >= 0 and _encircle(plan, deviations, channel[at.DISTANCE]):
+        jacobian = matrix(plan[at.RESPONSE], count, size)
+        algebra.clear(jacobian)
+        slopes = plan[at.RESPONSE]
+        call_model(function, mean, parameters, context, plan[at.PREDICTED], slopes, 0, 0.0, 1)
+        offsets = matrix(plan[at.OFFSETS], 2 * size, size)
+        algebra.product_with_transposed(deviations, 1.0, offsets, jacobian)
     spread, cross = matrix(plan[at.SPREAD], count, count), matrix(plan[at.CROSS], count, size)
     algebra.clear(spread)
     _add_moments(plan, spread, deviations)
@@ -74,6 +82,15 @@ def correct_covariance(plan: Array, covariance: Array, response: Array) -> None:
     algebra.clear(product)
     algebra.add_product(product, 1.0, noise, gain)
     algebra.add_transposed_product(covariance, 1.0, gain, product)
+
+
+@kernel
+def _encircle(plan: Array, deviations: Array, distance: int) -> bool:
+    """Whether the points reach around the place from which this component is the distance."""
+    total = 0.0
+    for k in range(deviations.shape[0]):
+        total += deviations[k, distance]
+    return bool(_weight(plan) * total > ENCIRCLING * doubles_at(plan[at.PREDICTED])[distance])
 
 
 @kernel
