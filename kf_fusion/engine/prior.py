@@ -46,7 +46,7 @@ class Prior:
         self._orients = any(sensor.orients for sensor in sensors)
         #: The axes that must be known to start. Height may stay vague.
         self.needed = [names.index(axis) for axis in list(body.axes)[:2]]
-        self.first = self._first(any(sensor.is_global for sensor in sensors))
+        self.first = self._first()
 
     def afresh(self, former: Array) -> Belief:
         """The belief once the track in the row `former` is in doubt. Calibration carries over."""
@@ -73,7 +73,7 @@ class Prior:
         narrow[yaw, yaw], turn[yaw] = HEADING_SIGMA**2, math.tau / HEADINGS
         return [(values + count * turn, narrow) for count in range(HEADINGS)]
 
-    def _first(self, is_global: bool) -> Belief:
+    def _first(self) -> Belief:
         assembly, initial = self._assembly, self._assembly.config.initial
         require_known(initial.state, assembly.names, "initial.state", "state")
         require_known(initial.sigma, assembly.names, "initial.sigma", "state")
@@ -84,7 +84,7 @@ class Prior:
                 sigma = min(
                     sigma, GIVEN_ANGLE_SIGMA if index in assembly.layout.turning else GIVEN_SIGMA
                 )
-            elif (state.name in body.axes and not is_global) or (
+            elif (state.name in body.axes and not self._is_tied(state.name)) or (
                 index == self.yaw and not self._orients
             ):
                 sigma = ORIGIN_SIGMA
@@ -93,3 +93,7 @@ class Prior:
         given = frozenset((*initial.state, *initial.sigma))
         lost = self.can_locate and any(assembly.names[index] not in given for index in self.needed)
         return Belief(np.array(values), np.array(sigmas), given, lost)
+
+    def _is_tied(self, axis: str) -> bool:
+        """Whether a sensor ties this axis to the world."""
+        return any(each.is_global or (each.height_only and axis == "z") for each in self.sensors)

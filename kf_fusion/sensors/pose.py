@@ -65,9 +65,10 @@ class AbsolutePose(Sensor[PoseSettings]):
         } | self._orientation.equations
 
     def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
-        """Without x, the sensor only orients."""
-        if "x" not in self.fused:
+        """Without x, the sensor at most orients and gives the height."""
+        if "x" not in self.fused and self.settings.mode == "absolute":
             self.locates = self.is_global = False
+            self.orients, self.height_only = "yaw" in self.fused, "z" in self.fused
         return super().usual_fields(mixing)
 
     def turning(self) -> Array:

@@ -49,6 +49,9 @@ class Position(Sensor[PositionSettings]):
 
     def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
         """Degrees for a GPS receiver, else metres."""
+        if self.fused == ("z",):
+            self.locates = self.orients = self.is_global = False
+            self.height_only = True
         if self.settings.type != "gps" and not self.settings.message.endswith("NavSatFix"):
             return super().usual_fields(mixing)
         if self._scales:

@@ -66,6 +66,8 @@ class Sensor(ABC, Generic[Settings]):
     #: Whether it ties the heading, or the position, to the world.
     orients = False
     is_global = False
+    #: Whether it ties the height alone to the world, as an altimeter or a depth gauge does.
+    height_only = False
     #: Whether a payload passes through `recall` before it is fused.
     stateful = False
     #: Whether `convert` does no more than the mixing.

@@ -160,3 +160,17 @@ def test_a_sensor_that_only_ever_gives_one_axis_starts_with_the_other_unknown():
     assert fusion.estimate().value("x") == pytest.approx(10, abs=0.01)
     assert fusion.estimate().sigma("y") > 1e5
     assert fusion.add("gps", stamp(6), [12.0, 5e4]).fused and position_error(fusion, 12, 5e4) < 0.01
+
+
+@pytest.mark.parametrize("kind", ["position", "pose"])
+def test_a_depth_gauge_and_a_doppler_log_start_at_the_origin_and_at_that_depth(kind):
+    sensors = {
+        "depth": {"type": kind, "fuse": ["z"], "sigma": 0.1},
+        "log": {"type": "velocity", "sigma": 0.01},
+    }
+    fusion = make("rigid_body", sensors)
+    for count in range(21):
+        assert fusion.add("depth", stamp(count / 10), {"z": -30.0}).fused
+        assert fusion.add("log", stamp(count / 10), [1.0, 0, 0, 0, 0, 0]).fused
+    np.testing.assert_allclose(fusion.estimate().mean[:3], [2.0, 0.0, -30.0], atol=0.05)
+    assert fusion.heading_known
