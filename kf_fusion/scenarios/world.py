@@ -66,6 +66,15 @@ class Readings:
     #: Where set, the values are metres east, north and up of it, and are reported as fixes.
     datum: Datum | None = None
 
+    def joined(self, other: "Readings") -> "Readings":
+        """With the fields of other readings at the same times."""
+        return replace(
+            self,
+            fields=self.fields + other.fields,
+            values=np.hstack([self.values, other.values]),
+            sigmas=np.hstack([self.sigmas, other.sigmas]),
+        )
+
     def only(self, kept: Array) -> "Readings":
         """The readings at the times that a mask keeps."""
         return replace(

@@ -16,6 +16,7 @@ ANTENNA = np.array([-0.4, 0.2, 0.8])
 #: The IMU is mounted upside down.
 IMU_MOUNT = Rotation.from_euler("x", np.pi)
 ACCELERATION, YAW_ACCELERATION = 0.1, 0.05
+GRAVITY = 9.80665
 
 
 def wheeled_robot(
@@ -40,8 +41,11 @@ def wheeled_robot(
     readings = [
         body.fixes(rng, gps_rate, ANTENNA, 2.0),
         measure(rng, "wheels", times[wheels], {"vx": WHEEL_SCALE * speed[wheels]}, 0.05),
-        measure(rng, "imu", times[imu], turning, 0.005),
     ]
+    rates = measure(rng, "imu", times[imu], turning, 0.005)
+    force = np.column_stack([np.gradient(speed, times), speed * yaw_rate, level + GRAVITY])
+    felt = dict(zip(("ax", "ay", "az"), IMU_MOUNT.inv().apply(force)[imu].T, strict=True))
+    readings.append(rates.joined(measure(rng, "imu", times[imu], felt, 0.05)))
     states = {"x": x, "y": y, "yaw": yaw, "speed": speed, "yaw_rate": yaw_rate}
     calibration = {"wheels_vx_scale": WHEEL_SCALE - 1, "imu_wz_bias": GYRO_BIAS}
     return World(Track.of(times, states | calibration), readings)
