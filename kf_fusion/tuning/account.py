@@ -50,7 +50,8 @@ def tuned_draft(config: Config, tuning: Tuning, logs: Sequence[str]) -> Draft:
     for key in values:
         knobs = [knob for knob in tuning.knobs if knob.key == key]
         notes = (
-            f"{','.join(k.parts)} was {k.start:.6g}, {_verdict(k, tuning.knobs[k])}" for k in knobs
+            f"{','.join(k.parts)} was {k.start:.6g} (now {_verdict(k, tuning.knobs[k])})"
+            for k in knobs
         )
         draft.comments[key] = "; ".join(note.strip() for note in notes)
     return draft
@@ -64,7 +65,7 @@ def _conclusion(tuning: Tuning) -> str:
 
 def _verdict(knob: Knob, fitted: Fitted) -> str:
     if knob.kind is Kind.REPEATS:
-        return "its errors last" if fitted.value > 1.0 else "its errors look independent"
+        return "readings share errors" if fitted.value > 1.0 else "errors look independent"
     if not fitted.determined and fitted.value == knob.start:
         return "left alone: the data cannot determine it"
     if knob.kind is Kind.OFFSET:

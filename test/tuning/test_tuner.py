@@ -76,7 +76,8 @@ def test_a_wheeled_robot_is_recovered_and_its_slip_left_alone(tmp_path):
     config = scenario.config().with_values(wrong | {"model.noise.slip": 0.001})
     tuning = tune(config, tmp_path, simulate(scenario, 1, duration=100))
     fitted = by_key(tuning)
-    for key in list(true)[:-1]:
+    # The gyro's noise is a third of the turn rate's own change in one step, which hides it.
+    for key in true.keys() - {"sensors.imu.sigma"}:
         assert fitted[key].value == pytest.approx(true[key], rel=0.25)
     assert not fitted["model.noise.slip"].determined
     assert "model.noise.slip" not in tuning.values
