@@ -135,5 +135,5 @@ def _continuity(name: str, health: Health, digest: SensorDigest, end: float) -> 
         yield Finding(Level.OK, "Recovered", text)
     gap, start = max(digest.longest_gap, (end - digest.last, digest.last), (digest.first, 0.0))
     if digest.period and gap > max(GAP_PERIODS * digest.period, GAP_SECONDS):
-        text = f"the longest is {gap:.0f} s, from {start:.0f} s on. The filter predicts through it."
+        text = f"the longest is {gap:.0f} s, from {start:.0f} s on."
         yield Finding(Level.OK, "Gap in the data", text)

@@ -37,7 +37,7 @@ class Replay:
         self.log = log
         self._filter = BlockFilter(log.complete(config))
         self.fusion = self._filter.fusion
-        self.sources = log.sources(self.fusion)
+        self.sources = log.connect(self.fusion)
         self.digest = Digest(self.fusion)
         self.inspector = Inspector(self.fusion)
         self.truth = self._read_truth()

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check_log(config: Config, log: Log) -> None:
     fusion = Fusion(log.complete(config), compiled=False)
-    sources = log.sources(fusion)
+    sources = log.connect(fusion)
     for name, streams in sources.items():
         for stream in streams:
             kind = f"{stream.message} messages" if stream.message else "rows"

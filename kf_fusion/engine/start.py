@@ -178,7 +178,7 @@ class Starter:
                 fix = fit(self._assembly, prior, events, stamp)
                 if fix and self._is_found(fix, seed) and self._is_new(fix, found):
                     found.append(fix)
-            if not found:
+            if not found and not sensor.sees_heading:
                 return
             yield from found
 

@@ -53,7 +53,7 @@ class Diagnosis(Enum):
     DEAD_RECKONING = (
         Level.WARN,
         "Dead reckoning",
-        "nothing from {sensors} has been fused lately, so the position drifts and its covariance "
+        "nothing from {sensors} has been fused lately, so the estimate drifts and its covariance "
         "grows. See those sensors' own status.",
     )
     HEADING_UNKNOWN = (

@@ -86,6 +86,19 @@ class Log(ABC):
             if any(placement.pose) and not getattr(sensor.settings, role)
         }
 
+    def connect(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+        """The sources. If none could give a position, the filter is told not to wait for one."""
+        sources = self.sources(fusion)
+        finders = [name for name in sources if fusion.sensors[name].locates]
+        if finders and any(sources.values()) and not any(sources[name] for name in finders):
+            fusion.retune(
+                fusion.config.with_values({f"sensors.{name}.enabled": False for name in finders})
+            )
+            self.warn(
+                f"Without {' or '.join(finders)}, positions are dead reckoning from the start."
+            )
+        return sources
+
     def warn(self, message: str) -> None:
         """Note something odd, once."""
         if message not in self.warnings:

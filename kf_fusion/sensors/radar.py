@@ -14,6 +14,9 @@ from kf_fusion.sensors.range import around, direction
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import SensorSettings, candidates_setting, doppler_sign_setting
 
+#: Where along a bearing alone, in metres, to begin the search for its crossing with another.
+TRIED_RANGES = (1.0, 30.0, 1000.0)
+
 
 @dataclass(frozen=True, kw_only=True)
 class RadarSettings(SensorSettings):
@@ -76,10 +79,11 @@ class Radar(Sensor[RadarSettings]):
     def seeds(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:
-        """The return's place; or with a slant range alone, places around the radar."""
-        if "range" not in values:
-            return []
+        """The return's place; or places around the radar, or along the bearing."""
         if "bearing" not in values:
-            return around(self.site.offset.tolist(), values["range"], len(self.body.axes))
+            reach = values.get("range")
+            return around(self.site.offset.tolist(), reach, len(self.body.axes)) if reach else []
         sight = self.site.rotation @ direction(values["bearing"], values.get("elevation", 0.0))
-        return [dict(zip(AXES, (self.site.offset + values["range"] * sight).tolist(), strict=True))]
+        ranges = [values["range"]] if "range" in values else TRIED_RANGES
+        points = (self.site.offset + reach * sight for reach in ranges)
+        return [dict(zip(AXES, point.tolist(), strict=True)) for point in points]

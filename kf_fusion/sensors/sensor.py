@@ -3,10 +3,9 @@
 import math
 import re
 import struct
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from kf_fusion.arrays import Array
 from kf_fusion.equations.system import System, slot
 from kf_fusion.errors import ConfigError, suggestion
 from kf_fusion.filters import weighting
-from kf_fusion.filters.layout import Layout
 from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.models.custom import require_known
@@ -22,15 +20,13 @@ from kf_fusion.models.motion import Motion
 from kf_fusion.sensors.calibration import SensorErrors
 from kf_fusion.sensors.datum import Datum
 from kf_fusion.sensors.intake import Intake, as_rows, as_single_row
+from kf_fusion.sensors.kind import SensorKind
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise, resolve_noise
 from kf_fusion.sensors.placement import Placement
 from kf_fusion.sensors.settings import Reflections, SensorSettings, per_component
 
 Settings = TypeVar("Settings", bound=SensorSettings)
-
-#: A rate really can jump, and each refused reading is lost motion: only a spike is refused.
-USUAL_PATIENCE, RATE_PATIENCE = (6, 5.0), (2, 0.0)
 
 
 @dataclass
@@ -45,42 +41,8 @@ class Setup:
     sensors: Mapping[str, SensorSettings]
 
 
-class Sensor(ABC, Generic[Settings]):
-    """A kind of measurement. A subclass gives `equations`, and overrides what else differs."""
-
-    #: The quantities that it can report, each with a cautious sigma for when none is stated.
-    measured: Mapping[str, float] = {}
-    #: Further inputs, which describe the measurement and carry no noise.
-    extras: tuple[str, ...] = ()
-    #: Other fields whose covariance stands for a quantity's.
-    noise_aliases: ClassVar[Mapping[str, str]] = {}
-    angles: tuple[str, ...] = ()
-    #: What the model must have for it, for the error message.
-    needs = "a position"
-    #: Which of the settings `mount` and `site` have a part in it.
-    placements: tuple[str, ...] = ("mount", "site")
-    #: Whether components fail on their own, so that the gate judges them one by one.
-    separable = False
-    #: Whether it can find the position from nothing; if so it gives `seeds`.
-    locates = False
-    #: Whether it ties the heading, or the position, to the world.
-    orients = False
-    is_global = False
-    #: Whether it ties the height alone to the world, as an altimeter or a depth gauge does.
-    height_only = False
-    #: Whether a payload passes through `recall` before it is fused.
-    stateful = False
-    #: Whether `convert` does no more than the mixing.
-    plain = False
-    #: Whether its ids are all measured at one stamp, so that only one such set may start a track.
-    simultaneous = False
-    takes_ids = False
-    takes_scans = False
-    #: Whether a track must be started among clutter.
-    sees_clutter = False
-    #: False if Python code adds to its generated function, so that it cannot be compiled.
-    generated = True
-    linear = True
+class Sensor(SensorKind, Generic[Settings]):
+    """A sensor of some kind, built into a system."""
 
     def __init__(self, name: str, settings: Settings, setup: Setup) -> None:
         self.name, self.settings, self.setup = name, settings, setup
@@ -119,26 +81,10 @@ class Sensor(ABC, Generic[Settings]):
         self.fields = self.usual_fields(Mixing(self.mixing_matrix()))
         self.place()
 
-    @abstractmethod
-    def equations(self) -> dict[str, str]:
-        """The equation of each component that the model can predict."""
-
-    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
-        """What is fused unless the config says otherwise."""
-        return possible
-
     def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
         """The inputs that the fused components need."""
         names = list(self.measured)
         return tuple(dict.fromkeys(names[index] for index in np.nonzero(mixing.needs())[1]))
-
-    def fields_of(self, count: int) -> tuple[str, ...] | None:
-        """The names of this many unnamed values, if they are not the usual fields."""
-        return None
-
-    def constraints(self) -> dict[str, tuple[str, float]]:
-        """Expressions that are taken to be zero with each measurement, and their sigmas."""
-        return {}
 
     def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
         """The outputs, with the sensor's own errors in them."""
@@ -152,10 +98,6 @@ class Sensor(ABC, Generic[Settings]):
             np.square([*(sigmas.get(part, 0.0) for part in self.fused), *constraint_sigmas])
         )
 
-    def turning(self) -> Array:
-        """The matrix that takes the measured quantities into the frame of the equations."""
-        return np.eye(len(self.measured))
-
     def mixing_matrix(self) -> Array:
         """The rows of `turning` that are fused, and a row of zeros for each constraint."""
         rows = self.turning()[[list(self.measured).index(part) for part in self.fused]]
@@ -166,32 +108,6 @@ class Sensor(ABC, Generic[Settings]):
     ) -> Sequence[float] | Outcome:
         """The components' values and then the context; or why the reading is of no use."""
         return self.mixing.apply(reading)
-
-    def recall(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
-        """For a stateful sensor: use and update the row's held values, and say what to fuse."""
-        return payload
-
-    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
-        """The starting values of states that one measurement suggests."""
-        return {}
-
-    def seeds(
-        self, values: Mapping[str, float], context: Sequence[float], yaw: float
-    ) -> list[dict[str, float]]:
-        """For a sensor that locates: states from which to search for the start."""
-        return [self.guess(values, context)]
-
-    def sources_wanted(self) -> int:
-        """How many different ids are worth a short wait before starting."""
-        return 1
-
-    def rates(self) -> dict[str, str]:
-        """The components that follow a quickly changing quantity, and that quantity's equation."""
-        return {}
-
-    def patience(self, component: str) -> tuple[int, float]:
-        """How many refusals, over how many seconds, let a component win by default."""
-        return RATE_PATIENCE if component in self.rates() else USUAL_PATIENCE
 
     def context(self, count: int) -> list[str]:
         """Symbols for numbers that `convert` appends to each measurement."""

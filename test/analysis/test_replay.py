@@ -250,3 +250,11 @@ def test_check_says_whether_a_log_fits(tmp_path, log, capsys, caplog):
     assert "uwb: Unknown anchor" in caplog.text
     assert kf_fusion("check", write_config(tmp_path, sensors={"lidar": CAMERA}), log) == 2
     assert "does not fit" in capsys.readouterr().err
+
+
+def test_without_any_file_of_positions_it_dead_reckons_and_says_so(tmp_path):
+    sensors = {"camera": {"type": "position"}, "flow": {"type": "velocity", "sigma": 0.01}}
+    log = write_log(tmp_path, flow="t,vx,vy\n0,1,0\n1,1,0\n2,1,0\n")
+    results = Results(write_config(tmp_path, sensors=sensors), log)
+    assert results.table()["x"] == pytest.approx([0, 1, 2], abs=0.01)
+    assert results.sensors["camera"]["received"] == 0 and "dead reckoning" in results.warnings

@@ -174,3 +174,27 @@ def test_a_depth_gauge_and_a_doppler_log_start_at_the_origin_and_at_that_depth(k
         assert fusion.add("log", stamp(count / 10), [1.0, 0, 0, 0, 0, 0]).fused
     np.testing.assert_allclose(fusion.estimate().mean[:3], [2.0, 0.0, -30.0], atol=0.05)
     assert fusion.heading_known
+
+
+def test_bearings_alone_to_landmarks_seen_in_turn_by_a_moving_robot():
+    camera = {"type": "range_bearing", "fuse": ["bearing"], "sigma": 0.01}
+    fusion = make("wheeled", {"camera": camera, "wheels": WHEELS}, True, anchors=SQUARE)
+    for count, (t, x, y, yaw, speed, turn) in enumerate(
+        drive(20, 0.25, (6, 14, -2.7), lambda t: 0.4, lambda t: 0.1)
+    ):
+        east, north = SQUARE[name := "abcd"[count % 4]]
+        fusion.add("wheels", stamp(t), [speed, turn])
+        fusion.add("camera", stamp(t), [math.atan2(north - y, east - x) - yaw], id=name)
+    assert position_error(fusion, x, y) < 0.1 and not fusion.health["camera"].recoveries
+
+
+def test_two_fixed_bearings_cross():
+    sites = {"west": 0.0, "east": 100.0}
+    radars = {
+        name: {"type": "radar", "site": [x, 0, 0], "fuse": ["bearing"], "sigma": 0.001}
+        for name, x in sites.items()
+    }
+    fusion = make("constant", radars)
+    for name, x in sites.items():
+        fusion.add(name, 0, [math.atan2(80, 30 - x)])
+    assert position_error(fusion, 30, 80) < 0.01
