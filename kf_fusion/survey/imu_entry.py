@@ -29,6 +29,10 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
         entry.set(
             "mount", axes.mount, f"Assumed: with no TF, {evidence} put its {axes.up} axis up."
         )
+    elif not placed:
+        entry.set(
+            "fuse", fused, "Assumed: z is up, as neither TF nor gravity says. If not, add a mount."
+        )
     forces = [part for part in fused if part in ACCELERATION]
     scales = dict.fromkeys(forces, axes.force_scale) | dict.fromkeys(RATES, axes.rate_scale)
     if odd := {part: rounded(scale, 6) for part, scale in scales.items() if scale != 1.0}:

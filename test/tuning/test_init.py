@@ -123,6 +123,11 @@ def test_an_imus_up_axis_and_units_are_found_without_tf(tmp_path, capsys, mount,
     assert "Assumed: with no TF" in capsys.readouterr().out
 
 
+def test_a_gyro_that_nothing_can_check_is_said_to_be_taken_as_upright(tmp_path, capsys):
+    config = init(bag(tmp_path / "bag", {"/imu": (IMU, robot(force=0.0)["imu"])}), tmp_path)
+    assert not config.sensors["imu"].mount and "Assumed: z is up" in capsys.readouterr().out
+
+
 def test_tf_places_the_imu_and_names_the_base_frame(tmp_path):
     data = robot((math.pi, 0.0, 0.0))
     link = Link(0, "base_footprint", "imu_link", Transform.from_pose([0, 0, 0, math.pi, 0, 0]))
