@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -28,3 +29,13 @@ def graph(tmp_path):
 def compiled(request):
     """Runs a test on both paths. Without Numba the second is the first again."""
     return request.param
+
+
+@pytest.fixture
+def caplog(caplog):
+    """Importing launch makes every later logger keep its records to itself. This undoes that."""
+    logging.setLoggerClass(logging.Logger)
+    for name in list(logging.root.manager.loggerDict):
+        if name.startswith("kf_fusion"):
+            logging.getLogger(name).propagate = True
+    return caplog
