@@ -5,6 +5,9 @@ import pytest
 
 from benchmarks.accuracy import LOGS, scores
 
+pytestmark = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.23.0", reason="the data's score.py needs NumPy 1.23"
+)
 #: The most RMSE allowed, filtered and smoothed.
 LIMITS = {
     "car": (6.48, None),
