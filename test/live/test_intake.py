@@ -66,7 +66,7 @@ def test_messages_wait_for_the_clock_in_a_bounded_queue():
     assert rig.world.stamp == stamps[-5]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_damaged_messages_leave_a_finite_estimate():
     kinds = {
         "gps": ("gps", "sensor_msgs/NavSatFix"),

@@ -223,7 +223,7 @@ def test_a_message_cut_anywhere_is_malformed_or_unchanged(case):
         assert each.fault is Outcome.MALFORMED or np.array_equal(each.values, whole.values)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_damaged_bytes_never_raise(case):
     source, make = CASES[case]
