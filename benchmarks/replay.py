@@ -20,10 +20,10 @@ import pymap3d
 import yaml
 
 from benchmarks.rows import Row, print_rows
+from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.bag_writer import write_bag
 from kf_fusion.logs.storage.base import Record
 from kf_fusion.measurement import NANOSECONDS, Measurement
-from kf_fusion.messages.catalogue import GEODETIC
 from kf_fusion.messages.encoders import encode
 
 HOUR, LAP = 3600, 100

@@ -12,6 +12,7 @@ PACKAGE = Path(kf_fusion.__file__).parent
 ORDER = [
     "arrays",
     "errors",
+    "fields",
     "measurement",
     "rotations",
     "files",

@@ -14,6 +14,7 @@ from kf_fusion.analysis.thinning import Thinned
 from kf_fusion.arrays import Array
 from kf_fusion.engine.estimate import OdometryReader
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.fields import ANGLES, POSITION
 from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.measurement import NANOSECONDS
@@ -50,9 +51,9 @@ def write_tum(path: Path, fusion: Fusion) -> Iterator[Sink]:
     with path.open("wb") as file:
 
         def write(block: Block) -> None:
-            angles = _states(block, fusion, "roll", "pitch", "yaw").tolist()
+            angles = _states(block, fusion, *ANGLES).tolist()
             turns = np.reshape([quaternion_from_euler(*each) for each in angles], (-1, 4))
-            poses = np.column_stack([_states(block, fusion, "x", "y", "z"), turns])
+            poses = np.column_stack([_states(block, fusion, *POSITION), turns])
             file.write(lines(block.stamps, poses, " "))
 
         yield write
@@ -65,7 +66,7 @@ def write_geojson(path: Path, fusion: Fusion) -> Iterator[Sink]:
 
     def write(block: Block) -> None:
         seconds = block.stamps / NANOSECONDS
-        track.add(np.column_stack([seconds, _states(block, fusion, "x", "y", "z")]))
+        track.add(np.column_stack([seconds, _states(block, fusion, *POSITION)]))
 
     yield write
     rows = track.rows().tolist() if fusion.datum.origin else []

@@ -7,11 +7,11 @@ from typing import Any
 
 from kf_fusion.analysis.drops import drop_finding
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.fields import ACCELERATION
 from kf_fusion.live.diagnoses import Diagnosis, Finding
 from kf_fusion.live.inspections import GravityCheck
 from kf_fusion.logs.log import Log, Stream
 from kf_fusion.measurement import Outcome
-from kf_fusion.messages.catalogue import ACCELERATION
 from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.sensors.sensor import Sensor
 

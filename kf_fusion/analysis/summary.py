@@ -6,6 +6,7 @@ from typing import Any
 from kf_fusion.analysis.findings import Remark
 from kf_fusion.analysis.replay import ESTIMATE, Replay
 from kf_fusion.analysis.scores import Score
+from kf_fusion.fields import GEODETIC
 from kf_fusion.live.diagnoses import Level
 
 LEVEL_NAMES = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "problem"}
@@ -21,7 +22,7 @@ def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
         },
         "duration": replay.digest.duration,
         "estimates": replay.courses[ESTIMATE].count,
-        "datum": origin and dict(zip(("latitude", "longitude", "altitude"), origin, strict=True)),
+        "datum": origin and dict(zip(GEODETIC, origin, strict=True)),
         "calibration": {
             name: {"value": value, "sigma": sigma}
             for name, (value, sigma) in fusion.calibration().items()

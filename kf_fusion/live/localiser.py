@@ -8,10 +8,10 @@ from typing import Any
 from kf_fusion.config import Config, parse_config
 from kf_fusion.engine.estimate import Odometry
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.fields import POSE, POSITION
 from kf_fusion.live.inspections import Inspector
 from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import Measurement
-from kf_fusion.messages.catalogue import POSE
 from kf_fusion.messages.mounts import Frames
 from kf_fusion.messages.transforms import Transform
 
@@ -98,7 +98,7 @@ class Localiser:
     def _local_config(self, config: Config) -> Config:
         """Without the global sensors, and without whatever places the robot in the world."""
         own = self.world.names[: self.world.assembly.model_size]
-        kept = set(own) - {"x", "y", "z", "yaw"}
+        kept = set(own) - {*POSITION, "yaw"}
         sensors = next(
             value for key, value in config.parameters.items() if key.lower() == "sensors"
         )

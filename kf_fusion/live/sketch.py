@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kf_fusion.engine.estimate import Odometry
+from kf_fusion.fields import POSITION
 from kf_fusion.measurement import Measurement
-from kf_fusion.models.motion import AXES
 from kf_fusion.rotations import euler_from_quaternion
 from kf_fusion.sensors.sensor import Sensor
 
@@ -36,7 +36,9 @@ def places(
             )
         elif measured:
             for seed in sensor.seeds(measured, context, yaw)[:1]:
-                yield [seed.get(axis, at) for axis, at in zip(AXES, robot.position, strict=True)]
+                yield [
+                    seed.get(axis, at) for axis, at in zip(POSITION, robot.position, strict=True)
+                ]
 
 
 def _towards(start: Sequence[float], target: Sequence[float], distance: float) -> list[float]:

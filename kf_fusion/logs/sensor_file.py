@@ -8,24 +8,18 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, GEODETIC, POSITION, VELOCITY
 from kf_fusion.logs.tables.headings import Heading
 from kf_fusion.logs.tables.stamps import read_stamps
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import Measurement, Outcome
-from kf_fusion.messages.catalogue import GEODETIC
 
 #: The axes that stand in the places of a fix's fields, as in its east-north-up covariance.
-AS_METRES = dict(zip(GEODETIC, "xyz", strict=True))
+AS_METRES = dict(zip(GEODETIC, POSITION, strict=True))
 #: A fix's noise is in metres east, north and up, so its columns may go by either name.
 GEODETIC_NOISE = (("x", "longitude"), ("y", "latitude"), ("z", "altitude"))
 #: A lone `variance` column applies to the first field, and to those of the same kind.
-KINDS = (
-    ("x", "y", "z", *GEODETIC),
-    ("roll", "pitch", "yaw"),
-    ("vx", "vy", "vz"),
-    ("wx", "wy", "wz"),
-    ("ax", "ay", "az"),
-)
+KINDS = (POSITION + GEODETIC, ANGLES, VELOCITY, ANGULAR_VELOCITY, ACCELERATION)
 _NOISE = ("variance", "sigma", "var", "cov")
 _BLOCK = 4096
 
@@ -82,7 +76,7 @@ def read_readings(table: Table, wanted: Sequence[str]) -> Readings:
     forms = [name for name in columns if name in ("x", "latitude")]
     geodetic = forms[:1] == ["latitude"] and "longitude" in columns
     if len(forms) > 1:  # a position in both metres and degrees: the one wanted first counts
-        unused = ("x", "y", "z") if geodetic else GEODETIC
+        unused = POSITION if geodetic else GEODETIC
         columns = {name: column for name, column in columns.items() if name not in unused}
     fields = tuple(dict.fromkeys((*GEODETIC, *columns) if geodetic else columns))
     stamps = read_stamps(table)

@@ -2,17 +2,10 @@
 
 from typing import NamedTuple
 
+from kf_fusion.fields import ACCELERATION, GEODETIC, IMU, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.messages import readings, tables
 from kf_fusion.messages.readings import Reader, doubles
 from kf_fusion.messages.tables import TableReader
-
-POSITION = ("x", "y", "z")
-ANGLES = ("roll", "pitch", "yaw")
-POSE = (*POSITION, *ANGLES)
-TWIST = ("vx", "vy", "vz", "wx", "wy", "wz")
-ACCELERATION = ("ax", "ay", "az")
-IMU = (*ANGLES, *TWIST[3:], *ACCELERATION)
-GEODETIC = ("latitude", "longitude", "altitude")
 
 
 class View(NamedTuple):
@@ -41,7 +34,7 @@ _POSE = (View(POSE, readings.pose),)
 _POSE_WITH_COVARIANCE = View(POSE, readings.pose_with_covariance)
 _TWIST = (View(TWIST, doubles(6)),)
 _ACCEL = (View(ACCELERATION, doubles(3)),)
-_VECTOR = tuple(View(names, doubles(3)) for names in (POSITION, TWIST[:3], ACCELERATION))
+_VECTOR = tuple(View(names, doubles(3)) for names in (POSITION, VELOCITY, ACCELERATION))
 _SCALAR_WITH_VARIANCE = (View(None, doubles(1, 1)),)
 
 LAYOUTS = {

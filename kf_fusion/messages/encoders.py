@@ -7,17 +7,9 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError, suggestion
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, GEODETIC, POSE, POSITION, TWIST
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
-from kf_fusion.messages.catalogue import (
-    ACCELERATION,
-    ANGLES,
-    GEODETIC,
-    LAYOUTS,
-    POSE,
-    POSITION,
-    TWIST,
-    full_name,
-)
+from kf_fusion.messages.catalogue import LAYOUTS, full_name
 from kf_fusion.messages.cdr import Writer
 from kf_fusion.messages.tables import RADAR_RETURN, Table
 from kf_fusion.rotations import quaternion_from_euler
@@ -118,7 +110,7 @@ def _odometry(out: Writer, batch: _Batch) -> None:
 
 
 def _imu(out: Writer, batch: _Batch) -> None:
-    for names in (ANGLES, TWIST[3:], ACCELERATION):
+    for names in (ANGLES, ANGULAR_VELOCITY, ACCELERATION):
         values = batch.values(names)
         covariance = batch.covariance(names) if any(map(isfinite, values)) else [-1.0] + [0.0] * 8
         out.numbers("d", *(batch.quaternion() if names is ANGLES else values), *covariance)

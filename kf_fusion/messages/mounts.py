@@ -3,7 +3,7 @@
 from enum import Enum
 from typing import Any, NamedTuple
 
-from kf_fusion.messages.catalogue import GEODETIC, POSITION
+from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.messages.decoders import USER_DEFINED, Decoder
 from kf_fusion.messages.transforms import TransformTree
 

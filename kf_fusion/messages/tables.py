@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.fields import POSITION
 from kf_fusion.measurement import MAX_RETURNS
 from kf_fusion.messages.cdr import (
     UINT32,
@@ -81,7 +82,7 @@ def _columns(rows: Array, names: tuple[str, ...]) -> Table:
 
 def pose_array(data: Bytes, order: int, offset: int, _: tuple[str, ...]) -> Table:
     """The positions in a geometry_msgs/PoseArray."""
-    return _columns(_sequence(data, order, offset, 8, 7), ("x", "y", "z"))
+    return _columns(_sequence(data, order, offset, 8, 7), POSITION)
 
 
 def radar_scan(data: Bytes, order: int, offset: int, _: tuple[str, ...]) -> Table:

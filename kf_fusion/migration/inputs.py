@@ -8,10 +8,10 @@ from typing import Any
 from scipy.special import chdtr
 
 from kf_fusion.config.writing import rounded
-from kf_fusion.migration.sections import COMPONENTS, INPUT, Section
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST
+from kf_fusion.migration.sections import INPUT, Section
 
 LOGGER = logging.getLogger(__name__)
-POSE, TWIST, FORCE = COMPONENTS[:6], COMPONENTS[6:12], COMPONENTS[12:]
 PLANAR = ("x", "y", "yaw", "vx", "vy", "wz", "ax", "ay")
 MESSAGES = {
     "odom": "nav_msgs/msg/Odometry",
@@ -24,7 +24,11 @@ PARTS = {
     "odom": (("_pose", POSE), ("_twist", TWIST)),
     "pose": (("", POSE),),
     "twist": (("", TWIST),),
-    "imu": (("_pose", POSE[3:]), ("_twist", TWIST[3:]), ("_linear_acceleration", FORCE)),
+    "imu": (
+        ("_pose", ANGLES),
+        ("_twist", ANGULAR_VELOCITY),
+        ("_linear_acceleration", ACCELERATION),
+    ),
 }
 #: A gate that passes a smaller share of good measurements than this was not meant so.
 NARROW_GATE = 0.95
@@ -86,7 +90,7 @@ class InputConverter:
         if absent := [part for part in selected if part not in held]:
             self._warn(mask, f"it selects {', '.join(absent)}, which this message does not hold.")
         selected = [p for p in selected if p in held and (p in PLANAR or not self.planar)]
-        if set(selected).isdisjoint(FORCE):
+        if set(selected).isdisjoint(ACCELERATION):
             return selected
         if self.planar:
             self._warn(mask, "the planar model has no acceleration, so that is left out.")
@@ -94,7 +98,7 @@ class InputConverter:
             self._warn(mask, "accelerations without gravity cannot be fused, and are left out.")
         else:
             return selected
-        return [part for part in selected if part not in FORCE]
+        return [part for part in selected if part not in ACCELERATION]
 
     def _choose_type(self, sensor: Converted, key: str, kind: str) -> None:
         settings = sensor.settings
@@ -127,7 +131,7 @@ class InputConverter:
 
     def _is_from_navsat(self, topic: str, fused: list[str]) -> bool:
         names_gps = self.has_navsat and any(word in topic.lower() for word in ("gps", "gnss"))
-        return (topic.endswith("odometry/gps") or names_gps) and fused[0] in POSE[:3]
+        return (topic.endswith("odometry/gps") or names_gps) and fused[0] in POSITION
 
     def _read_fixes(self, sensor: Converted, key: str, mode: str) -> None:
         settings = sensor.settings
@@ -137,7 +141,7 @@ class InputConverter:
             "navsat_transform's gps/fix, put that topic here."
         )
         settings |= {"type": "gps", "topic": "gps/fix", "message": "sensor_msgs/msg/NavSatFix"}
-        settings["fuse"] = [part for part in settings["fuse"] if part in POSE[:3]]
+        settings["fuse"] = [part for part in settings["fuse"] if part in POSITION]
         if mode != "absolute":
             self._warn(f"{key}_{mode}", "that throws away where the fixes are. They are absolute.")
             self.section.leave(f"{key}_{mode}", "fixes are always absolute")

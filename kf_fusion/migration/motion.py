@@ -4,7 +4,8 @@ import math
 from statistics import fmean
 
 from kf_fusion.config.writing import Draft, rounded
-from kf_fusion.migration.inputs import FORCE, PLANAR, POSE, TWIST
+from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
+from kf_fusion.migration.inputs import PLANAR
 from kf_fusion.migration.sections import COMPONENTS, Section
 
 #: robot_localization's default process noise, per second.
@@ -20,23 +21,23 @@ SPEEDS = {"vx": "speed", "vy": "side_speed", "vz": "up_speed"}
 def convert_motion(section: Section, draft: Draft, planar: bool, fused: set[str]) -> None:
     """Set the model, its starting state and its commands, given all the fused components."""
     if planar:
-        free = [p for p in PLANAR if p not in FORCE and (p != "vy" or p in fused)]
+        free = [p for p in PLANAR if p not in ACCELERATION and (p != "vy" or p in fused)]
         draft.set("model.type", "wheeled")
         if "vy" in fused:
             draft.set(
                 "model.holonomic", True, "As vy is fused. If the robot cannot slide, drop both."
             )
-    elif fused.isdisjoint(FORCE):
+    elif fused.isdisjoint(ACCELERATION):
         free = [*POSE, *TWIST]
         draft.set("model.type", "rigid_body")
     else:
         # Its velocities are in the world frame, so body-frame values do not carry over.
-        free = [*POSE, *TWIST[3:], *FORCE]
+        free = [*POSE, *ANGULAR_VELOCITY, *ACCELERATION]
         draft.set("model.type", "inertial")
         if "gravitational_acceleration" in section.values:
             draft.set("model.gravity", section.number("gravitational_acceleration", 0.0))
     _convert_noise(section, draft, free)
-    _convert_start(section, draft, [part for part in free if part not in FORCE])
+    _convert_start(section, draft, [part for part in free if part not in ACCELERATION])
     if section.flag("use_control"):
         _convert_control(section, draft, free)
 
@@ -49,10 +50,14 @@ def _convert_noise(section: Section, draft: Draft, free: list[str]) -> None:
         "entries have no counterpart: the pose grows uncertain through its velocity."
     )
     variances = variances or dict(zip(COMPONENTS, USUAL_NOISE, strict=True))
-    groups = {"acceleration": TWIST[:3], "angular_acceleration": TWIST[3:], "jerk": FORCE}
-    if FORCE[0] not in free and section.flag("dynamic_process_noise_covariance"):
+    groups = {
+        "acceleration": VELOCITY,
+        "angular_acceleration": ANGULAR_VELOCITY,
+        "jerk": ACCELERATION,
+    }
+    if ACCELERATION[0] not in free and section.flag("dynamic_process_noise_covariance"):
         # Scaled by the squared speed, it is the slip of a robot that drives at 1 m/s.
-        groups["slip"] = POSE[:3]
+        groups["slip"] = POSITION
     for name, components in groups.items():
         if entries := [variances[part] for part in components if part in free]:
             draft.set(f"model.noise.{name}", rounded(math.sqrt(fmean(entries))))

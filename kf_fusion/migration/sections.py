@@ -8,14 +8,11 @@ from typing import Any
 
 from kf_fusion.config.yaml_file import read_yaml
 from kf_fusion.errors import ConfigError
+from kf_fusion.fields import ACCELERATION, POSE, TWIST
 from kf_fusion.settings.parsing import TRUTH_WORDS, parse_number
 
 #: The order of masks, states and covariances, in kf_fusion's names.
-COMPONENTS = (
-    *("x", "y", "z", "roll", "pitch", "yaw"),
-    *("vx", "vy", "vz", "wx", "wy", "wz"),
-    *("ax", "ay", "az"),
-)
+COMPONENTS = POSE + TWIST + ACCELERATION
 INPUT = re.compile(r"(odom|pose|twist|imu)([0-9]{1,4})")
 NAVSAT_KEYS = {"magnetic_declination_radians", "yaw_offset", "use_odometry_yaw", "wait_for_datum"}
 PARAMETERS, WILDCARD = "ros__parameters", "/**"

@@ -8,14 +8,11 @@ from typing import NamedTuple
 from kf_fusion.equations import vectors
 from kf_fusion.equations.system import Block, State, System, slot
 from kf_fusion.equations.vectors import Matrix, Vector
+from kf_fusion.fields import ANGLES, POSITION
 from kf_fusion.plugins import MotionModel
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 
-AXES = ("x", "y", "z")
-EULER = ("roll", "pitch", "yaw")
-LINEAR_TWIST = ("vx", "vy", "vz")
-ANGULAR_TWIST = ("wx", "wy", "wz")
 STANDARD_GRAVITY = 9.80665
 #: The sigma of a state about which nothing is said.
 VAGUE = 1000.0
@@ -45,12 +42,12 @@ class Body:
     @property
     def position(self) -> Vector:
         """In the world frame, with zeros for absent axes."""
-        return [self.axes.get(axis, "0") for axis in AXES]
+        return [self.axes.get(axis, "0") for axis in POSITION]
 
     @property
     def angles(self) -> tuple[str, ...]:
         """Those of roll, pitch and yaw that the model has."""
-        return () if self.rotation is None else ("yaw",) if self.yaw else EULER
+        return () if self.rotation is None else ("yaw",) if self.yaw else ANGLES
 
     def point(self, arm: Vector) -> Vector:
         """Where a point of the body is in the world."""
@@ -113,7 +110,10 @@ def add_states(
     return {
         name: system.state(
             State(
-                name, sigma, angle=name in wrapping, wander=STARTING_SPEED if name in AXES else None
+                name,
+                sigma,
+                angle=name in wrapping,
+                wander=STARTING_SPEED if name in POSITION else None,
             )
         )
         for name, sigma in sigmas.items()
@@ -143,8 +143,8 @@ def body_by_names(system: System, names: Mapping[str, str], block: Block) -> Bod
         rule = block.rules.get(names[name], "0") if is_state(name) and block.continuous else "0"
         return names.get(usual) if rule == "0" else rule if rule.isalnum() else f"({rule})"
 
-    body = Body({axis: names[axis] for axis in AXES if is_state(axis)})
-    speeds = {f"v{axis}": rate_of(axis, f"v{axis}") for axis in AXES}
+    body = Body({axis: names[axis] for axis in POSITION if is_state(axis)})
+    speeds = {f"v{axis}": rate_of(axis, f"v{axis}") for axis in POSITION}
     if any(speeds.values()):
         body.velocity = body.body_velocity = [speed or "0" for speed in speeds.values()]
         body.twist = tuple(component for component, speed in speeds.items() if speed)

@@ -7,8 +7,8 @@ from typing import Any
 from kf_fusion.equations import vectors
 from kf_fusion.equations.syntax import check_name
 from kf_fusion.equations.system import System
+from kf_fusion.fields import POSITION
 from kf_fusion.models.motion import (
-    AXES,
     STANDARD_GRAVITY,
     VAGUE,
     Command,
@@ -36,7 +36,7 @@ def dimensions_setting() -> Any:
 
 def _chains(system: System, dimensions: int, sigmas: dict[str, float], noise: float) -> Motion:
     """On each axis, a chain of integrators named by the prefixes in `sigmas`, driven by noise."""
-    axes, prefixes = AXES[:dimensions], list(sigmas)
+    axes, prefixes = POSITION[:dimensions], list(sigmas)
     names = add_states(system, {p + axis: sigma for p, sigma in sigmas.items() for axis in axes})
     derivatives = {
         prefix + axis: names[following + axis]
@@ -46,7 +46,7 @@ def _chains(system: System, dimensions: int, sigmas: dict[str, float], noise: fl
     gains = dict.fromkeys((prefixes[-1] + axis for axis in axes), system.parameter(noise))
     block = add_dynamics(system, names, derivatives, gains)
     motion = Motion(names, block, body_by_names(system, names, block))
-    motion.accept_commands(system, **{name: name for name in names if name not in AXES})
+    motion.accept_commands(system, **{name: name for name in names if name not in POSITION})
     return motion
 
 
@@ -74,7 +74,7 @@ class Constant(ModelSettings):
         """Each state is a random walk."""
         for name in self.states:
             check_name(name, "model.states")
-        names = add_states(system, dict.fromkeys(self.states or AXES[: self.dimensions], VAGUE))
+        names = add_states(system, dict.fromkeys(self.states or POSITION[: self.dimensions], VAGUE))
         walk = system.parameter(self.noise.walk)
         block = add_dynamics(system, names, {}, dict.fromkeys(names, walk))
         motion = Motion(names, block, body_by_names(system, names, block))

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from kf_fusion.equations import vectors
 from kf_fusion.equations.system import System, slot
 from kf_fusion.equations.vectors import ATTITUDE
+from kf_fusion.fields import ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
 from kf_fusion.models.ground import SPEED_SIGMA, TURN_SIGMA, WheeledNoise
 from kf_fusion.models.motion import (
-    ANGULAR_TWIST,
-    AXES,
-    EULER,
-    LINEAR_TWIST,
     STANDARD_GRAVITY,
     VAGUE,
     Body,
@@ -32,12 +29,12 @@ TILT_SIGMA, FORCE_SIGMA = 0.2, 20.0
 
 
 def _add_body(system: System, speeds: Iterable[str]) -> tuple[dict[str, str], Body]:
-    sigmas = dict.fromkeys(AXES, VAGUE) | dict.fromkeys(EULER, TILT_SIGMA)
+    sigmas = dict.fromkeys(POSITION, VAGUE) | dict.fromkeys(ANGLES, TILT_SIGMA)
     sigmas |= {"yaw": MAX_ANGLE_SIGMA} | dict.fromkeys(speeds, SPEED_SIGMA)
     names = add_states(system, sigmas | dict.fromkeys(RATES, TURN_SIGMA))
     system.attitude = slot(names["roll"])
-    body = Body({axis: names[axis] for axis in AXES}, rotation=ATTITUDE)
-    body.rate, body.twist = [names[rate] for rate in RATES], LINEAR_TWIST + ANGULAR_TWIST
+    body = Body({axis: names[axis] for axis in POSITION}, rotation=ATTITUDE)
+    body.rate, body.twist = [names[rate] for rate in RATES], TWIST
     return names, body
 
 
@@ -45,15 +42,15 @@ def _motion(
     system: System, names: dict[str, str], body: Body, rules: dict[str, str], noise: dict[str, str]
 ) -> Motion:
     assert body.velocity and body.rate
-    rules = rules | dict(zip(AXES + EULER, (*body.velocity, *body.rate), strict=True))
+    rules = rules | dict(zip(POSE, (*body.velocity, *body.rate), strict=True))
     block = add_dynamics(system, names, rules, noise)
     # The slots of roll, pitch and yaw hold a quaternion, which would mislead users' equations.
-    usable = {name: symbol for name, symbol in names.items() if name not in EULER}
+    usable = {name: symbol for name, symbol in names.items() if name not in ANGLES}
     usable["roll"] = system.define("atan2(r21, r22)")
     usable["pitch"] = system.define("atan2(-r20, hypot(r00, r10))")
     usable["yaw"] = system.define("atan2(r10, r00)")
     motion = Motion(usable, block, body)
-    motion.accept_commands(system, **dict(zip(ANGULAR_TWIST, RATES, strict=True)))
+    motion.accept_commands(system, **dict(zip(ANGULAR_VELOCITY, RATES, strict=True)))
     return motion
 
 
@@ -72,11 +69,11 @@ class RigidBody(ModelSettings):
         body.body_velocity = [names[speed] for speed in BODY_SPEEDS]
         body.velocity = vectors.rotate(ATTITUDE, body.body_velocity)
         slip = f"{system.parameter(self.noise.slip)}*sqrt({vectors.norm(body.body_velocity)})"
-        noise = dict.fromkeys(AXES, slip)
+        noise = dict.fromkeys(POSITION, slip)
         noise |= dict.fromkeys(BODY_SPEEDS, system.parameter(self.noise.acceleration))
         noise |= dict.fromkeys(RATES, system.parameter(self.noise.angular_acceleration))
         motion = _motion(system, names, body, {}, noise)
-        motion.accept_commands(system, **dict(zip(LINEAR_TWIST, BODY_SPEEDS, strict=True)))
+        motion.accept_commands(system, **dict(zip(VELOCITY, BODY_SPEEDS, strict=True)))
         return motion
 
 
@@ -101,18 +98,16 @@ class Inertial(ModelSettings):
 
     def build(self, system: System) -> Motion:
         """Rates and force are states, so several IMUs, or a silent one, need nothing special."""
-        names, body = _add_body(system, LINEAR_TWIST)
+        names, body = _add_body(system, VELOCITY)
         names |= add_states(system, dict.fromkeys(FORCES, FORCE_SIGMA))
         system.states[slot(names["fz"])].mean = self.gravity
         body.force = [names[force] for force in FORCES]
-        body.velocity = [names[speed] for speed in LINEAR_TWIST]
+        body.velocity = [names[speed] for speed in VELOCITY]
         body.body_velocity = vectors.rotate_back(ATTITUDE, body.velocity)
         gravity = ("0", "0", system.parameter(self.gravity))
         acceleration = vectors.subtract(vectors.rotate(ATTITUDE, body.force), gravity)
         noise = dict.fromkeys(FORCES, system.parameter(self.noise.jerk))
         noise |= dict.fromkeys(RATES, system.parameter(self.noise.angular_acceleration))
-        motion = _motion(
-            system, names, body, dict(zip(LINEAR_TWIST, acceleration, strict=True)), noise
-        )
+        motion = _motion(system, names, body, dict(zip(VELOCITY, acceleration, strict=True)), noise)
         motion.needs_level = True
         return motion

@@ -7,8 +7,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 
 from kf_fusion.errors import FusionError
+from kf_fusion.fields import POSE
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.messages.catalogue import POSE
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.sources import Source
 

@@ -7,9 +7,9 @@ from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64MultiArray
 
 from kf_fusion.engine.estimate import Odometry
+from kf_fusion.fields import GEODETIC
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import Measurement
-from kf_fusion.messages.catalogue import GEODETIC
 from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.outputs import encode_odometry, encode_state
 from kf_fusion.ros.outlet import Outlet

@@ -10,6 +10,7 @@ from pymap3d import enu2geodetic
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError
+from kf_fusion.fields import GEODETIC
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.scenario import Scenario
@@ -19,7 +20,6 @@ from kf_fusion.scenarios.world import Readings, Track
 START = 1000 * NANOSECONDS
 SHORTEST, LONGEST = 1.0, 36_000.0
 NO_FAULTS = Faults()
-GEODETIC = ("latitude", "longitude", "altitude")
 
 
 class Arrival(NamedTuple):

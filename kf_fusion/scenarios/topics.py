@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from kf_fusion.fields import POSE
 from kf_fusion.measurement import Measurement
-from kf_fusion.messages.catalogue import POSE
 from kf_fusion.messages.encoders import encode, holds_rows
 from kf_fusion.scenarios.simulation import Simulation
 

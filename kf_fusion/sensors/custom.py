@@ -9,11 +9,11 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.equations.system import claim_name, define_scope
 from kf_fusion.errors import ConfigError
+from kf_fusion.fields import ANGLES
 from kf_fusion.filters.layout import Layout
 from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.models.custom import require_known
 from kf_fusion.models.matrices import combination
-from kf_fusion.models.motion import EULER
 from kf_fusion.plugins import (
     SENSOR_GROUP,
     SensorModel,
@@ -77,7 +77,7 @@ class StateSensor(CustomSensor[StateSettings]):
         require_known(chosen, self.model_states(), f"{self.key}.fuse", "state")
         wrapping = {state.name for state in system.states if state.angle} | {*self.body.angles}
         self.is_global = any(name in self.body.axes for name in chosen)
-        self.orients = self.is_global or any(name in EULER for name in chosen)
+        self.orients = self.is_global or any(name in ANGLES for name in chosen)
         return self.named(
             {name: names[name] for name in chosen}, [name for name in chosen if name in wrapping]
         )

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.errors import ConfigError
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import ANGULAR_TWIST, EULER
 from kf_fusion.rotations import matrix_from_euler
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.orientation import Orientation
@@ -20,7 +20,6 @@ from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings, per_component
 from kf_fusion.settings import setting
 
-FORCE = ("ax", "ay", "az")
 #: A compass near steel stays wrong for a long time.
 COMPASS_PATIENCE = (6, 30.0)
 #: With an offset this uncertain, in radians, a yaw says nothing of where east is.
@@ -55,10 +54,10 @@ class Imu(Sensor[ImuSettings]):
 
     measured: Mapping[str, float] = (
         {"roll": 0.05, "pitch": 0.05, "yaw": 0.2}
-        | dict.fromkeys(ANGULAR_TWIST, 0.05)
-        | dict.fromkeys(FORCE, 0.5)
+        | dict.fromkeys(ANGULAR_VELOCITY, 0.05)
+        | dict.fromkeys(ACCELERATION, 0.5)
     )
-    angles = EULER
+    angles = ANGLES
     needs = "a heading, a turn rate or an acceleration"
     separable = True
 
@@ -74,12 +73,12 @@ class Imu(Sensor[ImuSettings]):
         rate = body.rate or vectors.ZERO
         equations |= {
             part: value
-            for part, value in zip(ANGULAR_TWIST, rate, strict=True)
+            for part, value in zip(ANGULAR_VELOCITY, rate, strict=True)
             if part in body.twist
         }
         if body.force:
             swing = vectors.cross(rate, vectors.cross(rate, self.mount.offset_symbols))
-            force = zip(FORCE, vectors.add(body.force, swing), strict=True)
+            force = zip(ACCELERATION, vectors.add(body.force, swing), strict=True)
             equations |= {part: value for part, value in force if part[1] in body.axes}
         return equations
 
@@ -103,7 +102,7 @@ class Imu(Sensor[ImuSettings]):
             self._world = (
                 matrix_from_euler(0.0, 0.0, -self.settings.declination) @ self.site.rotation
             )
-        self.plain = self._world is None and self.body.angles != EULER
+        self.plain = self._world is None and self.body.angles != ANGLES
         return np.asarray(block_diag(np.eye(3), self.mount.rotation, self.mount.rotation))
 
     def convert(
@@ -119,15 +118,19 @@ class Imu(Sensor[ImuSettings]):
     def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
         """Roll and pitch as measured, or else from the direction of gravity."""
         measured = self._orientation.guess(values, context)
-        if measured or self.body.angles != EULER or not all(part in values for part in FORCE):
+        if (
+            measured
+            or self.body.angles != ANGLES
+            or not all(part in values for part in ACCELERATION)
+        ):
             return measured
-        x, y, z = (values[part] for part in FORCE)
+        x, y, z = (values[part] for part in ACCELERATION)
         return {"roll": math.atan2(y, z), "pitch": math.atan2(-x, math.hypot(y, z))}
 
     def rates(self) -> dict[str, str]:
         """Angular velocity and specific force."""
         parts = (*(self.body.rate or vectors.ZERO), *(self.body.force or vectors.ZERO))
-        return dict(zip(ANGULAR_TWIST + FORCE, parts, strict=True))
+        return dict(zip(ANGULAR_VELOCITY + ACCELERATION, parts, strict=True))
 
     def patience(self, component: str) -> tuple[int, float]:
         """Long for the compass."""

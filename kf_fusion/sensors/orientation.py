@@ -12,7 +12,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
-from kf_fusion.models.motion import EULER
+from kf_fusion.fields import ANGLES
 from kf_fusion.rotations import euler_from_matrix, matrix_from_euler
 from kf_fusion.sensors.sensor import Sensor
 
@@ -24,7 +24,7 @@ class Orientation:
 
     def __init__(self, sensor: Sensor[Any]) -> None:
         self._sensor = sensor
-        self._spatial = sensor.body.angles == EULER
+        self._spatial = sensor.body.angles == ANGLES
         self.equations = {"yaw": sensor.body.yaw} if sensor.body.yaw else {}
         if self._spatial:
             entries = sensor.context(9)

@@ -12,19 +12,18 @@ from scipy.linalg import block_diag
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
 from kf_fusion.equations.system import slot
+from kf_fusion.fields import ANGLES, POSE, POSITION, TWIST
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import AXES, EULER
 from kf_fusion.sensors.intake import Intake
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.orientation import Orientation
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings
-from kf_fusion.sensors.velocity import TWIST, twist_equations, twist_rates
+from kf_fusion.sensors.velocity import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
-POSE = AXES + EULER
 RAW_POSE = struct.Struct("6d")
 
 
@@ -52,14 +51,14 @@ class PoseSettings(Conventions, SensorSettings):
 class AbsolutePose(Sensor[PoseSettings]):
     """The pose of the sensor's mount in the frame of its site."""
 
-    measured: Mapping[str, float] = dict.fromkeys(AXES, 0.5) | dict.fromkeys(EULER, 0.2)
-    angles = EULER
+    measured: Mapping[str, float] = dict.fromkeys(POSITION, 0.5) | dict.fromkeys(ANGLES, 0.2)
+    angles = ANGLES
     locates = orients = is_global = True
 
     def equations(self) -> dict[str, str]:
         """The mount's place, and the body's orientation."""
         self._orientation = Orientation(self)
-        point = zip(AXES, self.body.point(self.mount.offset_symbols), strict=True)
+        point = zip(POSITION, self.body.point(self.mount.offset_symbols), strict=True)
         return {
             axis: value for axis, value in point if axis in self.body.axes
         } | self._orientation.equations
@@ -87,7 +86,7 @@ class AbsolutePose(Sensor[PoseSettings]):
         self, turned: Sequence[float], reading: Sequence[float], origin: Array, rotation: Array
     ) -> list[float]:
         """The values and context, given the turned components and the reporting frame's pose."""
-        shift = dict(zip(AXES, origin.tolist(), strict=True))
+        shift = dict(zip(POSITION, origin.tolist(), strict=True))
         values = [
             value + shift.get(part, 0.0) for part, value in zip(self.fused, turned, strict=True)
         ]
@@ -96,7 +95,7 @@ class AbsolutePose(Sensor[PoseSettings]):
 
     def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
         """The robot is near the pose."""
-        place = {axis: values[axis] for axis in AXES if axis in values and self.locates}
+        place = {axis: values[axis] for axis in POSITION if axis in values and self.locates}
         return place | self._orientation.guess(values, context)
 
 
@@ -163,7 +162,7 @@ class RelativePose(RememberedPose, AbsolutePose):
             memory[0], memory[5:] = 1.0, frame.ravel()
             memory[2:5] = here[:3] + body @ self.mount.offset - frame @ position
         frame = memory[5:].reshape(3, 3)
-        turned = dict(zip(AXES, frame @ position, strict=True))
+        turned = dict(zip(POSITION, frame @ position, strict=True))
         parts = [turned.get(part, 0.0) for part in self.fused]
         return self.payload(
             self.in_world(parts, RAW_POSE.unpack_from(payload), memory[2:5], frame), payload

@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
+from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import AXES
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings, candidates_setting
 
-GEODETIC = ("latitude", "longitude", "altitude")
 #: A fix further from the ellipsoid than this, in metres, is a driver's placeholder.
 HIGHEST_FIX = 1e7
 
@@ -36,7 +35,7 @@ class Position(Sensor[PositionSettings]):
     measured: Mapping[str, float] = {"x": 5.0, "y": 5.0, "z": 10.0}
     extras = GEODETIC
     # A fix's covariance is east, north, up, in the places of latitude, longitude, altitude.
-    noise_aliases: ClassVar[Mapping[str, str]] = dict(zip(AXES, GEODETIC, strict=True))
+    noise_aliases: ClassVar[Mapping[str, str]] = dict(zip(POSITION, GEODETIC, strict=True))
     locates = orients = is_global = True
 
     def equations(self) -> dict[str, str]:
@@ -44,7 +43,9 @@ class Position(Sensor[PositionSettings]):
         self.takes_scans = self.sees_clutter = self.settings.candidates
         point = self.body.point(self.mount.offset_symbols)
         return {
-            axis: value for axis, value in zip(AXES, point, strict=True) if axis in self.body.axes
+            axis: value
+            for axis, value in zip(POSITION, point, strict=True)
+            if axis in self.body.axes
         }
 
     def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
@@ -64,7 +65,7 @@ class Position(Sensor[PositionSettings]):
     def turning(self) -> Array:
         """From the site's axes to the world's."""
         self.plain = not self.site.offset.any()
-        self._origin = [self.site.offset.item(AXES.index(axis)) for axis in self.fused]
+        self._origin = [self.site.offset.item(POSITION.index(axis)) for axis in self.fused]
         return self.site.rotation
 
     def fields_of(self, count: int) -> tuple[str, ...] | None:
@@ -99,4 +100,4 @@ class Position(Sensor[PositionSettings]):
         local = datum.to_local(latitude, longitude, altitude if has_altitude else datum.origin[2])
         if not has_altitude:
             local[2] = math.nan
-        return [local[AXES.index(axis)] for axis in self.fused]
+        return [local[POSITION.index(axis)] for axis in self.fused]

@@ -11,8 +11,8 @@ import pymap3d
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.equations.system import Block, State
+from kf_fusion.fields import POSITION, SATELLITE, SATELLITE_VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import AXES
 from kf_fusion.sensors.calibration import SensorErrors
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise
@@ -22,8 +22,6 @@ from kf_fusion.settings import setting
 
 LIGHT_SPEED = 299_792_458.0
 EARTH_RATE = 7.2921151467e-5
-SATELLITE = ("sat_x", "sat_y", "sat_z")
-SATELLITE_VELOCITY = ("sat_vx", "sat_vy", "sat_vz")
 #: Starting sigmas: a crystal's drift in m/s, and a second system's offset in m.
 DRIFT_SIGMA, SYSTEM_SIGMA = 1000.0, 50.0
 HEIGHT_WALK = 0.1
@@ -128,7 +126,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
         if "range" not in values:
             return []
         bias = values["range"] - math.hypot(*context[:3])
-        return [dict.fromkeys(AXES, 0.0) | {f"{self.name}_clock_bias": bias}]
+        return [dict.fromkeys(POSITION, 0.0) | {f"{self.name}_clock_bias": bias}]
 
     def sources_wanted(self) -> int:
         """A few spare satellites keep one reflection from deciding the start."""
@@ -163,10 +161,10 @@ class Pseudorange(Sensor[PseudorangeSettings]):
             antenna[2] = f"({antenna[2]} + {height})"
         if settings.multipath:
             shared = Calibration(drift=settings.multipath, drift_time=settings.calibrate.drift_time)
-            errors = SensorErrors(self.setup.system, self.name, shared, AXES[:2], ())
+            errors = SensorErrors(self.setup.system, self.name, shared, POSITION[:2], ())
             self.setup.system.blocks.append(errors.block)
             antenna[:2] = (
-                f"({errors.spoil(axis, antenna[index])})" for index, axis in enumerate(AXES[:2])
+                f"({errors.spoil(axis, antenna[index])})" for index, axis in enumerate(POSITION[:2])
             )
         return antenna
 

@@ -9,7 +9,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.errors import ConfigError
-from kf_fusion.models.motion import AXES
+from kf_fusion.fields import POSITION
 from kf_fusion.sensors.range import around, direction
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import SensorSettings, candidates_setting, doppler_sign_setting
@@ -86,4 +86,4 @@ class Radar(Sensor[RadarSettings]):
         sight = self.site.rotation @ direction(values["bearing"], values.get("elevation", 0.0))
         ranges = [values["range"]] if "range" in values else TRIED_RANGES
         points = (self.site.offset + reach * sight for reach in ranges)
-        return [dict(zip(AXES, point.tolist(), strict=True)) for point in points]
+        return [dict(zip(POSITION, point.tolist(), strict=True)) for point in points]

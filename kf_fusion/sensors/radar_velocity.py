@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.fields import VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import LINEAR_TWIST
 from kf_fusion.sensors.intake import Intake
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.radar import require_sign
@@ -42,7 +42,7 @@ class RadarVelocitySettings(SensorSettings):
 class RadarVelocity(Sensor[RadarVelocitySettings]):
     """The largest set of returns that agree on one velocity is taken to be the static world."""
 
-    measured: Mapping[str, float] = dict.fromkeys(LINEAR_TWIST, 0.2)
+    measured: Mapping[str, float] = dict.fromkeys(VELOCITY, 0.2)
     extras = ("bearing", "elevation", "range_rate")
     needs = "a heading and a velocity"
     placements = ("mount",)
@@ -51,7 +51,7 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
     def equations(self) -> dict[str, str]:
         """The velocity of the mount, in its own axes."""
         twist = twist_equations(self, in_world=False) if self.body.rotation else {}
-        return {part: twist[part] for part in LINEAR_TWIST if part in twist}
+        return {part: twist[part] for part in VELOCITY if part in twist}
 
     def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
         """One for each of the model's axes."""
@@ -87,7 +87,7 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
             fit = self._fit(sights[:, :axes], -self.settings.doppler_sign * rate)
         if fit is None:
             return Outcome.MISSING
-        found = self.intake(LINEAR_TWIST[:axes])
+        found = self.intake(VELOCITY[:axes])
         return super().prepare_rows([fit[0].tolist()], found, fit[1], id)
 
     def _fit(self, sights: Array, closing: Array) -> tuple[Array, Array] | None:

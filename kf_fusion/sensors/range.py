@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from kf_fusion.equations import vectors
+from kf_fusion.fields import POSITION
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.sensor import Sensor, Setup
@@ -139,7 +140,10 @@ def around(centre: Sequence[float], distance: float, dimensions: int) -> list[di
             bearing = math.tau * (index + 0.3) / SEEDS_ON_A_CIRCLE
             offset = direction(bearing, elevation)
             points.append(
-                {axis: c + distance * o for axis, c, o in zip("xyz", centre, offset, strict=True)}
+                {
+                    axis: c + distance * o
+                    for axis, c, o in zip(POSITION, centre, offset, strict=True)
+                }
             )
     return points
 

@@ -11,14 +11,14 @@ from scipy.linalg import block_diag
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.errors import ConfigError
+from kf_fusion.fields import ANGULAR_VELOCITY, TWIST, VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.models.motion import ANGULAR_TWIST, LINEAR_TWIST, Body
+from kf_fusion.models.motion import Body
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings
 from kf_fusion.settings import setting
 
-TWIST = LINEAR_TWIST + ANGULAR_TWIST
 #: How still a robot is whose wheels do not turn, in rad/s.
 STILL_SIGMA = 1e-3
 
@@ -58,14 +58,14 @@ def twist_equations(sensor: Sensor[Any], in_world: bool) -> dict[str, str]:
             linear = vectors.rotate_back(
                 mount.rotation_symbols, vectors.add(body.body_velocity, swing)
             )
-        equations |= zip(LINEAR_TWIST, linear, strict=True)
+        equations |= zip(VELOCITY, linear, strict=True)
     if body.rate:
         angular = (
             vectors.rotate(turn, rate)
             if in_world
             else vectors.rotate_back(mount.rotation_symbols, rate)
         )
-        equations |= zip(ANGULAR_TWIST, angular, strict=True)
+        equations |= zip(ANGULAR_VELOCITY, angular, strict=True)
     return equations
 
 
@@ -78,8 +78,8 @@ def twist_rates(body: Body, in_world: bool) -> dict[str, str]:
 class Velocity(Sensor[VelocitySettings]):
     """The mount's rotation and lever arm are in the equations, so any component may be missing."""
 
-    measured: Mapping[str, float] = dict.fromkeys(LINEAR_TWIST, 0.2) | dict.fromkeys(
-        ANGULAR_TWIST, 0.2
+    measured: Mapping[str, float] = dict.fromkeys(VELOCITY, 0.2) | dict.fromkeys(
+        ANGULAR_VELOCITY, 0.2
     )
     needs = "a velocity"
     separable = True
@@ -109,7 +109,7 @@ class Velocity(Sensor[VelocitySettings]):
             self.settings.standstill and self.body.rate and self._gyro_bias_sought()
         ):
             return {}
-        rates = zip(ANGULAR_TWIST, self.body.rate, strict=True)
+        rates = zip(ANGULAR_VELOCITY, self.body.rate, strict=True)
         return {
             f"still_{part}": (rate, STILL_SIGMA) for part, rate in rates if part in self.body.twist
         }
@@ -142,4 +142,6 @@ class Velocity(Sensor[VelocitySettings]):
         biases = [
             other.calibrate.bias for other in self.setup.sensors.values() if other.type == "imu"
         ]
-        return any(not isinstance(bias, Mapping) or bias.keys() & ANGULAR_TWIST for bias in biases)
+        return any(
+            not isinstance(bias, Mapping) or bias.keys() & ANGULAR_VELOCITY for bias in biases
+        )

@@ -8,13 +8,12 @@ import pymap3d
 from scipy.integrate import cumulative_trapezoid
 
 from kf_fusion.arrays import Array
-from kf_fusion.messages.catalogue import ACCELERATION, TWIST
+from kf_fusion.fields import ACCELERATION, ANGLES
 from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.rotations import matrix_from_euler
 from kf_fusion.survey.roles import Roles
 from kf_fusion.survey.signals import Signal
 
-RATES = TWIST[3:]
 QUARTER = round(math.pi / 2, 6)
 #: The roll and pitch that turn each axis of the device upwards.
 UP_AXES = {
@@ -81,10 +80,7 @@ def gyro_heading(imu: Signal, up: str) -> Heading | None:
 
 def compass_heading(imu: Signal, up: str) -> Heading:
     """The heading of the robot that the device's orientation gives."""
-    angles = [
-        np.nan_to_num(imu.columns.get(part, np.zeros(len(imu.times))))
-        for part in ("roll", "pitch", "yaw")
-    ]
+    angles = [np.nan_to_num(imu.columns.get(part, np.zeros(len(imu.times)))) for part in ANGLES]
     forward = matrix_from_euler(*UP_AXES[up], 0.0)[0]
     ahead = np.array([matrix_from_euler(*row) @ forward for row in zip(*angles, strict=True)])
     return Heading(imu.times, np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0])))

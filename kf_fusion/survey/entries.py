@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.config.writing import Draft, rounded
-from kf_fusion.messages.catalogue import ACCELERATION, ANGLES, POSE, POSITION, TWIST
-from kf_fusion.survey.axes import (
-    RATES,
-)
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.survey.landmarks import reads_depth
 from kf_fusion.survey.model_choice import Model, in_world
 from kf_fusion.survey.roles import Roles
@@ -21,8 +18,8 @@ from kf_fusion.survey.signals import Signal
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
 #: The least noise that is believed of a reading, however smooth it is.
 FLOORS = (
-    dict.fromkeys((*POSITION, "range", "range_rate", *TWIST[:3]), 0.02)
-    | dict.fromkeys((*ANGLES, "bearing", "elevation", *RATES), 0.01)
+    dict.fromkeys((*POSITION, "range", "range_rate", *VELOCITY), 0.02)
+    | dict.fromkeys((*ANGLES, "bearing", "elevation", *ANGULAR_VELOCITY), 0.01)
     | dict.fromkeys(ACCELERATION, 0.1)
 )
 SUDDEN_IS_REAL = "A sudden change is usually real, so it is discounted and not refused."
@@ -131,16 +128,16 @@ def velocity(entry: Entry) -> None:
     if in_world(entry.signal, entry.roles):
         fused = [
             part
-            for part in TWIST[:3]
+            for part in VELOCITY
             if part[1] in entry.model.components and entry.signal.has(part)
         ]
         entry.start("velocity", fused)
         entry.set("frame", "world", "Assumed, as it has no turn rate and is no forward speed.")
         entry.guess_noise(fused)
         return
-    has_gyro = any(imu.varying(*RATES) for imu in entry.roles.of("imu"))
+    has_gyro = any(imu.varying(*ANGULAR_VELOCITY) for imu in entry.roles.of("imu"))
     if has_gyro or (entry.signal.varying("vx") and not entry.signal.varying("wz")):
-        fused = [part for part in fused if part not in RATES]
+        fused = [part for part in fused if part not in ANGULAR_VELOCITY]
     entry.start("velocity", fused)
     entry.guess_noise(fused)
     entry.weigh("huber", SUDDEN_IS_REAL)

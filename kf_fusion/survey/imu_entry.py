@@ -1,21 +1,14 @@
 """An IMU's entry: what to fuse of it, how it lies, and the errors that it usually has."""
 
 from kf_fusion.config.writing import rounded
-from kf_fusion.messages.catalogue import ACCELERATION, ANGLES
-from kf_fusion.survey.axes import (
-    RATES,
-    Axes,
-    compass_heading,
-    gyro_heading,
-    points_east,
-    turn_ratio,
-)
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
+from kf_fusion.survey.axes import Axes, compass_heading, gyro_heading, points_east, turn_ratio
 from kf_fusion.survey.entries import SUDDEN_IS_REAL, Entry, only, scatter
 from kf_fusion.survey.signals import Signal
 
 #: Starting sigmas and random walks that suit a consumer device.
-BIASES = dict.fromkeys(RATES, 0.01) | dict.fromkeys(ACCELERATION, 0.2)
-BIAS_WALKS = dict.fromkeys(RATES, 1e-4) | dict.fromkeys(ACCELERATION, 0.01)
+BIASES = dict.fromkeys(ANGULAR_VELOCITY, 0.01) | dict.fromkeys(ACCELERATION, 0.2)
+BIAS_WALKS = dict.fromkeys(ANGULAR_VELOCITY, 1e-4) | dict.fromkeys(ACCELERATION, 0.01)
 #: Sigmas, in radians, of the zero of a true compass, and of a yaw that starts anywhere.
 COMPASS_OFFSET, ANY_OFFSET = 0.3, 3.14
 
@@ -34,7 +27,9 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
             "fuse", fused, "Assumed: z is up, as neither TF nor gravity says. If not, add a mount."
         )
     forces = [part for part in fused if part in ACCELERATION]
-    scales = dict.fromkeys(forces, axes.force_scale) | dict.fromkeys(RATES, axes.rate_scale)
+    scales = dict.fromkeys(forces, axes.force_scale) | dict.fromkeys(
+        ANGULAR_VELOCITY, axes.rate_scale
+    )
     if odd := {part: rounded(scale, 6) for part, scale in scales.items() if scale != 1.0}:
         entry.set("unit_scale", odd, "Assumed from gravity and turns: these break REP 145.")
     # The fused turn rate is about the robot's z axis, which may be another of the device's.
@@ -54,10 +49,10 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
 def _components(entry: Entry, axes: Axes) -> list[str]:
     signal = entry.signal
     if entry.model.type == "inertial" and axes.force_scale:
-        return [*signal.varying(*RATES), *ACCELERATION]
+        return [*signal.varying(*ANGULAR_VELOCITY), *ACCELERATION]
     compass = ["yaw"] if _has_compass(signal, axes) else []
     if "roll" in entry.model.components:
-        return [*signal.varying(*ANGLES[:2]), *compass, *signal.varying(*RATES)]
+        return [*signal.varying(*ANGLES[:2]), *compass, *signal.varying(*ANGULAR_VELOCITY)]
     return [*compass, *(["wz"] if signal.varying(f"w{axes.up[1]}") else [])]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.config.writing import Draft
-from kf_fusion.messages.catalogue import ACCELERATION, POSITION, TWIST
+from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY, POSE, POSITION, TWIST
 from kf_fusion.survey.axes import Axes
 from kf_fusion.survey.roles import GLOBAL, Roles
 from kf_fusion.survey.signals import Signal
@@ -29,12 +29,12 @@ def choose_model(roles: Roles, imus: list[tuple[Signal, Axes]], draft: Draft) ->
     twists = [s for s in roles.of("velocity", "control") if s.has("vx") and not in_world(s, roles)]
     if any(_moves_along(twist, "vz") for twist in twists):
         draft.set("model.type", "rigid_body", "It moves in three dimensions, by its own twist.")
-        return Model("rigid_body", (*POSITION, "roll", "pitch", "yaw", *TWIST))
+        return Model("rigid_body", POSE + TWIST)
     has_wheels = twists or roles.of("odometry_pose")
-    complete = any(axes.force_scale and imu.has(*TWIST[3:]) for imu, axes in imus)
+    complete = any(axes.force_scale and imu.has(*ANGULAR_VELOCITY) for imu, axes in imus)
     if complete and not has_wheels and roles.is_located:
         draft.set("model.type", "inertial", "Without odometry, the IMU carries it between fixes.")
-        return Model("inertial", (*POSITION, "roll", "pitch", "yaw", *TWIST, *ACCELERATION))
+        return Model("inertial", POSE + TWIST + ACCELERATION)
     if has_wheels or imus or roles.of("pose", "range_bearing", "radar_velocity"):
         draft.set("model.type", "wheeled", "A robot on level ground that drives where it points.")
         sideways = ("vy",) if any(_moves_along(twist, "vy") for twist in twists) else ()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kf_fusion.messages.catalogue import ACCELERATION, ANGLES, POSITION, TWIST
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSITION, TWIST, VELOCITY
 from kf_fusion.survey.signals import Signal
 
 COMMAND_NAME = re.compile(r"cmd|command|setpoint", re.IGNORECASE)
@@ -74,9 +74,9 @@ def _kind(signal: Signal) -> str:
         return "pose" if signal.varying(*ANGLES) else "position"
     if signal.has("x") and signal.varying("x", "y") and not signal.varying(*TWIST):
         return "odometry_pose"
-    if any(map(signal.has, TWIST[:3])):
+    if any(map(signal.has, VELOCITY)):
         return "control" if _is_held(signal) else "velocity"
-    if any(map(signal.has, ANGLES + TWIST[3:] + ACCELERATION)):
+    if any(map(signal.has, ANGLES + ANGULAR_VELOCITY + ACCELERATION)):
         return "imu"
     return "state" if len(signal.columns) == 1 else ""
 

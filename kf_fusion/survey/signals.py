@@ -7,12 +7,12 @@ from itertools import islice
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.fields import SATELLITE, SATELLITE_VELOCITY
 from kf_fusion.logs.bag import Bag
 from kf_fusion.logs.log import Log, Stream
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.sources import Source
-from kf_fusion.sensors.pseudorange import SATELLITE, SATELLITE_VELOCITY
 
 #: Messages of each stream that are looked at, and rows of a scan.
 SAMPLE, SCAN_ROWS = 100_000, 50

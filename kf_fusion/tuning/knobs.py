@@ -12,12 +12,13 @@ from scipy.special import expit, logit
 from kf_fusion.arrays import Array
 from kf_fusion.config import flatten
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY
 from kf_fusion.sensors.sensor import Sensor
 from kf_fusion.sensors.settings import per_component
 from kf_fusion.tuning.recording import Recording
 
 #: Components that share one number, if they start with one.
-ALIKE = (("x", "y"), ("roll", "pitch"), ("wx", "wy", "wz"), ("ax", "ay", "az"))
+ALIKE = (("x", "y"), ("roll", "pitch"), ANGULAR_VELOCITY, ACCELERATION)
 #: Positive numbers that only some kinds of sensor have.
 SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "multipath")
 #: No setting moves further than this factor.

@@ -14,6 +14,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.errors import FusionError
+from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.sensors.sensor import Sensor
@@ -97,7 +98,7 @@ def load_recording(config: Config, log: Log, with_truth: bool = False) -> Record
         )
     if origin := fusion.datum.origin:
         # Whether a fix may become the origin depends on its sigma, which is about to change.
-        names = ("datum.latitude", "datum.longitude", "datum.altitude")
+        names = (f"datum.{name}" for name in GEODETIC)
         config = config.with_values(dict(zip(names, origin, strict=True)))
     firsts: dict[tuple[str, bytes], int] = {}
     alike = [

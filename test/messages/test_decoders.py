@@ -12,8 +12,9 @@ from support import ros_messages as build
 from support.ros_messages import geometry, sensors, standard
 
 from kf_fusion.errors import FusionError
+from kf_fusion.fields import GEODETIC, IMU, POSE, POSITION, TWIST
 from kf_fusion.measurement import MAX_RETURNS, Outcome
-from kf_fusion.messages.catalogue import GEODETIC, IMU, LAYOUTS, POSE, POSITION, TWIST
+from kf_fusion.messages.catalogue import LAYOUTS
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.sources import Source
 

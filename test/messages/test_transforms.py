@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from kf_fusion.fields import GEODETIC, IMU, POSITION
 from kf_fusion.measurement import Measurement, Outcome
-from kf_fusion.messages.catalogue import GEODETIC, IMU, POSITION
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.mounts import Frames, Placement

@@ -11,6 +11,7 @@ from kf_fusion.analysis.replay import ESTIMATE, SMOOTHED, Replay
 from kf_fusion.analysis.report.chart import Chart, Span, span
 from kf_fusion.analysis.report.markup import Markup, tag
 from kf_fusion.arrays import Array
+from kf_fusion.fields import POSITION
 from kf_fusion.filters.gaussians import covariance_ellipse
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.sensors.sensor import Sensor
@@ -32,7 +33,7 @@ def track(replay: Replay) -> Markup:
     _, means, variances, cross = course.rows()
     points, spreads = means[:, course.plane], variances[:, course.plane]
     anchors = {
-        name: np.array([(*place, 0.0, 0.0)["xyz".index(axis)] for axis in axes])
+        name: np.array([(*place, 0.0, 0.0)[POSITION.index(axis)] for axis in axes])
         for name, place in list(fusion.config.anchors.items())[:LABELLED_ANCHORS]
     }
     extent = np.ptp(points, axis=0).max()
@@ -154,7 +155,7 @@ def _positions(sensor: Sensor[Any], measured: Array, axes: list[str]) -> Array:
             ground = columns["range"] * np.cos(elevation)
             sight = [ground * np.cos(bearing), ground * np.sin(bearing), ground * np.tan(elevation)]
             world = sensor.site.rotation @ sight + sensor.site.offset[:, None]
-        columns = dict(zip("xyz", world, strict=True))
+        columns = dict(zip(POSITION, world, strict=True))
     if not set(axes) <= columns.keys():
         return np.empty((0, 2))
     return np.column_stack([columns[axis] for axis in axes])
