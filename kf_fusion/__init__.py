@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from kf_fusion.engine.fusion import Fusion
     from kf_fusion.errors import ConfigError, FusionError
     from kf_fusion.measurement import Outcome
-    from kf_fusion.plugins import MotionModel, SensorModel
+    from kf_fusion.plugins.base import MotionModel, SensorModel
 
 __all__ = [
     "ConfigError",
@@ -29,9 +29,9 @@ _MODULES = {
     "Estimate": "engine.estimate",
     "Fusion": "engine.fusion",
     "FusionError": "errors",
-    "MotionModel": "plugins",
+    "MotionModel": "plugins.base",
     "Outcome": "measurement",
-    "SensorModel": "plugins",
+    "SensorModel": "plugins.base",
 }
 
 

@@ -1,6 +1,6 @@
 """The errors that a user can cause, and the means to word them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -19,3 +19,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+
+
+def require_known(names: Iterable[str], known: Collection[str], key: str, kind: str) -> None:
+    """Refuse the first name that is not known."""
+    for name in names:
+        if name not in known:
+            raise ConfigError(f"{key}: there is no {kind} '{name}'. {suggestion(name, known)}")

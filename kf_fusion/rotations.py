@@ -101,3 +101,17 @@ def turn_between(start: Quaternion, end: Quaternion) -> Triple:
     if w < 0:
         scale = -scale
     return x * scale, y * scale, z * scale
+
+
+def unit_quaternion(x: float, y: float, z: float, w: float) -> Quaternion | None:
+    """The quaternion scaled to length one, or None if it is no rotation, such as all zeros."""
+    length = math.sqrt(x * x + y * y + z * z + w * w)
+    return (x / length, y / length, z / length, w / length) if 1e-6 < length < math.inf else None
+
+
+def rotate(quaternion: Sequence[float], vector: Sequence[float]) -> Triple:
+    """Turn a vector by a unit quaternion."""
+    x, y, z, w = quaternion
+    a, b, c = vector
+    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kf_fusion.analysis.blocks import Block
-from kf_fusion.analysis.thinning import Thinned, Timeline
+from kf_fusion.analysis.thinning import EventCounts, Thinned
 from kf_fusion.arrays import Array
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -57,7 +57,7 @@ class SensorDigest:
     def __init__(self, components: int) -> None:
         self.components = components
         self.statistics = [Innovations() for _ in range(components)]
-        self.timeline = Timeline(kinds=3)
+        self.timeline = EventCounts(kinds=3)
         #: Time, the innovations in sigmas, then the measured values. Gated rows are kept apart,
         #: so that thinning does not hide the few there are.
         self.points = {FUSED: Thinned(POINTS), GATED: Thinned(POINTS // 2)}
@@ -92,29 +92,6 @@ class SensorDigest:
         """The mean time between stamps, the longest gap aside; 0 if there are too few."""
         rest = self.last - self.first - self.longest_gap[0]
         return rest / (self.stamps - 2) if self.stamps > 2 else 0.0
-
-
-class Course:
-    """A thinned series of estimates."""
-
-    def __init__(self, fusion: Fusion) -> None:
-        self._size = len(fusion.names)
-        #: The two states that a map shows, if there are two.
-        self.plane = [fusion.names.index(axis) for axis in fusion.assembly.motion.body.axes][:2]
-        self.count = 0
-        self._rows = Thinned(2 * POINTS)
-
-    def add(self, block: Block, origin: int) -> None:
-        """Take in the next estimates. Times count from the stamp `origin`."""
-        cross = block.covariance(*(self.plane if len(self.plane) == 2 else (0, 0)))
-        times = (block.stamps - float(origin)) / NANOSECONDS
-        self._rows.add(np.column_stack([times, block.means, block.variances, cross]))
-        self.count += len(times)
-
-    def rows(self) -> tuple[Array, Array, Array, Array]:
-        """Times, states, variances, and the covariance of the plane's two states."""
-        rows, size = self._rows.rows(2 * self._size + 2), self._size
-        return rows[:, 0], rows[:, 1 : 1 + size], rows[:, 1 + size : -1], rows[:, -1]
 
 
 class Digest:

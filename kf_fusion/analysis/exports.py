@@ -12,8 +12,8 @@ from kf_fusion.analysis.blocks import Block
 from kf_fusion.analysis.number_text import lines
 from kf_fusion.analysis.thinning import Thinned
 from kf_fusion.arrays import Array
-from kf_fusion.engine.estimate import OdometryReader
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.odometry import OdometryReader
 from kf_fusion.fields import ANGLES, POSITION
 from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.folder_writer import as_text_cell

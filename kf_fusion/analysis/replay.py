@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kf_fusion.analysis.blocks import Block, BlockFilter, blocks_of
-from kf_fusion.analysis.digest import Course, Digest
+from kf_fusion.analysis.course import Course
+from kf_fusion.analysis.digest import Digest
 from kf_fusion.analysis.exports import WRITERS
 from kf_fusion.analysis.scores import Score, Scorer, Truth, read_truth
 from kf_fusion.config import Config

@@ -34,7 +34,7 @@ class Thinned:
         return self._kept if ends_on_last else np.concatenate([self._kept, self._last])
 
 
-class Timeline:
+class EventCounts:
     """Counts of events of a few kinds, in bins that widen as time goes on."""
 
     BINS = 512

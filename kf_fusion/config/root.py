@@ -11,10 +11,10 @@ from kf_fusion.config.node_settings import NodeSettings
 from kf_fusion.errors import ConfigError, suggestion
 from kf_fusion.filters.gh import Gains
 from kf_fusion.models import MODELS, ModelSettings, PluginModel
-from kf_fusion.plugins import MODEL_GROUP, SENSOR_GROUP, registered
+from kf_fusion.plugins.loading import MODEL_GROUP, SENSOR_GROUP, registered
 from kf_fusion.sensors import SENSORS, SensorSettings
-from kf_fusion.sensors.custom import PluginSettings
 from kf_fusion.sensors.datum import DatumSettings
+from kf_fusion.sensors.plugin import PluginSettings
 from kf_fusion.settings import parse_settings, setting
 from kf_fusion.settings.parsing import as_mapping
 

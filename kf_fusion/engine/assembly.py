@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.config import Config
+from kf_fusion.engine.native import with_native
 from kf_fusion.equations.store import generated_module
 from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
@@ -15,10 +16,8 @@ from kf_fusion.filters.gh import GHFilter
 from kf_fusion.filters.histogram import HistogramFilter
 from kf_fusion.filters.layout import Layout
 from kf_fusion.filters.linearized import LinearizedFilter
-from kf_fusion.filters.problem import Estimator, ModelFunction, Problem, SigmaPoints
+from kf_fusion.filters.problem import Estimator, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
-from kf_fusion.models.motion import Motion
-from kf_fusion.plugins import forgiving
 from kf_fusion.sensors.datum import Datum
 from kf_fusion.sensors.sensor import Sensor, Setup
 
@@ -75,7 +74,7 @@ class Assembly:
             self._require_linear(module.LINEAR)
         transition = module.transition
         if motion.native:
-            transition = _with_native(transition, self.system, motion, self.layout)
+            transition = with_native(transition, self.system, motion, self.layout)
         channels = [
             sensor.channel(getattr(module, f"output_{index}"))
             for index, sensor in enumerate(self.sensors)
@@ -121,29 +120,3 @@ ESTIMATORS: dict[str, Callable[[Assembly], Estimator]] = {
     "gh": lambda assembly: GHFilter(assembly.problem, assembly.config.gh),
     "histogram": lambda assembly: HistogramFilter(assembly.problem),
 }
-
-
-def _with_native(
-    generated: ModelFunction, system: System, motion: Motion, layout: Layout
-) -> ModelFunction:
-    """A Python model moves its own states, which come first; generated code moves the sensors'."""
-    model = motion.native
-    assert model is not None
-    inputs = [command.input for command in motion.commands.values()]
-    read_controls = generated_module(system.structure([inputs], moving=False)).output_0
-    size, shape = len(model.states), (layout.size, layout.size)
-
-    def transition(
-        x: Any, p: Any, c: Any, out: Any, jacobian: Any, noise: Any, dt: float, full: bool
-    ) -> None:
-        state, control = np.array(x[:size]), np.zeros(len(inputs))
-        read_controls(x, p, c, control, None, None, dt, False)
-        generated(x, p, c, out, jacobian, noise, dt, full)
-        for index, value in enumerate(np.ravel(model.step(state.copy(), control, dt)).tolist()):
-            out[index] = float(value)
-        if full:
-            blocks = (jacobian, model.jacobian(state, control, dt)), (noise, model.noise(state, dt))
-            for flat, block in blocks:
-                np.asarray(flat).reshape(shape)[:size, :size] = np.reshape(block, (size, size))
-
-    return forgiving(transition, f"The model {type(model).__name__}")

@@ -13,19 +13,19 @@ from kf_fusion.arrays import Array
 from kf_fusion.config import Config, load_config, parse_config
 from kf_fusion.engine.assembly import Assembly
 from kf_fusion.engine.backend import Backend
-from kf_fusion.engine.estimate import Estimate, Odometry, OdometryReader
+from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.forecast import Forecast
 from kf_fusion.engine.health import Health
+from kf_fusion.engine.odometry import Odometry, OdometryReader
 from kf_fusion.engine.prior import KNOWN_HEADING
 from kf_fusion.engine.stepper import Event
 from kf_fusion.engine.table import StepTable, step_table
 from kf_fusion.engine.timeline import LEAP, NOTHING, Timeline
 from kf_fusion.engine.tracker import Step, Tracker, step_of
-from kf_fusion.errors import ConfigError, FusionError, suggestion
+from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
-from kf_fusion.models.custom import require_known
 from kf_fusion.rotations import Triple
 from kf_fusion.sensors.datum import Datum
 from kf_fusion.sensors.sensor import Sensor

@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.assembly import Assembly
-from kf_fusion.models.custom import require_known
+from kf_fusion.errors import require_known
 from kf_fusion.models.motion import VAGUE
 
 #: Headings tried at once while the true one is unknown. Each is near enough to linearise about.

@@ -8,7 +8,7 @@ from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.catalogue import LAYOUTS
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.decoders import readable_types
-from kf_fusion.messages.mounts import Placement
+from kf_fusion.messages.mounts import Whereabouts
 from kf_fusion.messages.transforms import TransformTree
 
 FRAMES_LISTED = 20
@@ -49,7 +49,7 @@ def _stamp_findings(channel: Channel) -> Iterator[Finding]:
 def _frame_findings(channel: Channel, tree: TransformTree) -> Iterator[Finding]:
     if channel.placer.unjoined:
         parent, child = channel.placer.unjoined
-        is_missing = channel.placer.placement is Placement.MISSING
+        is_missing = channel.placer.whereabouts is Whereabouts.MISSING
         diagnosis = Diagnosis.MISSING_FRAME if is_missing else Diagnosis.ASSUMED_FRAME
         known = ", ".join(tree.frames()[:FRAMES_LISTED])
         yield diagnosis(

@@ -11,7 +11,7 @@ from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.timekeeper import Timekeeper
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.messages.channels import Channel
-from kf_fusion.messages.mounts import Placement
+from kf_fusion.messages.mounts import Whereabouts
 from kf_fusion.messages.stamps import LEAD, Clocks
 from kf_fusion.messages.transforms import TransformTree
 
@@ -91,7 +91,7 @@ class Intake:
         measurements = channel.decode(data, received)
         if may_wait and self._clock.simulated and self._is_early(channel, measurements, received):
             return False
-        is_placed = channel.placer.update() is Placement.KNOWN
+        is_placed = channel.placer.update() is Whereabouts.KNOWN
         if may_wait and not is_placed and self._awaits_mount(feed, received):
             return False
         feed.latest = channel.admit(measurements, received)

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from kf_fusion.config import Config, parse_config
-from kf_fusion.engine.estimate import Odometry
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSE, POSITION
 from kf_fusion.live.inspections import Inspector
 from kf_fusion.live.odom import OwnOdom

@@ -4,11 +4,10 @@ from collections import deque
 from itertools import pairwise
 from operator import sub
 
-from kf_fusion.engine.estimate import Odometry
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.measurement import NANOSECONDS
-from kf_fusion.messages.readings import unit_quaternion
 from kf_fusion.messages.transforms import Transform
-from kf_fusion.rotations import Quaternion, turn_between, turned
+from kf_fusion.rotations import Quaternion, turn_between, turned, unit_quaternion
 
 #: After a longer silence, the last twist says nothing about the motion in between.
 LONGEST_STEP = 5 * NANOSECONDS

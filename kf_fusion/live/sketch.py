@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from kf_fusion.engine.estimate import Odometry
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSITION
 from kf_fusion.measurement import Measurement
 from kf_fusion.rotations import euler_from_quaternion

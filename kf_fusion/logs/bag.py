@@ -16,7 +16,7 @@ from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.decoders import readable_types
-from kf_fusion.messages.mounts import Frames, Placement
+from kf_fusion.messages.mounts import Frames, Whereabouts
 from kf_fusion.messages.sources import Source, sources_of
 from kf_fusion.messages.stamps import EPOCH, LEAD, Clocks
 from kf_fusion.messages.transforms import TransformTree, decode_transforms
@@ -187,7 +187,7 @@ class Bag(Log):
                         f"If you know the offset exactly, set {key}.time_offset."
                     )
                 if unjoined := channel.placer.unjoined:
-                    missing = channel.placer.placement is Placement.MISSING
+                    missing = channel.placer.whereabouts is Whereabouts.MISSING
                     result = "its data is dropped" if missing else "they are taken to coincide"
                     setting = "site" if unjoined[0] in ("map", "odom") else "mount"
                     self.warn(

@@ -18,7 +18,7 @@ class View(NamedTuple):
     read_in_world: Reader | None = None
 
 
-class Layout(NamedTuple):
+class MessageLayout(NamedTuple):
     """How a message type begins, and how to read the rest."""
 
     views: tuple[View, ...] = ()
@@ -38,39 +38,39 @@ _VECTOR = tuple(View(names, doubles(3)) for names in (POSITION, VELOCITY, ACCELE
 _SCALAR_WITH_VARIANCE = (View(None, doubles(1, 1)),)
 
 LAYOUTS = {
-    "geometry_msgs/msg/Accel": Layout(_ACCEL, stamped=False),
-    "geometry_msgs/msg/AccelStamped": Layout(_ACCEL),
-    "geometry_msgs/msg/Point": Layout(_POINT, stamped=False),
-    "geometry_msgs/msg/PointStamped": Layout(_POINT),
-    "geometry_msgs/msg/Pose": Layout(_POSE, stamped=False),
-    "geometry_msgs/msg/PoseArray": Layout(table=tables.pose_array, columns=POSITION),
-    "geometry_msgs/msg/PoseStamped": Layout(_POSE),
-    "geometry_msgs/msg/PoseWithCovarianceStamped": Layout((_POSE_WITH_COVARIANCE,)),
-    "geometry_msgs/msg/TransformStamped": Layout(_POSE, has_child_frame=True),
-    "geometry_msgs/msg/Twist": Layout(_TWIST, stamped=False),
-    "geometry_msgs/msg/TwistStamped": Layout(_TWIST),
-    "geometry_msgs/msg/TwistWithCovarianceStamped": Layout((View(TWIST, doubles(6, 36)),)),
-    "geometry_msgs/msg/Vector3Stamped": Layout(_VECTOR),
-    "nav_msgs/msg/Odometry": Layout(
+    "geometry_msgs/msg/Accel": MessageLayout(_ACCEL, stamped=False),
+    "geometry_msgs/msg/AccelStamped": MessageLayout(_ACCEL),
+    "geometry_msgs/msg/Point": MessageLayout(_POINT, stamped=False),
+    "geometry_msgs/msg/PointStamped": MessageLayout(_POINT),
+    "geometry_msgs/msg/Pose": MessageLayout(_POSE, stamped=False),
+    "geometry_msgs/msg/PoseArray": MessageLayout(table=tables.pose_array, columns=POSITION),
+    "geometry_msgs/msg/PoseStamped": MessageLayout(_POSE),
+    "geometry_msgs/msg/PoseWithCovarianceStamped": MessageLayout((_POSE_WITH_COVARIANCE,)),
+    "geometry_msgs/msg/TransformStamped": MessageLayout(_POSE, has_child_frame=True),
+    "geometry_msgs/msg/Twist": MessageLayout(_TWIST, stamped=False),
+    "geometry_msgs/msg/TwistStamped": MessageLayout(_TWIST),
+    "geometry_msgs/msg/TwistWithCovarianceStamped": MessageLayout((View(TWIST, doubles(6, 36)),)),
+    "geometry_msgs/msg/Vector3Stamped": MessageLayout(_VECTOR),
+    "nav_msgs/msg/Odometry": MessageLayout(
         (
             _POSE_WITH_COVARIANCE,
             View(TWIST, readings.odometry_twist, readings.odometry_world_twist),
         ),
         has_child_frame=True,
     ),
-    "radar_msgs/msg/RadarScan": Layout(table=tables.radar_scan, columns=tables.RADAR_RETURN),
-    "sensor_msgs/msg/FluidPressure": Layout(_SCALAR_WITH_VARIANCE),
-    "sensor_msgs/msg/Imu": Layout((View(IMU, readings.imu),)),
-    "sensor_msgs/msg/NavSatFix": Layout((View(GEODETIC, readings.fix),)),
-    "sensor_msgs/msg/PointCloud2": Layout(
+    "radar_msgs/msg/RadarScan": MessageLayout(table=tables.radar_scan, columns=tables.RADAR_RETURN),
+    "sensor_msgs/msg/FluidPressure": MessageLayout(_SCALAR_WITH_VARIANCE),
+    "sensor_msgs/msg/Imu": MessageLayout((View(IMU, readings.imu),)),
+    "sensor_msgs/msg/NavSatFix": MessageLayout((View(GEODETIC, readings.fix),)),
+    "sensor_msgs/msg/PointCloud2": MessageLayout(
         table=tables.point_cloud, columns=tuple(tables.POINT_FIELDS)
     ),
-    "sensor_msgs/msg/Range": Layout((View(("range",), readings.distance),)),
-    "sensor_msgs/msg/Temperature": Layout(_SCALAR_WITH_VARIANCE),
-    "std_msgs/msg/Float32": Layout((View(None, readings.float32),), stamped=False),
-    "std_msgs/msg/Float32MultiArray": Layout(table=tables.multi_array(4), stamped=False),
-    "std_msgs/msg/Float64": Layout((View(None, doubles(1)),), stamped=False),
-    "std_msgs/msg/Float64MultiArray": Layout(table=tables.multi_array(8), stamped=False),
+    "sensor_msgs/msg/Range": MessageLayout((View(("range",), readings.distance),)),
+    "sensor_msgs/msg/Temperature": MessageLayout(_SCALAR_WITH_VARIANCE),
+    "std_msgs/msg/Float32": MessageLayout((View(None, readings.float32),), stamped=False),
+    "std_msgs/msg/Float32MultiArray": MessageLayout(table=tables.multi_array(4), stamped=False),
+    "std_msgs/msg/Float64": MessageLayout((View(None, doubles(1)),), stamped=False),
+    "std_msgs/msg/Float64MultiArray": MessageLayout(table=tables.multi_array(8), stamped=False),
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from kf_fusion.measurement import Measurement, Outcome
 from kf_fusion.messages.decoders import Decoder
-from kf_fusion.messages.mounts import Frames, Placement, Placer
+from kf_fusion.messages.mounts import Frames, Placer, Whereabouts
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.stamps import Clocks, StampGuard
 from kf_fusion.messages.transforms import TransformTree
@@ -39,7 +39,7 @@ class Channel:
         if stamp != first.stamp:
             shift = stamp - first.stamp
             measurements = [each._replace(stamp=each.stamp + shift) for each in measurements]
-        if self.placer.update() is Placement.MISSING:
+        if self.placer.update() is Whereabouts.MISSING:
             return [
                 each._replace(fault=each.fault or Outcome.NO_TRANSFORM) for each in measurements
             ]

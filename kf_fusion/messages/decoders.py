@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_fusion.errors import FusionError
 from kf_fusion.measurement import Measurement, Outcome
-from kf_fusion.messages.catalogue import LAYOUTS, Layout, View, full_name
+from kf_fusion.messages.catalogue import LAYOUTS, MessageLayout, View, full_name
 from kf_fusion.messages.cdr import (
     START,
     Bytes,
@@ -31,13 +31,13 @@ def readable_types(source: Source) -> list[str]:
     return [name for name, layout in LAYOUTS.items() if _fits(source, layout)]
 
 
-def _fits(source: Source, layout: Layout) -> bool:
+def _fits(source: Source, layout: MessageLayout) -> bool:
     if layout.table is None:
         return _choose_view(source, layout) is not None
     return layout.columns is None or not set(layout.columns).isdisjoint(source.fields)
 
 
-def _choose_view(source: Source, layout: Layout) -> View | None:
+def _choose_view(source: Source, layout: MessageLayout) -> View | None:
     """The view that shares most names with the sensor, or else one read by position."""
     wanted = source.components or source.fields
 

@@ -19,7 +19,7 @@ class Frames(NamedTuple):
     base: str = "base_link"
 
 
-class Placement(Enum):
+class Whereabouts(Enum):
     """What is known of where a sensor is."""
 
     KNOWN = "known"
@@ -33,7 +33,7 @@ class Placer:
     """Keeps one sensor's mount on the robot, or its site in the world, up to date with TF."""
 
     def __init__(self, sensor: Any, decoder: Decoder, tree: TransformTree, frames: Frames) -> None:
-        self.placement = Placement.KNOWN
+        self.whereabouts = Whereabouts.KNOWN
         #: The parent and child that TF does not join, if any.
         self.unjoined: tuple[str, str] | None = None
         #: Whether /tf_static alone does not place the sensor.
@@ -42,14 +42,14 @@ class Placer:
         self._seen: tuple[int, str, str] | None = None
         self._placed: dict[str, tuple[float, ...]] = {}
 
-    def update(self) -> Placement:
+    def update(self) -> Whereabouts:
         """Place the sensor for the message just decoded."""
         decoder = self._decoder
         seen = self._tree.version, "" if decoder.frame_is_id else decoder.frame, decoder.child_frame
         if seen != self._seen:
             self._seen = seen
             self._place(*self._mount_and_site(*seen[1:]))
-        return self.placement
+        return self.whereabouts
 
     def _mount_and_site(self, frame: str, child: str) -> tuple[str, str]:
         source, fields = self._decoder.source, self._decoder.fields or self._decoder.source.fields
@@ -68,14 +68,16 @@ class Placer:
             wanted["mount"] = frames.base, mount
         if site not in ("", *frames) and not getattr(settings, "site", None):
             wanted["site"] = frames.map if tree.path(frames.map, site) else frames.odom, site
-        self.placement, self.unjoined = Placement.KNOWN, None
+        self.whereabouts, self.unjoined = Whereabouts.KNOWN, None
         self.needs_moving_frames = not all(tree.is_static(*pair) for pair in wanted.values())
         placed = {}
         for role, (parent, child) in wanted.items():
             transform = tree.lookup(parent, child)
             if transform is None or self._passes_through_estimate(role, parent, child):
                 self.unjoined = parent, child
-                self.placement = Placement.MISSING if self._is_described() else Placement.ASSUMED
+                self.whereabouts = (
+                    Whereabouts.MISSING if self._is_described() else Whereabouts.ASSUMED
+                )
             else:
                 placed[role] = transform.pose()
         if placed and placed != self._placed:

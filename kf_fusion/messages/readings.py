@@ -5,13 +5,13 @@ the values with their covariance. These run for every message, so they avoid Num
 """
 
 from collections.abc import Callable, Sequence
-from math import inf, nan, sqrt
+from math import inf, nan
 from operator import itemgetter
 from typing import TypeAlias
 
 from kf_fusion.measurement import Outcome
 from kf_fusion.messages.cdr import Bytes, align4, align8, layout
-from kf_fusion.rotations import euler_from_quaternion
+from kf_fusion.rotations import euler_from_quaternion, rotate, unit_quaternion
 
 Numbers: TypeAlias = tuple[float, ...]
 #: Values and covariance, or the reason why the message says that it has none.
@@ -36,20 +36,6 @@ _imu_matrix = itemgetter(
         for column in range(9)
     )
 )
-
-
-def unit_quaternion(x: float, y: float, z: float, w: float) -> Numbers | None:
-    """The quaternion scaled to length one, or None if it is no rotation, such as all zeros."""
-    length = sqrt(x * x + y * y + z * z + w * w)
-    return (x / length, y / length, z / length, w / length) if 1e-6 < length < inf else None
-
-
-def rotate(quaternion: Sequence[float], vector: Sequence[float]) -> Numbers:
-    """Turn a vector by a unit quaternion."""
-    x, y, z, w = quaternion
-    a, b, c = vector
-    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
-    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
 
 
 def _angles(quaternion: Numbers) -> Numbers:

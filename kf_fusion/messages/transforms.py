@@ -17,8 +17,14 @@ from kf_fusion.messages.cdr import (
     read_header,
     read_string,
 )
-from kf_fusion.messages.readings import Numbers, rotate, unit_quaternion
-from kf_fusion.rotations import euler_from_quaternion, multiply, quaternion_from_euler
+from kf_fusion.messages.readings import Numbers
+from kf_fusion.rotations import (
+    euler_from_quaternion,
+    multiply,
+    quaternion_from_euler,
+    rotate,
+    unit_quaternion,
+)
 
 #: A detector that names a new frame for every object must not fill the memory.
 MAX_FRAMES = 5000

@@ -1,9 +1,10 @@
 """Motion models. Each is a settings class whose `build` writes its equations into a system."""
 
-from kf_fusion.models.custom import EquationsModel, PluginModel
+from kf_fusion.models.equations import EquationsModel
 from kf_fusion.models.ground import Ackermann, Wheeled
 from kf_fusion.models.matrices import MatricesModel
 from kf_fusion.models.motion import ModelSettings
+from kf_fusion.models.plugin import PluginModel
 from kf_fusion.models.point_mass import (
     Constant,
     ConstantAcceleration,

@@ -1,7 +1,6 @@
 """Vehicles on level ground. Speeds are in the body frame."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from kf_fusion.equations import vectors
 from kf_fusion.equations.system import System
@@ -15,7 +14,7 @@ from kf_fusion.models.motion import (
     add_dynamics,
     add_states,
 )
-from kf_fusion.models.point_mass import TurnNoise, VelocityNoise, density
+from kf_fusion.models.noise import VelocityNoise, WheeledNoise, density, slip_setting
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 
@@ -23,11 +22,6 @@ from kf_fusion.settings.declaration import REQUIRED
 SPEED_SIGMA, TURN_SIGMA, STEERING_SIGMA = 10.0, 1.5, 0.3
 #: No car steers further, in radians. Beyond it the turn rate goes on in a straight line.
 STEERING_LOCK = 1.0
-
-
-def slip_setting() -> Any:
-    """Noise in the position that comes with distance, not with time."""
-    return setting(0.02, "Position error that builds up as it drives.", unit="m/sqrt(m)", low=0.0)
 
 
 def _add_pose_and(system: System, others: dict[str, float]) -> dict[str, str]:
@@ -55,13 +49,6 @@ def _vehicle(
     motion.accept_commands(system, vx="speed")
     motion.commands["ax"] = Command(motion.forcing(system, names["speed"]))
     return motion
-
-
-@dataclass(frozen=True, kw_only=True)
-class WheeledNoise(TurnNoise):
-    """The noise of a wheeled robot."""
-
-    slip: float = slip_setting()
 
 
 @dataclass(frozen=True, kw_only=True)

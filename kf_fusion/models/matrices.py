@@ -12,9 +12,9 @@ from kf_fusion.equations.system import Block, System
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters.covariance import upper_root
 from kf_fusion.filters.van_loan import van_loan
-from kf_fusion.models.custom import NamedStates, declare, native_motion
 from kf_fusion.models.motion import Motion, body_by_names
-from kf_fusion.plugins import MotionModel
+from kf_fusion.models.named_states import NamedStates, declare, native_motion, require_states
+from kf_fusion.plugins.base import MotionModel
 from kf_fusion.settings import setting
 from kf_fusion.settings.matrix import MatrixSetting, read_covariance, read_matrix
 
@@ -31,9 +31,8 @@ class MatricesModel(NamedStates):
 
     def build(self, system: System) -> Motion:
         """Check the shapes, and choose between the two forms."""
+        require_states(self.states)
         size = len(self.states)
-        if not size:
-            raise ConfigError("model.states: the list is empty. Name at least one state.")
         if bool(self.b) != bool(self.controls):
             raise ConfigError("model.B: B and 'controls' go together. Give both, or neither.")
         control = np.zeros((size, 0))

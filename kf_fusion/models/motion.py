@@ -9,7 +9,7 @@ from kf_fusion.equations import vectors
 from kf_fusion.equations.system import Block, State, System, slot
 from kf_fusion.equations.vectors import Matrix, Vector
 from kf_fusion.fields import ANGLES, POSITION
-from kf_fusion.plugins import MotionModel
+from kf_fusion.plugins.base import MotionModel
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 

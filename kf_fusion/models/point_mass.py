@@ -18,15 +18,11 @@ from kf_fusion.models.motion import (
     add_states,
     body_by_names,
 )
+from kf_fusion.models.noise import TurnNoise, VelocityNoise, density
 from kf_fusion.settings import setting
 
 #: Starting sigmas, wide enough for an aircraft.
 SPEED_SIGMA, ACCELERATION_SIGMA, TURN_SIGMA = 100.0, 10.0, 1.0
-
-
-def density(default: float, what: str, unit: str) -> Any:
-    """A process noise: the square root of a white noise's density."""
-    return setting(default, f"White noise in {what}.", unit=f"{unit}/sqrt(Hz)", low=0.0)
 
 
 def dimensions_setting() -> Any:
@@ -84,13 +80,6 @@ class Constant(ModelSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VelocityNoise:
-    """The noise of the constant-velocity model."""
-
-    acceleration: float = density(1.0, "the acceleration", "m/s^2")
-
-
-@dataclass(frozen=True, kw_only=True)
 class ConstantVelocity(ModelSettings):
     """A point that keeps its velocity. States: x, y, z, vx, vy, vz."""
 
@@ -126,13 +115,6 @@ class ConstantAcceleration(ModelSettings):
         acceleration = vectors.padded(motion.names[f"a{axis}"] for axis in motion.body.axes)
         motion.body.force = vectors.add(acceleration, ("0", "0", repr(STANDARD_GRAVITY)))
         return motion
-
-
-@dataclass(frozen=True, kw_only=True)
-class TurnNoise(VelocityNoise):
-    """The noise of a model with a speed and a turn rate."""
-
-    angular_acceleration: float = density(0.5, "the angular acceleration", "rad/s^2")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from kf_fusion.equations.system import System, slot
 from kf_fusion.equations.vectors import ATTITUDE
 from kf_fusion.fields import ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
-from kf_fusion.models.ground import SPEED_SIGMA, TURN_SIGMA, WheeledNoise
+from kf_fusion.models.ground import SPEED_SIGMA, TURN_SIGMA
 from kf_fusion.models.motion import (
     STANDARD_GRAVITY,
     VAGUE,
@@ -18,7 +18,7 @@ from kf_fusion.models.motion import (
     add_dynamics,
     add_states,
 )
-from kf_fusion.models.point_mass import density
+from kf_fusion.models.noise import WheeledNoise, density
 from kf_fusion.settings import setting
 
 RATES = ("roll_rate", "pitch_rate", "yaw_rate")

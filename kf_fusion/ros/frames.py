@@ -7,7 +7,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from kf_fusion.engine.estimate import Odometry
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.diagnoses import Diagnosis, Finding
 from kf_fusion.live.feed import Feed
 from kf_fusion.live.localiser import Localiser

@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
 from kf_fusion.config import Config
-from kf_fusion.engine.estimate import Odometry
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.errors import FusionError
 from kf_fusion.live.diagnoses import Finding
 from kf_fusion.live.intake import Intake

@@ -12,7 +12,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from kf_fusion.engine.estimate import Odometry
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.filters.gaussians import covariance_ellipse
 from kf_fusion.live.feed import Feed
 from kf_fusion.live.localiser import Localiser

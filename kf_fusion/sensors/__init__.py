@@ -1,9 +1,10 @@
 """Sensors. Each kind is a settings class, and a `Sensor` that holds its equations."""
 
 from kf_fusion.sensors.control import ControlSettings
-from kf_fusion.sensors.custom import EquationsSettings, MatrixSettings, StateSettings
 from kf_fusion.sensors.detector import DetectorSettings
+from kf_fusion.sensors.equations import EquationsSettings
 from kf_fusion.sensors.imu import ImuSettings
+from kf_fusion.sensors.matrices import MatrixSettings
 from kf_fusion.sensors.pose import PoseSettings
 from kf_fusion.sensors.position import PositionSettings
 from kf_fusion.sensors.pseudorange import PseudorangeSettings
@@ -11,6 +12,7 @@ from kf_fusion.sensors.radar import RadarSettings
 from kf_fusion.sensors.radar_velocity import RadarVelocitySettings
 from kf_fusion.sensors.range import RangeBearingSettings, RangeSettings
 from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.sensors.state import StateSettings
 from kf_fusion.sensors.velocity import VelocitySettings
 
 SENSORS: dict[str, type[SensorSettings]] = {

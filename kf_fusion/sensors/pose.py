@@ -15,13 +15,13 @@ from kf_fusion.equations.system import slot
 from kf_fusion.fields import ANGLES, POSE, POSITION, TWIST
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.intake import Intake
+from kf_fusion.sensors.field_map import FieldMap
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise
 from kf_fusion.sensors.orientation import Orientation
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Conventions, SensorSettings
-from kf_fusion.sensors.velocity import twist_equations, twist_rates
+from kf_fusion.sensors.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 RAW_POSE = struct.Struct("6d")
@@ -111,12 +111,12 @@ class RememberedPose(Sensor[PoseSettings]):
         self.payload_size = RAW_POSE.size + 8 * len(self.components) ** 2
 
     def prepare_rows(
-        self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None
+        self, rows: list[list[float]], field_map: FieldMap, covariance: Any, id: str | None
     ) -> bytes | Outcome:
         """The pose as it was reported, and the noise."""
-        if not rows or not any(map(math.isfinite, reading := intake.reading(rows[0]))):
+        if not rows or not any(map(math.isfinite, reading := field_map.reading(rows[0]))):
             return Outcome.MISSING
-        noise = intake.noise(covariance)
+        noise = field_map.noise(covariance)
         self.assumed_noise += bool(noise.assumed)
         return RAW_POSE.pack(*reading) + noise.packed
 
@@ -186,10 +186,10 @@ class DifferentialPose(RememberedPose):
         return [part for part in possible if part in (*self.body.axes, *self.body.angles)]
 
     def prepare_rows(
-        self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None
+        self, rows: list[list[float]], field_map: FieldMap, covariance: Any, id: str | None
     ) -> bytes | Outcome:
         """A pose's covariance says nothing of its change, so only the config's sigma counts."""
-        return super().prepare_rows(rows, intake, None, id)
+        return super().prepare_rows(rows, field_map, None, id)
 
     def recall(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
         """The twist since the last pose."""

@@ -8,11 +8,15 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
-from kf_fusion.errors import ConfigError
 from kf_fusion.fields import POSITION
-from kf_fusion.sensors.range import around, direction
+from kf_fusion.sensors.seeds import around, direction
 from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings, candidates_setting, doppler_sign_setting
+from kf_fusion.sensors.settings import (
+    SensorSettings,
+    candidates_setting,
+    doppler_sign_setting,
+    require_sign,
+)
 
 #: Where along a bearing alone, in metres, to begin the search for its crossing with another.
 TRIED_RANGES = (1.0, 30.0, 1000.0)
@@ -29,12 +33,6 @@ class RadarSettings(SensorSettings):
         """The sensor."""
         require_sign(self.doppler_sign, name)
         return Radar(name, self, setup)
-
-
-def require_sign(sign: int, sensor: str) -> None:
-    """Refuse the one value in range that is no sign."""
-    if sign == 0:
-        raise ConfigError(f"sensors.{sensor}.doppler_sign: 0 is not a sign. Give 1 or -1.")
 
 
 class Radar(Sensor[RadarSettings]):

@@ -9,12 +9,11 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.fields import VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.intake import Intake
+from kf_fusion.sensors.field_map import FieldMap
 from kf_fusion.sensors.mixing import Mixing
-from kf_fusion.sensors.radar import require_sign
 from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings, doppler_sign_setting
-from kf_fusion.sensors.velocity import twist_equations, twist_rates
+from kf_fusion.sensors.settings import SensorSettings, doppler_sign_setting, require_sign
+from kf_fusion.sensors.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 TRIALS = 64
@@ -70,10 +69,10 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
         return 3, 1.0
 
     def prepare_rows(
-        self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None
+        self, rows: list[list[float]], field_map: FieldMap, covariance: Any, id: str | None
     ) -> bytes | Outcome:
         """One velocity from the whole scan."""
-        returns = np.array([intake.reading(row)[3:] for row in rows]).reshape(-1, 3)
+        returns = np.array([field_map.reading(row)[3:] for row in rows]).reshape(-1, 3)
         bearing, elevation, rate = returns[np.isfinite(returns[:, [0, 2]]).all(axis=1)].T
         if len(rate) < self.settings.min_returns:
             return Outcome.MISSING
@@ -87,7 +86,7 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
             fit = self._fit(sights[:, :axes], -self.settings.doppler_sign * rate)
         if fit is None:
             return Outcome.MISSING
-        found = self.intake(VELOCITY[:axes])
+        found = self.field_map(VELOCITY[:axes])
         return super().prepare_rows([fit[0].tolist()], found, fit[1], id)
 
     def _fit(self, sights: Array, closing: Array) -> tuple[Array, Array] | None:

@@ -6,17 +6,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from kf_fusion.equations import vectors
-from kf_fusion.fields import POSITION
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.noise import Noise
+from kf_fusion.sensors.seeds import around
 from kf_fusion.sensors.sensor import Sensor, Setup
 from kf_fusion.sensors.settings import Reflections, SensorSettings
 from kf_fusion.settings import setting
-
-SEEDS_ON_A_CIRCLE = 6
-#: Seeds lie this far above and below, in radians, because level anchors cannot tell the two apart.
-SEED_ELEVATION = 0.3
-
 
 Settings = TypeVar("Settings", bound="AnchorSettings")
 
@@ -130,25 +125,3 @@ class RangeBearing(Range[RangeBearingSettings]):
                 "y": context[1] - distance * math.sin(direction),
             }
         ]
-
-
-def around(centre: Sequence[float], distance: float, dimensions: int) -> list[dict[str, float]]:
-    """Points at a distance from a centre, from which a search finds every mirror image."""
-    points = []
-    for elevation in (SEED_ELEVATION, -SEED_ELEVATION) if dimensions == 3 else (0.0,):
-        for index in range(SEEDS_ON_A_CIRCLE):
-            bearing = math.tau * (index + 0.3) / SEEDS_ON_A_CIRCLE
-            offset = direction(bearing, elevation)
-            points.append(
-                {
-                    axis: c + distance * o
-                    for axis, c, o in zip(POSITION, centre, offset, strict=True)
-                }
-            )
-    return points
-
-
-def direction(bearing: float, elevation: float) -> tuple[float, float, float]:
-    """The unit vector."""
-    level = math.cos(elevation)
-    return level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)

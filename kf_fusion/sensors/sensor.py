@@ -11,15 +11,14 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations.system import System, slot
-from kf_fusion.errors import ConfigError, suggestion
+from kf_fusion.errors import ConfigError, require_known, suggestion
 from kf_fusion.filters import weighting
 from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import NANOSECONDS, Outcome
-from kf_fusion.models.custom import require_known
 from kf_fusion.models.motion import Motion
 from kf_fusion.sensors.calibration import SensorErrors
 from kf_fusion.sensors.datum import Datum
-from kf_fusion.sensors.intake import Intake, as_rows, as_single_row
+from kf_fusion.sensors.field_map import FieldMap, as_rows, as_single_row
 from kf_fusion.sensors.kind import SensorKind
 from kf_fusion.sensors.mixing import Mixing
 from kf_fusion.sensors.noise import Noise, resolve_noise
@@ -144,8 +143,8 @@ class Sensor(SensorKind, Generic[Settings]):
             if pose is not None:
                 placement.move(pose)
         self.mixing = Mixing(self.mixing_matrix())
-        self._intakes: dict[tuple[str, ...] | None, Intake] = {}
-        noise = self.intake(None).noise(None)
+        self._field_maps: dict[tuple[str, ...] | None, FieldMap] = {}
+        noise = self.field_map(None).noise(None)
         untouched = self.plain and self.mixing.selects and self.fields == self.components
         self._ready_noise = (
             noise.packed if untouched and not (noise.assumed or self._scales) else None
@@ -166,17 +165,17 @@ class Sensor(SensorKind, Generic[Settings]):
         rows = as_rows(values) if self.takes_scans else as_single_row(values)
         if fields is None and rows:
             fields = self.fields_of(len(rows[0]))
-        return self.prepare_rows(rows, self.intake(fields), covariance, id)
+        return self.prepare_rows(rows, self.field_map(fields), covariance, id)
 
     def prepare_rows(
-        self, rows: list[list[float]], intake: Intake, covariance: Any, id: str | None
+        self, rows: list[list[float]], field_map: FieldMap, covariance: Any, id: str | None
     ) -> bytes | Outcome:
         """The payloads of those rows that are of use."""
-        noise = intake.noise(covariance)
+        noise = field_map.noise(covariance)
         payloads, assumed = [], False
         converted: Sequence[float] | Outcome = Outcome.MISSING
         for row in rows:
-            converted = self.convert(intake.reading(row), id, noise)
+            converted = self.convert(field_map.reading(row), id, noise)
             if not isinstance(converted, Outcome):
                 payloads += [self._packer.pack(*converted), noise.packed]
                 for index in noise.assumed:
@@ -219,18 +218,18 @@ class Sensor(SensorKind, Generic[Settings]):
     def _scaled(self) -> Sequence[str]:
         return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)
 
-    def intake(self, fields: tuple[str, ...] | None) -> Intake:
+    def field_map(self, fields: tuple[str, ...] | None) -> FieldMap:
         """How values under these names map to the sensor's inputs."""
-        if fields in self._intakes:
-            return self._intakes[fields]
+        if fields in self._field_maps:
+            return self._field_maps[fields]
         cautious = np.array([self.measured.get(part, 0.0) for part in self.components])
         scales = per_component(self.settings.sigma_scale, self.fused, f"{self.key}.sigma_scale")
         factors = np.array([scales.get(part, 1.0) for part in self.components])
-        intake = self._intakes[fields] = Intake(
+        field_map = self._field_maps[fields] = FieldMap(
             self.fields if fields is None else fields,
             self.inputs,
             [(name, self.noise_aliases.get(name, name)) for name in self.measured],
             self._scales,
             lambda stated: resolve_noise(stated, self.mixing, factors, self._configured, cautious),
         )
-        return intake
+        return field_map

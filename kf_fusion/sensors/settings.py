@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from kf_fusion.errors import ConfigError
+from kf_fusion.errors import ConfigError, require_known
 from kf_fusion.filters.weighting import ROBUST_KINDS
-from kf_fusion.models.custom import require_known
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 
@@ -133,3 +132,9 @@ def per_component(value: PerComponent, names: Sequence[str], key: str) -> dict[s
     if len(value) != len(names):
         raise ConfigError(f"{key}: found {len(value)} numbers. Give one for each of {list(names)}.")
     return dict(zip(names, value, strict=True))
+
+
+def require_sign(sign: int, sensor: str) -> None:
+    """Refuse the one value in range that is no sign."""
+    if sign == 0:
+        raise ConfigError(f"sensors.{sensor}.doppler_sign: 0 is not a sign. Give 1 or -1.")

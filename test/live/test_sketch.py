@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from kf_fusion.engine.estimate import Odometry
 from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.sketch import places
 from kf_fusion.measurement import Measurement
 from kf_fusion.rotations import quaternion_from_euler

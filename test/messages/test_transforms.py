@@ -8,7 +8,7 @@ from kf_fusion.fields import GEODETIC, IMU, POSITION
 from kf_fusion.measurement import Measurement, Outcome
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.encoders import encode
-from kf_fusion.messages.mounts import Frames, Placement
+from kf_fusion.messages.mounts import Frames, Whereabouts
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.stamps import Clocks
 from kf_fusion.messages.transforms import MAX_FRAMES, Link, Transform, TransformTree
@@ -77,21 +77,21 @@ def test_an_imu_waits_for_its_mount_on_a_described_robot_and_follows_it():
 @pytest.mark.parametrize(
     ("rig", "placement"),
     [
-        (("imu", IMU, "sensor_msgs/Imu", tree_of()), Placement.ASSUMED),
+        (("imu", IMU, "sensor_msgs/Imu", tree_of()), Whereabouts.ASSUMED),
         (
             ("gps", GEODETIC, "sensor_msgs/NavSatFix", tree_of(link("base_link", "a"))),
-            Placement.ASSUMED,
+            Whereabouts.ASSUMED,
         ),
         (
             ("imu", IMU, "sensor_msgs/Imu", tree_of(link("base_link", "it")), [0, 0, 1]),
-            Placement.KNOWN,
+            Whereabouts.KNOWN,
         ),
     ],
 )
 def test_sensors_that_tf_does_not_place_are_still_used(rig, placement):
     rig = Rig(*rig)
     assert rig.hear("it") is None
-    assert (rig.channel.placer.placement, rig.placed) == (placement, {})
+    assert (rig.channel.placer.whereabouts, rig.placed) == (placement, {})
 
 
 def test_a_fixed_camera_gets_a_site_but_never_one_that_moves_with_the_robot():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.drive import make
 
-from kf_fusion.plugins import numerical_jacobian
+from kf_fusion.plugins.base import numerical_jacobian
 
 MOUNT = [0.3, -0.2, 0.5, 0.1, -0.2, 0.7]
 ERRORS = {"scale": 0.1, "bias": 0.1}

@@ -18,7 +18,7 @@ _SPREADSHEET_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d")
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """A file's lines, and how to read them."""
 
     path: Path
@@ -41,7 +41,7 @@ class Layout(NamedTuple):
             raise FusionError(f"{self.path}, line {number}: {error}. Correct that line.") from None
 
 
-def read_layout(path: Path, key: str, example: str, every: int = 1) -> Layout:
+def read_layout(path: Path, key: str, example: str, every: int = 1) -> FileLayout:
     """Read the file whose header has a column `key`: all of it, or one line in `every`."""
     text = _text(path, every).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n")
@@ -51,7 +51,7 @@ def read_layout(path: Path, key: str, example: str, every: int = 1) -> Layout:
             cells = _split(line, delimiter)
             headings = [read_heading(cell) for cell in cells]
             if any(h.name == key for h in headings) and not any(map(_NUMERIC.match, cells)):
-                found.append(Layout(path, lines, index, delimiter, headings))
+                found.append(FileLayout(path, lines, index, delimiter, headings))
     if not found:
         raise FusionError(
             f"{path}: no header row with a column '{key}'. Begin the file with one, "
@@ -71,7 +71,7 @@ def _text(path: Path, every: int) -> str:
         return "".join([*islice(lines, HEADER_SEARCH_LINES), *islice(lines, 0, None, every)])
 
 
-def _plausibility(layout: Layout) -> tuple[bool, bool, int]:
+def _plausibility(layout: FileLayout) -> tuple[bool, bool, int]:
     """A title may hold the word "time" too; a header has rows of numbers right below it."""
     below = (line for line in layout.lines[layout.header + 1 :][:10] if line.strip(" \t,;|"))
     rows = [_split(line, layout.delimiter) for line, _ in zip(below, range(2), strict=False)]

@@ -18,7 +18,7 @@ REMEMBERED_NOISES = 256
 ABSENT = -1
 
 
-class Intake:
+class FieldMap:
     """How one set of named fields maps to a sensor's inputs."""
 
     def __init__(

@@ -1,0 +1,54 @@
+"""What the models share whose states and controls a user names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from kf_fusion.equations.system import Block, System, claim_name
+from kf_fusion.errors import ConfigError, require_known
+from kf_fusion.models.motion import VAGUE, Command, ModelSettings, Motion, add_states, body_by_names
+from kf_fusion.plugins.base import MotionModel
+from kf_fusion.settings import setting
+from kf_fusion.settings.declaration import REQUIRED
+
+SHORTEST_STEP = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedStates(ModelSettings):
+    """What models written in the config have in common."""
+
+    states: tuple[str, ...] = setting(REQUIRED, "The names of the states, in order.")
+    angles: tuple[str, ...] = setting((), "The states that wrap at pi. yaw always does.")
+    controls: tuple[str, ...] = setting((), "The names of inputs that a control sensor supplies.")
+    step: float | None = setting(
+        None, "The fixed step of a discrete model.", unit="s", low=SHORTEST_STEP
+    )
+
+
+def native_motion(system: System, model: MotionModel) -> Motion:
+    """The motion of a model that Python code moves."""
+    names, commands = declare(system, model.states, model.angles, model.controls)
+    block = Block(continuous=False)
+    body = body_by_names(system, names, block)
+    return Motion(names | {"t": "t"}, block, body, commands, model.max_step, native=model)
+
+
+def declare(
+    system: System, states: Sequence[str], angles: Sequence[str], controls: Sequence[str]
+) -> tuple[dict[str, str], dict[str, Command]]:
+    """Add a user's states and controls, and return the names' symbols and the commands."""
+    require_states(states)
+    require_known(angles, states, "model.angles", "state")
+    names: dict[str, str] = {}
+    for name in states:
+        claim_name(names, name, "", "model.states")
+    names = add_states(system, dict.fromkeys(states, VAGUE), angles)
+    for name in controls:
+        claim_name(names, name, system.define("0"), "model.controls")
+    return names, {name: Command(names[name]) for name in controls}
+
+
+def require_states(states: Sequence[str]) -> None:
+    """Refuse a model that has none."""
+    if not states:
+        raise ConfigError("model.states: the list is empty. Name at least one state.")

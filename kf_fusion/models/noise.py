@@ -1,0 +1,37 @@
+"""Process noise settings that several models share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from kf_fusion.settings import setting
+
+
+def density(default: float, what: str, unit: str) -> Any:
+    """A process noise: the square root of a white noise's density."""
+    return setting(default, f"White noise in {what}.", unit=f"{unit}/sqrt(Hz)", low=0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VelocityNoise:
+    """The noise of the constant-velocity model."""
+
+    acceleration: float = density(1.0, "the acceleration", "m/s^2")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurnNoise(VelocityNoise):
+    """The noise of a model with a speed and a turn rate."""
+
+    angular_acceleration: float = density(0.5, "the angular acceleration", "rad/s^2")
+
+
+def slip_setting() -> Any:
+    """Noise in the position that comes with distance, not with time."""
+    return setting(0.02, "Position error that builds up as it drives.", unit="m/sqrt(m)", low=0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheeledNoise(TurnNoise):
+    """The noise of a wheeled robot."""
+
+    slip: float = slip_setting()

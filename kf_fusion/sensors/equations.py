@@ -1,0 +1,46 @@
+"""A user's own sensor, as equations in the config."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from kf_fusion.equations.system import claim_name, define_scope
+from kf_fusion.sensors.custom import CustomSensor
+from kf_fusion.sensors.sensor import Sensor, Setup
+from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.settings import setting
+from kf_fusion.settings.declaration import REQUIRED
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquationsSettings(SensorSettings):
+    """Any sensor, as equations in the model's states, parameters and definitions."""
+
+    equations: dict[str, str] = setting(
+        REQUIRED, "Each component's equation, in the order of its values."
+    )
+    parameters: dict[str, float] = setting({}, "Named numbers.")
+    definitions: dict[str, str] = setting({}, "Named expressions.")
+    angles: tuple[str, ...] = setting((), "The components that wrap at pi.")
+
+    def create(self, name: str, setup: Setup) -> Sensor[Any]:
+        """The sensor."""
+        return EquationsSensor(name, self, setup)
+
+
+class EquationsSensor(CustomSensor[EquationsSettings]):
+    """Its Jacobian is derived like any other."""
+
+    needs = "at least one equation"
+
+    def equations(self) -> dict[str, str]:
+        """The user's, once checked."""
+        system, settings = self.setup.system, self.settings
+        names = self.setup.motion.names | {"t": "t"}
+        for name, value in settings.parameters.items():
+            claim_name(names, name, system.parameter(value), f"{self.key}.parameters")
+        scope = define_scope(system, settings.definitions, f"{self.key}.definitions", names)
+        equations = {
+            name: system.define_written(text, f"{self.key}.equations.{name}", scope)
+            for name, text in settings.equations.items()
+        }
+        return self.named(equations, settings.angles)
