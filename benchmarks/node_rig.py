@@ -19,7 +19,8 @@ from rclpy.qos import QoSProfile
 from benchmarks.replay import CONFIG, LAP, TOPICS, one_lap
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START
-from kf_fusion.ros.mailbox import Mailbox, message_class
+from kf_fusion.ros.mailbox import Mailbox
+from kf_fusion.ros.message_types import message_class
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.ros import open_graph

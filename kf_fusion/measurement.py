@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from kf_fusion.arrays import Array
+
 NANOSECONDS = 1_000_000_000
 #: Automotive radars give a few thousand returns at most; more is a lidar or a broken message.
 MAX_RETURNS = 20_000
@@ -53,3 +57,11 @@ class Measurement(NamedTuple):
     fields: tuple[str, ...] | None = None
     #: Set where the source already knows that the reading is unusable.
     fault: Outcome | None = None
+
+    def covariance_matrix(self, size: int) -> Array:
+        """The covariance of its `size` fields, with zeros for what is unknown."""
+        if self.covariance is None:
+            return np.zeros((size, size))
+        numbers = np.asarray(self.covariance, float).ravel()
+        numbers = np.where(np.isnan(numbers), 0.0, numbers)
+        return np.diag(numbers) if len(numbers) == size else numbers.reshape(size, size)

@@ -10,7 +10,7 @@ from kf_fusion.config.root import Config, parse_config
 from kf_fusion.config.yaml_file import parse_yaml, read_yaml
 from kf_fusion.errors import ConfigError
 
-PARAMETERS = "ros__parameters"
+PARAMETERS, WILDCARD = "ros__parameters", "/**"
 
 
 def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Config:
@@ -49,7 +49,7 @@ def _sections(content: Mapping[str, Any], node: str) -> Iterator[tuple[str, Mapp
 
 def _choose(sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
     """The wildcard's parameters, overlaid with those of the one named node that fuses."""
-    shared = sections.pop("/**", {})
+    shared = sections.pop(WILDCARD, {})
     fusing = [name for name, values in sections.items() if "sensors" in values or "fusion" in name]
     if len(fusing) > 1:
         raise ConfigError(

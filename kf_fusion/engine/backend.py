@@ -42,7 +42,7 @@ class Backend:
             return
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
 
-    def compile_in_background(self, done: Callable[[], None] | None = None) -> threading.Thread:
+    def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
         """Switch once the compiled filter is ready. The heavy part runs in another process."""
         problem = self._stepper.assembly.problem
 

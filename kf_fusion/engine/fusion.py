@@ -183,7 +183,7 @@ class Fusion:
         """Why the compiled filter is not in use, if it is not."""
         return self._backend.reason
 
-    def compile_in_background(self, done: Callable[[], None] | None = None) -> threading.Thread:
+    def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
         """Go on fusing with NumPy, and switch to the compiled filter when that is ready."""
         return self._backend.compile_in_background(done)
 

@@ -39,10 +39,10 @@ class Localiser:
         if owns_odom and self.in_map and any(each.settings.type in ODOMETERS for each in others):
             self.local = Fusion(self._local_config(config), compiled=False)
 
-    def compile(self, done: Callable[[], None]) -> None:
+    def compile(self, done: Callable[[], object]) -> None:
         """Have the filters compiled, one after the other, while they go on fusing."""
-        local = self.local
-        self.world.compile_in_background(partial(_compile, local, done) if local else done)
+        then = partial(self.local.compile_in_background, done) if self.local else done
+        self.world.compile_in_background(then)
 
     def sensor(self, name: str) -> "SharedSensor":
         """A sensor of both filters."""
@@ -111,10 +111,6 @@ class Localiser:
         }
         local = {name: each for name, each in sensors.items() if name not in self.global_sensors}
         return parse_config(others | {"sensors": local, "initial": initial}, config.source)
-
-
-def _compile(fusion: Fusion, done: Callable[[], None]) -> None:
-    fusion.compile_in_background(done)
 
 
 class SharedSensor:

@@ -157,8 +157,6 @@ def _stream(path: Path, readings: Readings) -> Stream:
         message=None,
         count=len(readings.stamps),
         fields=tuple(name for name, has in zip(readings.fields, filled, strict=True) if has),
-        has_ids=readings.ids is not None,
-        has_noise=readings.covariances is not None and bool((readings.covariances > 0).any()),
     )
 
 

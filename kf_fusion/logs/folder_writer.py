@@ -66,7 +66,7 @@ def _rows(measurement: Measurement, names: Sequence[str]) -> Iterator[Row]:
         start["id"] = as_text_cell(measurement.id)
     if measurement.fault is Outcome.NO_FIX:
         start["status"] = -1
-    noise = _noise(measurement.covariance, [AS_METRES.get(name, name) for name in names])
+    noise = _noise(measurement, [AS_METRES.get(name, name) for name in names])
     usable = measurement.fault is None and np.size(measurement.values)
     for values in np.atleast_2d(measurement.values) if usable else [[math.nan] * len(names)]:
         yield start | _cells(names, values) | noise
@@ -79,11 +79,8 @@ def _cells(names: Sequence[str], values: Iterable[float]) -> Row:
     }
 
 
-def _noise(covariance: Sequence[float] | None, names: list[str]) -> Row:
-    if covariance is None:
-        return {}
-    flat = np.nan_to_num(np.ravel(covariance), posinf=np.inf)
-    matrix = np.diag(flat) if len(flat) == len(names) else flat.reshape(len(names), len(names))
+def _noise(measurement: Measurement, names: list[str]) -> Row:
+    matrix = measurement.covariance_matrix(len(names))
     cells = {f"var_{name}": matrix[i, i] for i, name in enumerate(names)}
     for (i, first), (j, second) in combinations(enumerate(names), 2):
         cells[f"cov_{first}_{second}"] = matrix[i, j]

@@ -29,9 +29,6 @@ class Stream:
     count: int
     #: The fields that hold numbers; none for a message type that kf_fusion does not read.
     fields: tuple[str, ...] = ()
-    has_ids: bool = False
-    #: Whether the readings state their own noise.
-    has_noise: bool = False
     #: The frame_id values among a topic's first messages.
     frames: tuple[str, ...] = ()
 

@@ -1,7 +1,6 @@
 """What a bag's topics hold, without a config to say how to read them."""
 
 from collections.abc import Iterable, Iterator
-from math import isfinite
 
 import numpy as np
 
@@ -53,8 +52,6 @@ def describe(topic: Topic, sample: list[Measurement]) -> Stream:
         topic.message,
         topic.count,
         fields=tuple(name for name, has in filled.items() if has),
-        has_ids=len(frames) > 1,
-        has_noise=any(v > 0 and isfinite(v) for each in usable for v in _variances(each)),
         frames=frames,
     )
 
@@ -62,14 +59,9 @@ def describe(topic: Topic, sample: list[Measurement]) -> Stream:
 def _joined(first: Measurement, second: Measurement) -> Measurement:
     if first.fault or second.fault:
         return first if first.fault else second
+    matrices = (each.covariance_matrix(len(each.values)) for each in (first, second))
     return first._replace(
         values=[*first.values, *second.values],
-        covariance=_variances(first) + _variances(second),
+        covariance=[variance for matrix in matrices for variance in matrix.diagonal().tolist()],
         fields=(*(first.fields or ()), *(second.fields or ())),
     )
-
-
-def _variances(measurement: Measurement) -> list[float]:
-    size = len(measurement.fields or ())
-    covariance = [0.0] * size if measurement.covariance is None else list(measurement.covariance)
-    return covariance if len(covariance) == size else covariance[:: size + 1]

@@ -52,7 +52,7 @@ class _Batch:
 
     def covariance(self, names: Sequence[str]) -> list[float]:
         """The first measurement's covariance over the named fields, zero where unknown."""
-        matrix = _matrix(self.first, len(self.fields)).tolist()
+        matrix = self.first.covariance_matrix(len(self.fields)).tolist()
         places = [self.fields.index(name) if name in self.fields else None for name in names]
         return [0.0 if i is None or j is None else matrix[i][j] for i in places for j in places]
 
@@ -69,14 +69,6 @@ def _number(measurement: Measurement) -> float:
             f"sensors.{measurement.sensor}: the id '{measurement.id}' cannot go into a row of "
             "numbers. Number the anchors, or use sensor_msgs/msg/Range."
         ) from None
-
-
-def _matrix(measurement: Measurement, size: int) -> Array:
-    if measurement.covariance is None:
-        return np.zeros((size, size))
-    numbers = np.asarray(measurement.covariance, float).ravel()
-    numbers = np.where(np.isnan(numbers), 0.0, numbers)
-    return np.diag(numbers) if len(numbers) == size else numbers.reshape(size, size)
 
 
 def _point(out: Writer, batch: _Batch) -> None:
@@ -168,7 +160,8 @@ def _multi_array(out: Writer, batch: _Batch) -> None:
     count = len(batch.rows)
     table = {"t": np.full(count, batch.first.stamp / NANOSECONDS), **batch.table()}
     if batch.first.covariance is not None and count == len(batch.measurements):
-        variances = [_matrix(each, len(batch.fields)).diagonal() for each in batch.measurements]
+        size = len(batch.fields)
+        variances = [each.covariance_matrix(size).diagonal() for each in batch.measurements]
         names = [f"var_{name}" for name in batch.fields]
         table.update(zip(names, np.transpose(variances), strict=True))
     write_rows(out, "rows", tuple(table), np.column_stack(list(table.values())))

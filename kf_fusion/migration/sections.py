@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from kf_fusion.config.loading import PARAMETERS, WILDCARD
 from kf_fusion.config.yaml_file import read_yaml
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ACCELERATION, POSE, TWIST
@@ -15,7 +16,6 @@ from kf_fusion.settings.parsing import TRUTH_WORDS, parse_number
 COMPONENTS = POSE + TWIST + ACCELERATION
 INPUT = re.compile(r"(odom|pose|twist|imu)([0-9]{1,4})")
 NAVSAT_KEYS = {"magnetic_declination_radians", "yaw_offset", "use_odometry_yaw", "wait_for_datum"}
-PARAMETERS, WILDCARD = "ros__parameters", "/**"
 
 
 @dataclass

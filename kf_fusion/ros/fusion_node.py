@@ -7,13 +7,16 @@ from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from kf_fusion.errors import FusionError
+from kf_fusion.ros.arguments import initialise
 
 #: The longest that a signal waits for an idle executor to notice it.
 SPIN_SECONDS = 0.2
+USAGE = (
+    "Pass a config like this: --ros-args -p config_file:=robot.yaml. Unlike --params-file, whose "
+    "parser is strict, that reads any YAML and names the line of a mistake."
+)
 
 
 def main(argv: list[str]) -> int:
@@ -25,7 +28,7 @@ def main(argv: list[str]) -> int:
     from kf_fusion.ros.node import FusionNode
 
     with ExitStack() as cleanup:
-        _initialise(argv)
+        initialise(argv, USAGE)
         cleanup.callback(rclpy.try_shutdown)
         node = FusionNode()
         cleanup.callback(node.destroy_node)
@@ -34,22 +37,6 @@ def main(argv: list[str]) -> int:
         while not signals:
             spin()
     return 0
-
-
-def _initialise(argv: list[str]) -> None:
-    plain = argv[: argv.index("--ros-args")] if "--ros-args" in argv else argv
-    if plain:
-        raise FusionError(
-            f"the node takes only ROS arguments, not '{plain[0]}'. Pass a config like this: "
-            "--ros-args -p config_file:=robot.yaml"
-        )
-    try:
-        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise FusionError(
-            f"ROS refused the arguments: {error}. Its parser of --params-file is strict; "
-            "-p config_file:=FILE reads any YAML, and names the line of a mistake."
-        ) from error
 
 
 def _spinner(node: Any, prefer_events: bool, cleanup: ExitStack) -> Callable[[], None]:

@@ -15,7 +15,8 @@ from kf_fusion.live.intake import Intake
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.sources import Source
-from kf_fusion.ros.mailbox import Mailbox, message_class
+from kf_fusion.ros.mailbox import Mailbox
+from kf_fusion.ros.message_types import message_class
 
 #: Seconds between looks at the graph, while the type of some topic is unknown.
 SEARCH_PERIOD = 0.1

@@ -6,21 +6,11 @@ middleware until output is due, and then takes them all at once, which also puts
 
 import time
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
 from kf_fusion.live.feed import Arrival
-
-
-def message_class(message_type: str) -> Any:
-    """The class of a message type, or None if its package is not installed."""
-    package, _, name = message_type.split("/")
-    try:
-        return getattr(import_module(f"{package}.msg"), name)
-    except ImportError:
-        return None
 
 
 class Unwatched(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]

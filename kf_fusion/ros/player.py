@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Collection
-from importlib import import_module
 from typing import Any
 
 import rclpy
@@ -16,6 +15,7 @@ from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.storage.base import Topic
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
+from kf_fusion.ros.message_types import message_class
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", 0)
 #: Real seconds between ticks of /clock.
@@ -93,8 +93,9 @@ class Player:
         self._context.try_shutdown()
 
     def _advertise(self, topic: Topic) -> Any:
-        package, _, name = topic.message.split("/")
-        message_type = getattr(import_module(f"{package}.msg"), name)
+        message_type = message_class(topic.message)
+        if message_type is None:
+            raise FusionError("its package is not installed")
         profile = QoSProfile(depth=QUEUE)
         if topic.name.endswith("tf_static"):
             profile.durability = DurabilityPolicy.TRANSIENT_LOCAL

@@ -10,13 +10,12 @@ from typing import Any
 
 import rclpy
 from rclpy.duration import Duration
-from rclpy.signals import SignalHandlerOptions
 
 from kf_fusion.config.root import FOREIGN_KEYS
-from kf_fusion.errors import FusionError
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
-from kf_fusion.ros.mailbox import message_class
+from kf_fusion.ros.arguments import initialise
+from kf_fusion.ros.message_types import message_class
 from kf_fusion.ros.subscribers import PATIENCE, Subscribers
 from kf_fusion.scenarios.run_settings import RunSettings
 from kf_fusion.scenarios.topics import Message, Topics
@@ -28,6 +27,7 @@ TICK = 0.02
 QUEUE = 1000
 #: Simulated time waits for the subscribers after so many messages, long before a queue is full.
 BATCH = 200
+USAGE = "Pass parameters like this: --ros-args -p scenario:=beacons"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,7 @@ def main(argv: list[str]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
-        _initialise(argv)
+        initialise(argv, USAGE)
         cleanup.callback(rclpy.try_shutdown)
         node = rclpy.create_node(
             "simulator_node", automatically_declare_parameters_from_overrides=True
@@ -116,16 +116,6 @@ def main(argv: list[str]) -> int:
         cleanup.callback(node.destroy_node)
         Simulator(node, _read_settings(node)).run()
     return 0
-
-
-def _initialise(argv: list[str]) -> None:
-    remedy = "Pass parameters like this: --ros-args -p scenario:=beacons"
-    if argv and argv[0] != "--ros-args":
-        raise FusionError(f"the simulator takes only ROS arguments, not '{argv[0]}'. {remedy}")
-    try:
-        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise FusionError(f"ROS refused the arguments: {error}. {remedy}") from error
 
 
 def _read_settings(node: Any) -> SimulatorSettings:

@@ -88,7 +88,7 @@ def read_signal(log: Log, stream: Stream) -> Signal:
     blocks = [np.reshape(m.values, (-1, len(fields)))[:SCAN_ROWS] for m in usable]
     times = np.repeat([m.stamp / NANOSECONDS for m in usable], list(map(len, blocks)))
     values = np.vstack(blocks).astype(float)
-    variances = np.array([_variances(m, len(fields)) for m in usable])
+    variances = np.array([m.covariance_matrix(len(fields)).diagonal() for m in usable])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         values[~(np.abs(values) < ABSURD)] = np.nan
@@ -113,10 +113,3 @@ def _sample(log: Log, stream: Stream) -> list[Measurement]:
     decode = Decoder(Source(stream.name, "", SIGHTING, takes_ids=True), stream.message)
     records = islice(log.contents.records([stream.name]), SAMPLE)
     return [m for _, time, data in records if b"id," in bytes(data) for m in decode(data, time)]
-
-
-def _variances(measurement: Measurement, size: int) -> Array:
-    given = np.ravel([] if measurement.covariance is None else measurement.covariance)
-    if len(given) == size * size:
-        return given[:: size + 1]
-    return given if len(given) == size else np.zeros(size)

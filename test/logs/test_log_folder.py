@@ -106,8 +106,8 @@ def test_streams_are_listed_without_a_config(tmp_path):
     )
     with open_log(log) as opened:
         assert opened.streams() == [
-            Stream("fix", None, 1, ("latitude", "longitude"), has_noise=True),
-            Stream("uwb", None, 2, ("range",), has_ids=True),
+            Stream("fix", None, 1, ("latitude", "longitude")),
+            Stream("uwb", None, 2, ("range",)),
         ]
         assert "notes.csv: no header row" in opened.warnings[0]
         assert opened.sample("uwb", 1) == [Measurement("uwb", 10**9, [5], None, "a", ("range",))]
