@@ -15,6 +15,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.engine.odometry import OdometryReader
 from kf_fusion.fields import ANGLES, POSITION
+from kf_fusion.live.localiser import is_in_map
 from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.measurement import NANOSECONDS
@@ -89,8 +90,7 @@ def write_mcap(path: Path, fusion: Fusion) -> Iterator[Sink]:
     from kf_fusion.logs.bag_writer import recording, require_ros_time
 
     config, reader = fusion.config, OdometryReader(fusion.assembly)
-    is_global = any(sensor.is_global for sensor in fusion.sensors.values())
-    frames = config.map_frame if is_global else config.odom_frame, config.base_frame
+    frames = config.map_frame if is_in_map(fusion) else config.odom_frame, config.base_frame
     period, last_slot = max(round(NANOSECONDS / config.frequency), 1), None
     folder = path.with_suffix("")
     with recording(folder, {ODOMETRY_TOPIC: "nav_msgs/msg/Odometry"}) as record:

@@ -21,16 +21,21 @@ ODOMETERS = ("velocity", "pose", "radar_velocity")
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
 
 
+def is_in_map(fusion: Fusion) -> bool:
+    """Whether the estimate is in the map frame. If not, it is in odom."""
+    is_global = any(sensor.is_global for sensor in fusion.sensors.values())
+    return {"map": True, "odom": False}.get(fusion.config.publish_tf, is_global)
+
+
 class Localiser:
     """Both filters start on NumPy, so that no message waits for a compiler."""
 
     def __init__(self, config: Config, sends_tf: bool) -> None:
-        self.frames = Frames(config.map_frame, config.odom_frame, config.base_frame)
+        self.frames = Frames.of(config)
         self.world = Fusion(config, on_step=lambda step: self.inspector.see(step), compiled=False)
         self.inspector: Inspector = Inspector(self.world)
         self.global_sensors = [name for name, each in self.world.sensors.items() if each.is_global]
-        #: Whether the estimate is in the map frame. If not, it is in odom.
-        self.in_map = {"map": True, "odom": False}.get(config.publish_tf, bool(self.global_sensors))
+        self.in_map = is_in_map(self.world)
         self.world_frame = self.frames.map if self.in_map else self.frames.odom
         self.odom = OwnOdom()
         self.local: Fusion | None = None

@@ -11,7 +11,7 @@ from kf_fusion.logs.bag_support import METADATA
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.sorting import presorted
 from kf_fusion.logs.storage.base import Record, Topic
-from kf_fusion.logs.topics import decoders_for, describe, read_all_fields
+from kf_fusion.logs.topics import describe, read_topic
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.channels import Channel
@@ -46,8 +46,7 @@ class Bag(Log):
         return [self._stream(topic) for _, topic in sorted(self.contents.topics.items())]
 
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
-        decoders = decoders_for(self.contents.topics[name])
-        return list(read_all_fields(decoders, self._first(name, limit))) if decoders else []
+        return read_topic(self.contents.topics[name], self._first(name, limit))
 
     def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
         found: dict[str, list[Stream]] = {
@@ -63,7 +62,6 @@ class Bag(Log):
         return found
 
     def transforms(self) -> TransformTree:
-        """The frames as they are when the bag begins."""
         tree = TransformTree()
         self._read_ahead(tree, static=False)
         self._read_ahead(tree, static=True)
@@ -129,7 +127,7 @@ class Bag(Log):
         """Each topic's channels, the /tf topics that they need, and the clock to judge them by."""
         config, channels, leads = fusion.config, Channels(), []
         clocks = Clocks(config.history)
-        frames = Frames(config.map_frame, config.odom_frame, config.base_frame)
+        frames = Frames.of(config)
         self._read_ahead(tree, static=True)
         for source in sources_of(fusion.sensors):
             sensor = fusion.sensors[source.sensor]
@@ -189,7 +187,7 @@ class Bag(Log):
                 if unjoined := channel.placer.unjoined:
                     missing = channel.placer.whereabouts is Whereabouts.MISSING
                     result = "its data is dropped" if missing else "they are taken to coincide"
-                    setting = "site" if unjoined[0] in ("map", "odom") else "mount"
+                    setting = "mount" if unjoined[0] == channel.placer.frames.base else "site"
                     self.warn(
                         f"The bag has no transform from '{unjoined[0]}' to '{unjoined[1]}', the "
                         f"frame of {topic}, so {result}. To place it, set {key}.{setting}."

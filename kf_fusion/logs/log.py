@@ -11,6 +11,7 @@ from kf_fusion.config import Config
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
+from kf_fusion.messages.transforms import TransformTree
 
 #: Told, now and then, what share of the log has been read.
 Progress = Callable[[float], None]
@@ -59,6 +60,10 @@ class Log(ABC):
     ) -> Iterator[Measurement]:
         """Everything for the sensors of `fusion`, in the order in which to feed it."""
 
+    def transforms(self) -> TransformTree:
+        """The frames as they are when the recording begins. Only bags have any."""
+        return TransformTree()
+
     def files(self) -> list[Path]:
         """The files that make up the recording, which no output may replace."""
         return [path for name in SIDE_FILES if (path := find_table(self.path, name))]
@@ -83,7 +88,7 @@ class Log(ABC):
             if any(placement.pose) and not getattr(sensor.settings, role)
         }
 
-    def connect(self, fusion: "Fusion") -> dict[str, list[Stream]]:
+    def connect(self, fusion: Fusion) -> dict[str, list[Stream]]:
         """The sources. If none could give a position, the filter is told not to wait for one."""
         sources = self.sources(fusion)
         finders = [name for name in sources if fusion.sensors[name].locates]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from kf_fusion.fields import SATELLITE, SATELLITE_VELOCITY
 from kf_fusion.logs.log import Stream
 from kf_fusion.logs.storage.base import Record, Topic
 from kf_fusion.measurement import Measurement
@@ -12,9 +13,21 @@ from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.sources import Source
 
 _ONE_NUMBER = ("value",)
+#: The fields of landmarks and satellites, for which there is no standard message.
+_SIGHTING = ("range", "bearing", "range_rate", *SATELLITE, *SATELLITE_VELOCITY, "system")
 
 
-def decoders_for(topic: Topic) -> list[Decoder]:
+def read_topic(topic: Topic, records: Iterable[Record]) -> list[Measurement]:
+    """All that the messages hold, as far as that shows; nothing for an unknown type."""
+    if topic.message in LAYOUTS and topic.message.endswith("MultiArray"):
+        # An array of numbers says what it holds only if its label names the columns.
+        decode = Decoder(Source(topic.name, "", _SIGHTING, takes_ids=True), topic.message)
+        return [m for _, time, data in records if b"id," in bytes(data) for m in decode(data, time)]
+    decoders = _decoders_for(topic)
+    return list(_read_all_fields(decoders, records)) if decoders else []
+
+
+def _decoders_for(topic: Topic) -> list[Decoder]:
     """Those that together read all of a message: two for Odometry, none for an unknown type."""
     layout = LAYOUTS.get(topic.message)
     if layout is None:
@@ -29,7 +42,7 @@ def decoders_for(topic: Topic) -> list[Decoder]:
     return [Decoder(source, topic.message) for source in sources]
 
 
-def read_all_fields(decoders: list[Decoder], records: Iterable[Record]) -> Iterator[Measurement]:
+def _read_all_fields(decoders: list[Decoder], records: Iterable[Record]) -> Iterator[Measurement]:
     """One measurement for each message. Its id is the message's frame."""
     for _, recorded, data in records:
         first, *others = (decode(data, recorded)[0] for decode in decoders)

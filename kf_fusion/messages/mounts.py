@@ -3,6 +3,7 @@
 from enum import Enum
 from typing import Any, NamedTuple
 
+from kf_fusion.config import Config
 from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.messages.decoders import USER_DEFINED, Decoder
 from kf_fusion.messages.transforms import TransformTree
@@ -17,6 +18,11 @@ class Frames(NamedTuple):
     map: str = "map"
     odom: str = "odom"
     base: str = "base_link"
+
+    @classmethod
+    def of(cls, config: Config) -> "Frames":
+        """Those that a config names."""
+        return cls(config.map_frame, config.odom_frame, config.base_frame)
 
 
 class Whereabouts(Enum):
@@ -38,7 +44,7 @@ class Placer:
         self.unjoined: tuple[str, str] | None = None
         #: Whether /tf_static alone does not place the sensor.
         self.needs_moving_frames = False
-        self._sensor, self._decoder, self._tree, self._frames = sensor, decoder, tree, frames
+        self._sensor, self._decoder, self._tree, self.frames = sensor, decoder, tree, frames
         self._seen: tuple[int, str, str] | None = None
         self._placed: dict[str, tuple[float, ...]] = {}
 
@@ -62,7 +68,7 @@ class Placer:
         return source.frame_id or child or frame, ""
 
     def _place(self, mount: str, site: str) -> None:
-        frames, tree, settings = self._frames, self._tree, self._sensor.settings
+        frames, tree, settings = self.frames, self._tree, self._sensor.settings
         wanted = {}
         if mount not in ("", *frames) and not getattr(settings, "mount", None):
             wanted["mount"] = frames.base, mount
@@ -88,11 +94,11 @@ class Placer:
         """Whether the path uses the robot's own pose, which would feed the filter with itself."""
         up, down = self._tree.path(parent, child) or ([], [])
         if role == "site":
-            return self._frames.base in down
+            return self.frames.base in down
         return bool(up) and not self._tree.is_static(parent, child)
 
     def _is_described(self) -> bool:
         if self._decoder.source.kind not in DIRECTIONAL:
             return False
-        base, tree = self._frames.base, self._tree
+        base, tree = self.frames.base, self._tree
         return any(frame != base and tree.is_static(base, frame) for frame in tree.frames())

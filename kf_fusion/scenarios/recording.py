@@ -5,6 +5,7 @@ from pathlib import Path
 from kf_fusion.config import Config
 from kf_fusion.config.writing import Draft
 from kf_fusion.errors import FusionError
+from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.folder_writer import Truth, write_folder
 from kf_fusion.scenarios.scenario import Scenario
 from kf_fusion.scenarios.simulation import Simulation
@@ -27,6 +28,7 @@ def write_log_folder(run: Simulation, path: Path) -> None:
 def write_log_bag(run: Simulation, path: Path) -> None:
     """An MCAP bag, recorded as the messages arrive."""
     # rosbags is slow to load, and a ROS install may be without it.
+    require_rosbags()
     from kf_fusion.logs.bag_writer import write_bag
 
     topics = Topics(run)

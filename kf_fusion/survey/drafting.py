@@ -7,11 +7,9 @@ from kf_fusion.config import parse_config
 from kf_fusion.config.writing import Draft
 from kf_fusion.engine.fusion import Fusion
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag import Bag
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table, read_anchors, read_datum
 from kf_fusion.messages.catalogue import LAYOUTS
-from kf_fusion.messages.transforms import TransformTree
 from kf_fusion.survey import entries
 from kf_fusion.survey.axes import find_axes
 from kf_fusion.survey.imu_entry import write_imu
@@ -47,7 +45,7 @@ def draft_config(log: Log) -> Draft:
 
 def _frames(log: Log, draft: Draft) -> list[str]:
     """Name the base frame, and return the frames that TF fixes to it."""
-    tree = log.transforms() if isinstance(log, Bag) else TransformTree()
+    tree = log.transforms()
     frames = tree.frames()
     named = (f for name in BASE_FRAMES for f in frames if f.rpartition("/")[2] == name)
     base = next(named, BASE_FRAMES[0])

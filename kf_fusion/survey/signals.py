@@ -2,22 +2,15 @@
 
 import warnings
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.fields import SATELLITE, SATELLITE_VELOCITY
-from kf_fusion.logs.bag import Bag
 from kf_fusion.logs.log import Log, Stream
-from kf_fusion.measurement import NANOSECONDS, Measurement
-from kf_fusion.messages.decoders import Decoder
-from kf_fusion.messages.sources import Source
+from kf_fusion.measurement import NANOSECONDS
 
 #: Messages of each stream that are looked at, and rows of a scan.
 SAMPLE, SCAN_ROWS = 100_000, 50
-#: The fields of landmarks and satellites, for which there is no standard message.
-SIGHTING = ("range", "bearing", "range_rate", *SATELLITE, *SATELLITE_VELOCITY, "system")
 #: No sensor reads this much. It is a placeholder, or a damaged number.
 ABSURD = 1e12
 
@@ -80,7 +73,7 @@ class Signal:
 
 def read_signal(log: Log, stream: Stream) -> Signal:
     """The first part of a stream."""
-    usable = [m for m in _sample(log, stream) if not m.fault and np.size(m.values)]
+    usable = [m for m in log.sample(stream.name, SAMPLE) if not m.fault and np.size(m.values)]
     fields = usable[0].fields or () if usable else ()
     usable = sorted((m for m in usable if m.fields == fields), key=lambda m: m.stamp)
     if not (usable and fields):
@@ -104,12 +97,3 @@ def read_signal(log: Log, stream: Stream) -> Signal:
     }
     ids = np.repeat([m.id or "" for m in usable], list(map(len, blocks)))
     return Signal(stream, times, columns, stated, ids)
-
-
-def _sample(log: Log, stream: Stream) -> list[Measurement]:
-    """An array of numbers says what it holds only if its label names the columns."""
-    if not (isinstance(log, Bag) and stream.message and stream.message.endswith("MultiArray")):
-        return log.sample(stream.name, SAMPLE)
-    decode = Decoder(Source(stream.name, "", SIGHTING, takes_ids=True), stream.message)
-    records = islice(log.contents.records([stream.name]), SAMPLE)
-    return [m for _, time, data in records if b"id," in bytes(data) for m in decode(data, time)]

@@ -161,8 +161,10 @@ def test_geojson_is_the_track_in_longitude_and_latitude(tmp_path, log, capsys):
     assert feature["geometry"]["type"] == "LineString"
 
 
-def test_the_mcap_file_holds_odometry_at_the_output_rate(tmp_path, log):
-    results = Results(write_config(tmp_path, frequency=2.0), log, "--mcap", "--smooth")
+@pytest.mark.parametrize(("publish_tf", "frame"), [("all", "map"), ("odom", "odom")])
+def test_the_mcap_file_holds_odometry_as_the_node_would_send_it(tmp_path, log, publish_tf, frame):
+    config = write_config(tmp_path, frequency=2.0, publish_tf=publish_tf)
+    results = Results(config, log, "--mcap", "--smooth")
     types = get_typestore(Stores.ROS2_HUMBLE)
     for name in ("estimate", "smoothed"):
         with Reader(results.folder / f"{name}.mcap") as bag:
@@ -171,7 +173,7 @@ def test_the_mcap_file_holds_odometry_at_the_output_rate(tmp_path, log):
         rows = results.table(name)[::5]
         np.testing.assert_allclose([each.pose.pose.position.y for each in found], rows["y"])
         np.testing.assert_allclose([each.pose.covariance[0] for each in found], rows["var_x"])
-        assert (found[0].header.frame_id, found[0].child_frame_id) == ("map", "base_link")
+        assert (found[0].header.frame_id, found[0].child_frame_id) == (frame, "base_link")
     assert all(path.is_file() for path in results.folder.iterdir())
 
 
@@ -216,17 +218,23 @@ def test_a_full_disk_leaves_the_former_results_and_says_so(tmp_path, log, room):
     assert contents(out) == before
 
 
-def test_without_rosbags_folders_replay_and_bags_say_what_to_install(tmp_path, log):
-    script = (
-        "import sys; sys.modules['rosbags'] = None; from kf_fusion.cli.main import main; "
-        "print([main(['replay', 'robot.yaml', log, '--out', 'out']) for log in ('log', 'a.mcap')])"
-    )
+@pytest.mark.parametrize(
+    ("command", "status"),
+    [
+        ("replay robot.yaml log --out out", 0),
+        ("init log --out first.yaml", 0),
+        ("replay robot.yaml a.mcap --out out", 2),
+        ("replay robot.yaml log --out out --mcap", 2),
+        ("simulate dog --bag --out out", 2),
+    ],
+)
+def test_without_rosbags_folders_work_and_bags_say_what_to_install(tmp_path, log, command, status):
+    script = "import sys; sys.modules['rosbags'] = None; import kf_fusion.__main__"
     write_config(tmp_path)
     (tmp_path / "a.mcap").touch()
-    command = [sys.executable, "-c", script]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
-    assert run.stdout.endswith("[0, 2]\n")
-    assert "pip install" in run.stderr
+    words = [sys.executable, "-c", script, *command.split()]
+    run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert (run.returncode, "pip install" in run.stderr) == (status, bool(status)), run.stderr
 
 
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path, log, capsys, monkeypatch):

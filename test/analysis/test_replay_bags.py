@@ -87,6 +87,15 @@ def test_a_message_too_late_for_the_live_node_is_too_late_for_replay(tmp_path):
         assert results.sensors["camera"]["dropped"] == dropped
 
 
+def test_a_fixed_camera_that_tf_lacks_wants_a_site_whatever_the_frames_are_called(tmp_path):
+    def build(messages):
+        yield "/camera", bags.START, messages.point(bags.START, 1.0, 2.0, "tripod")
+
+    config = write_config(tmp_path, map_frame="robot/map", odom_frame="robot/odom")
+    results = Results(config, bags.write(tmp_path / "bag", "mcap", build))
+    assert "set sensors.camera.site" in results.warnings
+
+
 def test_a_wrong_topic_or_type_is_explained(tmp_path, capsys):
     bag = bags.write(tmp_path / "bag", "mcap", bags.track(5))
     config = write_config(tmp_path, sensors={"cam": CAMERA})
