@@ -23,7 +23,7 @@ TARGETS = {"kf": 5, "ekf": 5, "ukf": 20}
 def ours(task: Problem, kind: str, steps: int, compiled: bool) -> Run:
     """A run of our filter, ready to time."""
     fusion = Fusion(task.config | {"filter": kind}, compiled=compiled)
-    assert fusion.backend == ("numba" if compiled else "numpy"), fusion.backend_reason
+    assert fusion.backend == ("numba" if compiled else "numpy"), "Numba is missing or turned off"
     readings, step = task.readings(steps), round(DT * NANOSECONDS)
 
     def run() -> None:

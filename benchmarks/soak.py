@@ -17,8 +17,8 @@ from rclpy.serialization import deserialize_message
 from benchmarks.node_rig import SETTLING, Subject, open_rig, resident_megabytes
 from benchmarks.replay import CONFIG, LAP, TOPICS, one_lap
 from benchmarks.rows import Row, print_rows
-from kf_fusion import Fusion
 from kf_fusion.arrays import Array
+from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.sources import sources_of
@@ -36,7 +36,7 @@ def is_valid(covariance: Array) -> bool:
     return bool(is_symmetric and np.linalg.eigvalsh(covariance)[0] >= -tolerance)
 
 
-def laps(fusion: Fusion) -> Iterator[Measurement]:
+def laps(fusion: Engine) -> Iterator[Measurement]:
     """The robot's measurements without end, in their order of arrival, so that fixes rewind."""
     decoders = {
         each.sensor: Decoder(each, TOPICS[each.sensor]) for each in sources_of(fusion.sensors)
@@ -56,7 +56,7 @@ def result(measure: str, memory: list[float], checks: list[bool], fused: float) 
 
 def engine(total: int) -> Row:
     """Measurements straight into the engine."""
-    fusion, memory, checks = Fusion(CONFIG), [], []
+    fusion, memory, checks = Engine(CONFIG), [], []
     stream = laps(fusion)
     for _ in range(PARTS):
         for _ in range(total // PARTS // CHECK_EVERY):

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kf_fusion.engine.estimate import Estimate
     from kf_fusion.engine.fusion import Fusion
+    from kf_fusion.engine.odometry import Odometry
+    from kf_fusion.engine.tally import Health
     from kf_fusion.errors import ConfigError, FusionError
     from kf_fusion.measurement import Outcome
     from kf_fusion.plugins.base import MotionModel, SensorModel
@@ -18,7 +20,9 @@ __all__ = [
     "Estimate",
     "Fusion",
     "FusionError",
+    "Health",
     "MotionModel",
+    "Odometry",
     "Outcome",
     "SensorModel",
     "textbook",
@@ -29,7 +33,9 @@ _MODULES = {
     "Estimate": "engine.estimate",
     "Fusion": "engine.fusion",
     "FusionError": "errors",
+    "Health": "engine.tally",
     "MotionModel": "plugins.base",
+    "Odometry": "engine.odometry",
     "Outcome": "measurement",
     "SensorModel": "plugins.base",
 }
@@ -41,3 +47,7 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """What goes into the engine, and what became of it."""
 
+import math
 from collections.abc import Sequence
 from enum import Enum
 from typing import Any, NamedTuple
@@ -7,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.errors import FusionError
 
 NANOSECONDS = 1_000_000_000
+LARGEST_STAMP = 2**63 - 1
 #: Automotive radars give a few thousand returns at most; more is a lidar or a broken message.
 MAX_RETURNS = 20_000
 
@@ -65,3 +68,16 @@ class Measurement(NamedTuple):
         numbers = np.asarray(self.covariance, float).ravel()
         numbers = np.where(np.isnan(numbers), 0.0, numbers)
         return np.diag(numbers) if len(numbers) == size else numbers.reshape(size, size)
+
+
+def whole_stamp(stamp: Any) -> int:
+    """A stamp as an int. A fraction is refused, because it is almost surely in seconds."""
+    is_whole = isinstance(stamp, int | np.integer) or (
+        isinstance(stamp, float) and math.isfinite(stamp) and abs(stamp - round(stamp)) < 1e-3
+    )
+    if not is_whole:
+        raise FusionError(f"the stamp {stamp!r} is not a whole number. Give integer nanoseconds.")
+    whole = round(stamp) if isinstance(stamp, float) else int(stamp)
+    if abs(whole) > LARGEST_STAMP:
+        raise FusionError(f"the stamp {whole} is beyond the year 2262. Give nanoseconds.")
+    return whole

@@ -10,12 +10,6 @@ from kf_fusion.scenarios.catalog import DEFAULT, find_scenario
 from kf_fusion.settings.parsing import parse_number
 from launch import Action, LaunchContext, LaunchDescription
 
-ARGUMENTS = {
-    "scenario": (DEFAULT, "One that `kf-fusion simulate --list` names."),
-    "filter": ("", "Such as kf, ekf or ukf; by default the scenario's own."),
-    "seed": ("0", "The same seed gives the same run."),
-    "speed": ("1.0", "Times real time."),
-}
 #: Seconds that the simulator waits for the fusion node to start.
 START_UP = 120.0
 
@@ -43,8 +37,22 @@ def start(context: LaunchContext) -> list[Action]:
 
 def generate_launch_description() -> LaunchDescription:
     """Declare the arguments."""
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=meaning)
-        for name, (default, meaning) in ARGUMENTS.items()
-    ]
-    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "scenario",
+                default_value=DEFAULT,
+                description="One that `kf-fusion simulate --list` names.",
+            ),
+            DeclareLaunchArgument(
+                "filter",
+                default_value="",
+                description="Such as kf, ekf or ukf; by default the scenario's.",
+            ),
+            DeclareLaunchArgument(
+                "seed", default_value="0", description="The same seed gives the same run."
+            ),
+            DeclareLaunchArgument("speed", default_value="1.0", description="Times real time."),
+            OpaqueFunction(function=start),
+        ]
+    )

@@ -8,7 +8,6 @@ import pytest
 import yaml
 
 from kf_fusion import Fusion
-from kf_fusion.config import load_config
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,7 +35,7 @@ def test_each_config_builds_with_the_sensors_it_names(text, tmp_path):
     (tmp_path / "example.yaml").write_text(text, encoding="utf-8")
     written = yaml.safe_load(text)
     named = written.get("/**", {}).get("ros__parameters", written)["sensors"]
-    assert set(Fusion(load_config(tmp_path / "example.yaml"), compiled=False).sensors) == set(named)
+    assert set(Fusion.from_file(tmp_path / "example.yaml", compiled=False).health) == set(named)
 
 
 def test_the_python_example():

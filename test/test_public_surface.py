@@ -6,40 +6,58 @@ import re
 import runpy
 from importlib import import_module
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from support.commands import Results
 
 import kf_fusion
-from kf_fusion.cli.main import COMMANDS
+from kf_fusion.cli.main import COMMANDS, main
 from kf_fusion.config import Config
 from kf_fusion.models import MODELS, ModelSettings
 from kf_fusion.scenarios.catalog import SCENARIOS
+from kf_fusion.scenarios.run_settings import SimulatorSettings
 from kf_fusion.sensors import SENSORS, SensorSettings
+from kf_fusion.settings import declarations
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = Path(__file__).parent / "released"
-MEMBERS = {
-    "Fusion": "__init__ from_file add fields estimate odometry waiting_for calibration "
-    "set_state reset",
-    "Estimate": "__init__ value sigma",
-    "MotionModel": "__init__ step noise jacobian",
-    "SensorModel": "__init__ measure",
-}
+#: Callers read these but never make them, so they can gain members.
+RESULTS = (kf_fusion.Estimate, kf_fusion.Health, kf_fusion.Odometry)
 
 
-def call(name, function):
-    return f"python {name}({', '.join(inspect.signature(function).parameters)})"
+def signature(function):
+    """The arguments in order. Those that go by name have a star, and optional ones an =."""
+    arguments = [
+        f"{'*' * (each.kind is each.KEYWORD_ONLY)}{name}{'=' * (each.default is not each.empty)}"
+        for name, each in inspect.signature(function).parameters.items()
+        if name != "self" and name[0] != "_"
+    ]
+    return f"({', '.join(arguments)})"
+
+
+def described(name, thing):
+    """A name, and all that a caller can see of it."""
+    if inspect.isfunction(thing) or inspect.ismethod(thing):
+        yield name + signature(thing)
+        return
+    yield name
+    if inspect.ismodule(thing):
+        members = {member: getattr(thing, member) for member in thing.__all__}
+    elif inspect.isclass(thing):
+        visible = {*vars(thing), *vars(thing).get("__annotations__", ())}
+        members = {each: getattr(thing, each, None) for each in visible if each[0] != "_"}
+        if "__init__" in vars(thing) and thing not in RESULTS:
+            members["__init__"] = thing.__init__
+    else:
+        members = {}
+    for member, value in members.items():
+        yield from described(f"{name}.{member}", value)
 
 
 def python_names():
-    yield from (f"python {name}" for name in kf_fusion.__all__ if getattr(kf_fusion, name))
-    for owner, members in MEMBERS.items():
-        for member in members.split():
-            yield call(f"{owner}.{member}", getattr(getattr(kf_fusion, owner), member))
-    for name in kf_fusion.textbook.__all__:
-        yield call(f"textbook.{name}", getattr(kf_fusion.textbook, name))
+    yield from (f"python {line}" for line in described("kf_fusion", kf_fusion))
     yield from (f"outcome {outcome}" for outcome in kf_fusion.Outcome)
 
 
@@ -64,6 +82,7 @@ def config_keys():
 
 
 def commands():
+    yield "command --version"
     for name, (module, _) in COMMANDS.items():
         yield f"command {name}"
         if name != "node":
@@ -75,14 +94,34 @@ def commands():
     yield from (f"scenario {name}" for name in SCENARIOS)
 
 
+def launch_arguments():
+    """Read as text, so that they are pinned where launch is not installed too."""
+    for file in (ROOT / "launch").glob("*.launch.py"):
+        names = re.findall(r'DeclareLaunchArgument\(\s*"(\w+)"', file.read_text(encoding="utf-8"))
+        yield from (f"launch {file.name} {name}" for name in names)
+
+
 def surface():
-    return {*python_names(), *config_keys(), *commands()}
+    simulator = (f"simulator {name}" for name in declarations(SimulatorSettings))
+    return {*python_names(), *config_keys(), *commands(), *launch_arguments(), *simulator}
 
 
 def test_names_keys_and_flags():
     released = set((RELEASED / "surface.txt").read_text().splitlines())
     assert not released - surface(), "these were released, and must keep working"
     assert not surface() - released, "add these to released/surface.txt, and to the manual"
+
+
+def test_a_fusion_has_no_other_public_attribute():
+    fusion = kf_fusion.Fusion.from_file(RELEASED / "robot.yaml", compiled=False)
+    assert [name for name in vars(fusion) if name[0] != "_"] == []
+
+
+def test_the_command_names_the_version_that_ros_sees(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    version = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    assert capsys.readouterr().out == f"kf-fusion {version}\n"
 
 
 def test_a_released_config_and_log_folder_give_the_released_files(tmp_path):

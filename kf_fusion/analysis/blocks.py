@@ -8,7 +8,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.table import StepTable
 from kf_fusion.engine.tracker import Step
 from kf_fusion.measurement import Measurement
@@ -49,7 +49,7 @@ class BlockFilter:
 
     def __init__(self, config: Config) -> None:
         self._final: list[Step] = []
-        self.fusion = Fusion(config, on_step=self._final.append)
+        self.fusion = Engine(config, on_step=self._final.append)
 
     def run(self, measurements: Iterable[Measurement]) -> Iterator[Block]:
         """Fuse all the measurements."""
@@ -63,7 +63,7 @@ class BlockFilter:
         final.clear()
 
 
-def blocks_of(fusion: Fusion, steps: Sequence[Step]) -> Iterator[Block]:
+def blocks_of(fusion: Engine, steps: Sequence[Step]) -> Iterator[Block]:
     """The steps, a block at a time."""
     start = 0
     while start < len(steps):

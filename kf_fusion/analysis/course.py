@@ -6,14 +6,14 @@ from kf_fusion.analysis.blocks import Block
 from kf_fusion.analysis.digest import POINTS
 from kf_fusion.analysis.thinning import Thinned
 from kf_fusion.arrays import Array
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS
 
 
 class Course:
     """A thinned series of estimates."""
 
-    def __init__(self, fusion: Fusion) -> None:
+    def __init__(self, fusion: Engine) -> None:
         self._size = len(fusion.names)
         #: The two states that a map shows, if there are two.
         self.plane = [fusion.names.index(axis) for axis in fusion.assembly.motion.body.axes][:2]

@@ -5,7 +5,7 @@ import numpy as np
 from kf_fusion.analysis.blocks import Block
 from kf_fusion.analysis.thinning import EventCounts, Thinned
 from kf_fusion.arrays import Array
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
 #: The kinds of outcome that a report tells apart.
@@ -97,7 +97,7 @@ class SensorDigest:
 class Digest:
     """Each sensor's part, and the time that they share."""
 
-    def __init__(self, fusion: Fusion) -> None:
+    def __init__(self, fusion: Engine) -> None:
         self.sensors = {name: SensorDigest(len(s.components)) for name, s in fusion.sensors.items()}
         #: The first stamp, and the seconds from it to the last.
         self.origin = 0

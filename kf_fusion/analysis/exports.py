@@ -12,7 +12,7 @@ from kf_fusion.analysis.blocks import Block
 from kf_fusion.analysis.number_text import lines
 from kf_fusion.analysis.thinning import Thinned
 from kf_fusion.arrays import Array
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import OdometryReader
 from kf_fusion.fields import ANGLES, POSITION
 from kf_fusion.live.localiser import is_in_map
@@ -23,14 +23,14 @@ from kf_fusion.messages.outputs import encode_odometry
 from kf_fusion.rotations import quaternion_from_euler
 
 Sink = Callable[[Block], None]
-Writer = Callable[[Path, Fusion], AbstractContextManager[Sink]]
+Writer = Callable[[Path, Engine], AbstractContextManager[Sink]]
 ODOMETRY_TOPIC = "/odometry/filtered"
 #: A map draws no more points than about this with ease.
 GEOJSON_POINTS = 10_000
 
 
 @contextmanager
-def write_csv(path: Path, fusion: Fusion) -> Iterator[Sink]:
+def write_csv(path: Path, fusion: Engine) -> Iterator[Sink]:
     """t, each state, each variance, and cov_x_y where there are both."""
     names = fusion.names
     plane = [(names.index("x"), names.index("y"))] if {"x", "y"} <= set(names) else []
@@ -47,7 +47,7 @@ def write_csv(path: Path, fusion: Fusion) -> Iterator[Sink]:
 
 
 @contextmanager
-def write_tum(path: Path, fusion: Fusion) -> Iterator[Sink]:
+def write_tum(path: Path, fusion: Engine) -> Iterator[Sink]:
     """The TUM trajectory format: time, position and quaternion x, y, z, w."""
     with path.open("wb") as file:
 
@@ -61,7 +61,7 @@ def write_tum(path: Path, fusion: Fusion) -> Iterator[Sink]:
 
 
 @contextmanager
-def write_geojson(path: Path, fusion: Fusion) -> Iterator[Sink]:
+def write_geojson(path: Path, fusion: Engine) -> Iterator[Sink]:
     """The track as a line on the globe; it has no geometry if there never was a datum."""
     track = Thinned(GEOJSON_POINTS)
 
@@ -84,7 +84,7 @@ def write_geojson(path: Path, fusion: Fusion) -> Iterator[Sink]:
 
 
 @contextmanager
-def write_mcap(path: Path, fusion: Fusion) -> Iterator[Sink]:
+def write_mcap(path: Path, fusion: Engine) -> Iterator[Sink]:
     """nav_msgs/Odometry, at no more than the config's frequency."""
     require_rosbags()
     from kf_fusion.logs.bag_writer import recording, require_ros_time
@@ -117,7 +117,7 @@ WRITERS: dict[str, Writer] = {
 }
 
 
-def _states(block: Block, fusion: Fusion, *names: str) -> Array:
+def _states(block: Block, fusion: Engine, *names: str) -> Array:
     """These states of each estimate, with zeros for those that the model lacks."""
     padded = np.column_stack([block.means, np.zeros(len(block.estimates))])
     return padded[:, [fusion.names.index(name) if name in fusion.names else -1 for name in names]]

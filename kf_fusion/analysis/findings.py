@@ -10,7 +10,7 @@ from kf_fusion.analysis.digest import Innovations, SensorDigest
 from kf_fusion.analysis.drops import drop_finding
 from kf_fusion.analysis.fit import mounting_findings
 from kf_fusion.analysis.replay import ESTIMATE, Replay
-from kf_fusion.engine.health import Health
+from kf_fusion.engine.tally import Tally
 from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
 from kf_fusion.live.inspections import datum_findings
 from kf_fusion.measurement import Outcome
@@ -43,9 +43,9 @@ def remarks_on(replay: Replay) -> list[Remark]:
     fusion = replay.fusion
     remarks: list[Remark] = []
     for name in replay.sources:
-        health, digest = fusion.health[name], replay.digest.sensors[name]
-        found = [*_drops(name, health), *_noise(name, health, digest)]
-        found += _continuity(name, health, digest, replay.digest.duration)
+        tally, digest = fusion.tallies[name], replay.digest.sensors[name]
+        found = [*_drops(name, tally), *_noise(name, tally, digest)]
+        found += _continuity(name, tally, digest, replay.digest.duration)
         found += [each for each in replay.inspector.findings(name) if each.title == _HEADING]
         remarks += [Remark(name, finding) for finding in found]
     remarks += [Remark("", finding) for finding in _whole_run(replay)]
@@ -76,30 +76,30 @@ def _whole_run(replay: Replay) -> Iterator[Finding]:
         yield Finding(Level.WARN, "Not scored", text)
 
 
-def _drops(name: str, health: Health) -> Iterator[Finding]:
-    if not health.received:
+def _drops(name: str, tally: Tally) -> Iterator[Finding]:
+    if not tally.received:
         yield Finding(Level.ERROR, "No data", f"the recording has nothing for sensors.{name}.")
-    for reason, count in health.dropped.items():
-        share = count / health.received
+    for reason, count in tally.dropped.items():
+        share = count / tally.received
         if share > TOLERATED and (finding := drop_finding(name, Outcome(reason), share)):
             yield finding
 
 
-def _noise(name: str, health: Health, digest: SensorDigest) -> Iterator[Finding]:
-    if health.assumed_noise > TOLERATED * health.received:
+def _noise(name: str, tally: Tally, digest: SensorDigest) -> Iterator[Finding]:
+    if tally.assumed_noise > TOLERATED * tally.received:
         yield Diagnosis.NOISE_ASSUMED(sensor=name)
     # A constraint, which follows the fused components, has no noise to judge.
-    pairs = zip(health.sensor.fused, digest.statistics, strict=False)
+    pairs = zip(tally.sensor.fused, digest.statistics, strict=False)
     parts = {part: statistics for part, statistics in pairs if statistics.count >= ENOUGH}
     # Once most readings are refused, their statistics only say so again.
-    if not parts or health.dropped.get(Outcome.GATED.value, 0) > health.fused:
+    if not parts or tally.dropped.get(Outcome.GATED.value, 0) > tally.fused:
         return
     largest = max(statistics.rms for statistics in parts.values())
     if largest > TOO_LARGE:
         yield Diagnosis.NOISE_UNDERSTATED(sensor=name, ratio=largest)
     elif largest < TOO_SMALL:
         yield Diagnosis.NOISE_OVERSTATED(sensor=name, ratio=largest)
-    yield from _patterns(f"sensors.{name}", parts, bool(health.sensor.settings.calibrate.drift))
+    yield from _patterns(f"sensors.{name}", parts, bool(tally.sensor.settings.calibrate.drift))
 
 
 def _patterns(key: str, parts: dict[str, Innovations], has_drift: bool) -> Iterator[Finding]:
@@ -126,10 +126,10 @@ def _patterns(key: str, parts: dict[str, Innovations], has_drift: bool) -> Itera
         yield Finding(level, "Errors that last", text)
 
 
-def _continuity(name: str, health: Health, digest: SensorDigest, end: float) -> Iterator[Finding]:
-    if health.recoveries:
+def _continuity(name: str, tally: Tally, digest: SensorDigest, end: float) -> Iterator[Finding]:
+    if tally.recoveries:
         text = (
-            f"its refused readings overruled the filter {health.recoveries} time(s). Unless the "
+            f"its refused readings overruled the filter {tally.recoveries} time(s). Unless the "
             f"robot was carried or slipped, raise model.noise or sensors.{name}.sigma."
         )
         yield Finding(Level.OK, "Recovered", text)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kf_fusion.analysis.drops import drop_finding
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import ACCELERATION
 from kf_fusion.live.diagnoses import Diagnosis, Finding
 from kf_fusion.live.inspections import GravityCheck
@@ -21,7 +21,7 @@ LARGEST_FORCE = 100 * STANDARD_GRAVITY
 
 
 def mounting_findings(
-    log: Log, fusion: Fusion, sources: Mapping[str, list[Stream]]
+    log: Log, fusion: Engine, sources: Mapping[str, list[Stream]]
 ) -> Iterator[tuple[str, Finding]]:
     """Each IMU whose gravity, turned by its mount, does not point up."""
     for name, streams in sources.items():
@@ -44,7 +44,7 @@ def _gravity(log: Log, sensor: Sensor[Any], stream: Stream) -> Finding | None:
     return check.finding(sensor.name) if has_gravity or "az" in sensor.fused else None
 
 
-def unusable_sensors(log: Log, fusion: Fusion) -> dict[str, Finding]:
+def unusable_sensors(log: Log, fusion: Engine) -> dict[str, Finding]:
     """Each sensor that has readings, none of which it could fuse. Reads until each has one."""
     unproven = {name for name, streams in log.sources(fusion).items() if streams}
     reasons: dict[str, Counter[Outcome]] = {name: Counter() for name in unproven}

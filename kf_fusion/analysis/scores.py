@@ -9,7 +9,7 @@ import numpy as np
 
 from kf_fusion.analysis.blocks import Block
 from kf_fusion.arrays import Array
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table
 from kf_fusion.logs.tables.stamps import read_stamps
@@ -69,7 +69,7 @@ def _read(path: Path, names: Sequence[str], warn: Warn) -> Truth | None:
 class Scorer:
     """Interpolates blocks of estimates to the truth's stamps."""
 
-    def __init__(self, truth: Truth, fusion: Fusion) -> None:
+    def __init__(self, truth: Truth, fusion: Engine) -> None:
         self._truth = truth
         self._states = [fusion.names.index(name) for name in truth.names]
         self._is_angle = np.isin(self._states, fusion.assembly.layout.turning)

@@ -17,8 +17,8 @@ def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
     fusion, origin = replay.fusion, replay.fusion.datum.origin
     return {
         "sensors": {
-            name: {"received": health.received, "fused": health.fused, "dropped": health.dropped}
-            for name, health in fusion.health.items()
+            name: {"received": tally.received, "fused": tally.fused, "dropped": tally.dropped}
+            for name, tally in fusion.tallies.items()
         },
         "duration": replay.digest.duration,
         "estimates": replay.courses[ESTIMATE].count,
@@ -41,10 +41,10 @@ def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
 
 def terminal_lines(replay: Replay, remarks: Sequence[Remark]) -> Iterator[str]:
     """Counts, scores and findings."""
-    width = max(map(len, replay.fusion.health))
-    for name, health in replay.fusion.health.items():
-        dropped = f" ({describe_drops(health.dropped)})" if health.dropped else ""
-        yield f"{name:{width}}  {health.fused} of {health.received} fused{dropped}"
+    width = max(map(len, replay.fusion.tallies))
+    for name, tally in replay.fusion.tallies.items():
+        dropped = f" ({describe_drops(tally.dropped)})" if tally.dropped else ""
+        yield f"{name:{width}}  {tally.fused} of {tally.received} fused{dropped}"
     for name, score in replay.scores.items():
         yield f"{name}: {describe_score(score)}"
     for remark in remarks:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kf_fusion.analysis.fit import mounting_findings, unusable_sensors
 from kf_fusion.config import Config, load_config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.opening import open_log
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """The status is 2 if the config is wrong, or if the log would give no estimate."""
     config = load_config(arguments.config)
-    fusion = Fusion(config, compiled=False)
+    fusion = Engine(config, compiled=False)
     print(f"{config.source} is valid: {config.filter}, {config.model.type} model.")
     print(f"states: {', '.join(fusion.names)}")
     for name, sensor in fusion.sensors.items():
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_log(config: Config, log: Log) -> None:
-    fusion = Fusion(log.complete(config), compiled=False)
+    fusion = Engine(log.complete(config), compiled=False)
     sources = log.connect(fusion)
     for name, streams in sources.items():
         for stream in streams:

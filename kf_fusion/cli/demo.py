@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kf_fusion.cli.main import require_ros
 from kf_fusion.cli.run_options import add_run_options, run_settings
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.files.staging import staged_folder
 from kf_fusion.scenarios.catalog import DEFAULT
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     simulation = settings.simulate()
     scenario, duration = simulation.scenario, simulation.truth.times[-1]
     config = scenario.config(arguments.filter)
-    Fusion(config, compiled=False)  # A filter that does not suit is refused here, and plainly.
+    Engine(config, compiled=False)  # A filter that does not suit is refused here, and plainly.
     speed, domain = _speed(arguments.speed, duration), _domain(arguments.domain)
     require_ros()
     from kf_fusion.ros.demo import run_demo

@@ -9,7 +9,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
-from importlib import import_module
+from importlib import import_module, metadata
 
 from kf_fusion.errors import FusionError
 
@@ -69,6 +69,7 @@ def _run_node(module: str, argv: Sequence[str] | None) -> int:
 
 def _dispatch(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="kf-fusion", description="Sensor fusion for ROS 2.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (module, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
@@ -78,6 +79,13 @@ def _dispatch(words: list[str]) -> int:
             command.set_defaults(run=chosen.run)
     arguments = parser.parse_args(words)
     return int(arguments.run(arguments))
+
+
+def _version() -> str:
+    try:
+        return metadata.version("kf_fusion")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
 
 
 def _guarded(run: Callable[[], int]) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kf_fusion.cli.main import require_ros
 from kf_fusion.config import load_config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.log import Log
@@ -52,5 +52,5 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _topics_read(config: Path, bag: Log) -> list[str]:
-    sources = bag.sources(Fusion(load_config(config), compiled=False))
+    sources = bag.sources(Engine(load_config(config), compiled=False))
     return [stream.name for streams in sources.values() for stream in streams]

@@ -13,7 +13,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.estimate import Estimate
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import write_text
 from kf_fusion.rotations import Triple
@@ -39,7 +39,7 @@ class Checkpoint:
     #: The robot's pose in odom: x, y, z, roll, pitch, yaw.
     odom: tuple[float, ...]
 
-    def check_fits(self, fusion: Fusion, frame: str) -> None:
+    def check_fits(self, fusion: Engine, frame: str) -> None:
         """Raise CheckpointError unless it was made by a filter like this one."""
         if self.estimate.names != fusion.names:
             raise CheckpointError(

@@ -7,7 +7,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError, suggestion
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """The states at one time. For a 3D attitude, the covariance is about the world's axes."""
 

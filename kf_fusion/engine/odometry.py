@@ -1,7 +1,7 @@
 """The filter's answer as the pose and twist that nav_msgs/Odometry wants."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,14 +15,18 @@ from kf_fusion.rotations import Quaternion, Triple
 HELD_AT_ZERO, UNKNOWN, UNKNOWN_ANGLE = 1e-6, 1e6, math.pi**2 / 3
 
 
-class Odometry(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Odometry:
     """The contents of a nav_msgs/Odometry. The twist is in the body frame."""
 
+    #: Nanoseconds.
     stamp: int
     position: Triple
+    #: x, y, z, w.
     orientation: Quaternion
     pose_covariance: Array
-    twist: list[float]
+    #: vx, vy, vz, wx, wy, wz.
+    twist: tuple[float, ...]
     twist_covariance: Array
 
 
@@ -63,5 +67,5 @@ class OdometryReader:
             orientation = 0.0, 0.0, math.sin(values[5] / 2), math.cos(values[5] / 2)
         position = values[0], values[1], values[2]
         return Odometry(
-            stamp, position, orientation, covariance[:6, :6], values[6:], covariance[6:, 6:]
+            stamp, position, orientation, covariance[:6, :6], tuple(values[6:]), covariance[6:, 6:]
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.tracker import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.filters.kalman import KalmanFilter
@@ -13,7 +13,7 @@ from kf_fusion.filters.rts import smooth_back, surprise
 from kf_fusion.measurement import NANOSECONDS
 
 
-def smooth(fusion: Fusion, steps: Sequence[Step]) -> list[Step]:
+def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
     """The same steps with smoothed rows.
 
     Where there were several hypotheses it follows the one that leads to the later estimate, so a

@@ -16,7 +16,7 @@ class StepTable(NamedTuple):
     """One row for each step. What a step does not have is NaN."""
 
     stamps: Array
-    #: Indices into `Fusion.sensors`.
+    #: Indices into `Engine.sensors`.
     sensors: Array
     outcomes: list[Outcome]
     started: Array

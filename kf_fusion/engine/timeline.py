@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from itertools import islice
 
-from kf_fusion.engine.health import Health
 from kf_fusion.engine.stepper import Event
+from kf_fusion.engine.tally import Tally
 from kf_fusion.engine.tracker import ORDINARY, Step, Tracker
 from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -21,14 +21,10 @@ NOTHING = Step(-(2**80), -1, "", b"", Outcome.NOT_STARTED, None, ORDINARY)
 class Timeline:
     """The first step is final, and is only there for the others to be worked out from."""
 
-    def __init__(
-        self,
-        tracker: Tracker,
-        health: list[Health],
-        window: float,
-        on_step: Callable[[Step], None] | None,
-    ) -> None:
-        self.tracker, self._health, self._on_step = tracker, health, on_step
+    def __init__(self, tracker: Tracker, tallies: list[Tally], window: float) -> None:
+        self.tracker, self._tallies = tracker, tallies
+        #: Is given each step, in stamp order, once no late measurement can change it.
+        self.on_step: Callable[[Step], None] | None = None
         self.window = round(window * NANOSECONDS)
         self.steps = deque([NOTHING])
         #: How many more steps must follow the last leap before history may be let go.
@@ -55,7 +51,7 @@ class Timeline:
         )
         for step in reversed(undone):
             if strayed:
-                self._health[step.sensor].count(Outcome.FUTURE)
+                self._tallies[step.sensor].count(Outcome.FUTURE)
             else:
                 self._apply(Event(*step[:4]), None if step.payload else step.outcome, is_new=False)
         if not later and newest is not NOTHING and event.stamp - newest.stamp >= leap:
@@ -71,15 +67,15 @@ class Timeline:
             return
         while steps[1].stamp < horizon or len(steps) > MAX_STEPS:
             steps.popleft()
-            if self._on_step:
-                self._on_step(steps[0])
+            if self.on_step:
+                self.on_step(steps[0])
 
     def flush(self) -> None:
         """Make every step final."""
         while len(self.steps) > 1:
             self.steps.popleft()
-            if self._on_step:
-                self._on_step(self.steps[0])
+            if self.on_step:
+                self.on_step(self.steps[0])
 
     def restart(self, step: Step) -> None:
         """Make every step final, and go on from this one."""
@@ -103,26 +99,26 @@ class Timeline:
             return True
         for step in list(islice(steps, 1, None)):
             self._undo()
-            self._health[step.sensor].count(Outcome.FUTURE)
+            self._tallies[step.sensor].count(Outcome.FUTURE)
         self._too_early = 0
         return False
 
     def _drop(self, event: Event, reason: Outcome) -> Outcome:
-        self._health[event.sensor].count(reason)
+        self._tallies[event.sensor].count(reason)
         return reason
 
     def _undo(self) -> Step:
         step = self.steps.pop()
-        self._health[step.sensor].count_step(step, -1)
+        self._tallies[step.sensor].count_step(step, -1)
         return step
 
     def _apply(self, event: Event, reason: Outcome | None, is_new: bool) -> Step:
-        step, health = (
+        step, tally = (
             self.tracker.advance(self.steps[-1], event, reason),
-            self._health[event.sensor],
+            self._tallies[event.sensor],
         )
         self.steps.append(step)
-        health.count_step(step, 1)
+        tally.count_step(step, 1)
         if is_new and step.row is not None and step.row[self.tracker.assembly.layout.result + DOF]:
-            health.recent.append(step.row)
+            tally.recent.append(step.row)
         return step

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.tracker import Step
 from kf_fusion.live.diagnoses import Diagnosis, Finding
 from kf_fusion.measurement import NANOSECONDS
@@ -84,9 +84,9 @@ class HeadingCheck:
 
 
 class Inspector:
-    """Give `see` to a Fusion as its `on_step`."""
+    """Give `see` to an Engine as its `on_step`."""
 
-    def __init__(self, fusion: Fusion) -> None:
+    def __init__(self, fusion: Engine) -> None:
         self._fusion = fusion
         sensors = fusion.assembly.sensors
         self._due = [0] * len(sensors)
@@ -140,7 +140,7 @@ class Inspector:
                 check.see_fix(complex(values["x"], values["y"]), math.sqrt(variance))
 
 
-def datum_findings(fusion: Fusion) -> list[Finding]:
+def datum_findings(fusion: Engine) -> list[Finding]:
     """A wrong datum distorts the whole track, and no innovation shows it."""
     estimate = fusion.estimate() if fusion.datum.origin else None
     if estimate is None:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from kf_fusion.config import Config, parse_config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSE, POSITION
 from kf_fusion.live.inspections import Inspector
@@ -21,7 +21,7 @@ ODOMETERS = ("velocity", "pose", "radar_velocity")
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
 
 
-def is_in_map(fusion: Fusion) -> bool:
+def is_in_map(fusion: Engine) -> bool:
     """Whether the estimate is in the map frame. If not, it is in odom."""
     is_global = any(sensor.is_global for sensor in fusion.sensors.values())
     return {"map": True, "odom": False}.get(fusion.config.publish_tf, is_global)
@@ -32,17 +32,17 @@ class Localiser:
 
     def __init__(self, config: Config, sends_tf: bool) -> None:
         self.frames = Frames.of(config)
-        self.world = Fusion(config, on_step=lambda step: self.inspector.see(step), compiled=False)
+        self.world = Engine(config, on_step=lambda step: self.inspector.see(step), compiled=False)
         self.inspector: Inspector = Inspector(self.world)
         self.global_sensors = [name for name, each in self.world.sensors.items() if each.is_global]
         self.in_map = is_in_map(self.world)
         self.world_frame = self.frames.map if self.in_map else self.frames.odom
         self.odom = OwnOdom()
-        self.local: Fusion | None = None
+        self.local: Engine | None = None
         owns_odom = sends_tf and self.world.has_pose and config.publish_tf == "all"
         others = [each for each in self.world.sensors.values() if not each.is_global]
         if owns_odom and self.in_map and any(each.settings.type in ODOMETERS for each in others):
-            self.local = Fusion(self._local_config(config), compiled=False)
+            self.local = Engine(self._local_config(config), compiled=False)
 
     def compile(self, done: Callable[[], object]) -> None:
         """Have the filters compiled, one after the other, while they go on fusing."""
@@ -97,7 +97,7 @@ class Localiser:
         if self.local:
             self.local.retune(self._local_config(config))
 
-    def _filters(self) -> list[Fusion]:
+    def _filters(self) -> list[Engine]:
         return [self.world, self.local] if self.local else [self.world]
 
     def _local_config(self, config: Config) -> Config:
@@ -121,7 +121,7 @@ class Localiser:
 class SharedSensor:
     """Stands for a sensor in each filter that has it, and outlives any retuning."""
 
-    def __init__(self, name: str, filters: list[Fusion]) -> None:
+    def __init__(self, name: str, filters: list[Engine]) -> None:
         self._name = name
         self._filters = [fusion for fusion in filters if name in fusion.sensors]
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from kf_fusion.engine.health import NIS_MEMORY
+from kf_fusion.engine.tally import NIS_MEMORY
 from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
 from kf_fusion.live.feed import Feed
 from kf_fusion.live.feed_findings import feed_findings
@@ -56,7 +56,7 @@ class Status(NamedTuple):
         return max((finding.level for finding in self.findings), default=Level.OK)
 
 
-class _Tally(NamedTuple):
+class _Totals(NamedTuple):
     """One sensor's running totals at one moment of the steady clock."""
 
     steady: float
@@ -81,7 +81,7 @@ class Monitor:
             name: [feed for feed in feeds if feed.source.sensor == name]
             for name in self._world.sensors
         }
-        self._tallies = {name: deque([self._tally(name)], WINDOW + 1) for name in self._feeds}
+        self._totals = {name: deque([self._total(name)], WINDOW + 1) for name in self._feeds}
         self._began = time.monotonic()
         self._load = self._began, time.process_time()
 
@@ -92,22 +92,22 @@ class Monitor:
         load = (self._load[1] - used) / (self._load[0] - then)
         findings = [*node_findings, *(self._filter_findings(now) if is_settled else ())]
         statuses = [Status("", findings, partial(self._filter_values, now, load))]
-        for name, tallies in self._tallies.items():
-            tallies.append(self._tally(name))
+        for name, totals in self._totals.items():
+            totals.append(self._total(name))
             findings = list(self._sensor_findings(name, now, is_settled))
             statuses.append(Status(name, findings, partial(self._sensor_values, name)))
         return statuses
 
-    def _tally(self, name: str) -> _Tally:
-        health, feeds = self._world.health[name], self._feeds[name]
-        outcomes = Counter({Outcome.FUSED.value: health.fused, **health.dropped})
+    def _total(self, name: str) -> _Totals:
+        tally, feeds = self._world.tallies[name], self._feeds[name]
+        outcomes = Counter({Outcome.FUSED.value: tally.fused, **tally.dropped})
         outcomes += Counter({Outcome.OVERLOAD.value: sum(feed.lost for feed in feeds)})
         messages = sum(feed.messages for feed in feeds)
-        return _Tally(time.monotonic(), messages, health.assumed_noise, outcomes)
+        return _Totals(time.monotonic(), messages, tally.assumed_noise, outcomes)
 
     def _is_dead_reckoning(self, now: int) -> bool:
         def is_fresh(name: str) -> bool:
-            last = self._world.health[name].last_fused
+            last = self._world.tallies[name].last_fused
             patience = min(feed.patience() for feed in self._feeds[name])
             return last is not None and now - last < patience * NANOSECONDS
 
@@ -156,13 +156,13 @@ class Monitor:
         for feed in self._feeds[name]:
             yield from feed_findings(feed, now, self._tree, is_settled)
         yield from self._localiser.inspector.findings(name)
-        first, last = self._tallies[name][0], self._tallies[name][-1]
+        first, last = self._totals[name][0], self._totals[name][-1]
         recent = last.outcomes - first.outcomes
         yield from self._drop_findings(name, recent)
         if last.assumed_noise > first.assumed_noise:
             yield Diagnosis.NOISE_ASSUMED(sensor=name)
-        elif recent and self._world.health[name].compared >= NIS_MEMORY:
-            ratio = math.sqrt(self._world.health[name].nis)
+        elif recent and self._world.tallies[name].compared >= NIS_MEMORY:
+            ratio = math.sqrt(self._world.tallies[name].nis)
             if ratio > HIGHEST_FIT:
                 yield Diagnosis.NOISE_UNDERSTATED(ratio=ratio, sensor=name)
             elif ratio < LOWEST_FIT:
@@ -184,8 +184,8 @@ class Monitor:
                 )
 
     def _sensor_values(self, name: str) -> dict[str, str]:
-        health, feeds = self._world.health[name], self._feeds[name]
-        first, last = self._tallies[name][0], self._tallies[name][-1]
+        tally, feeds = self._world.tallies[name], self._feeds[name]
+        first, last = self._totals[name][0], self._totals[name][-1]
         dropped = {k: str(v) for k, v in sorted(last.outcomes.items()) if k != Outcome.FUSED.value}
         return {
             "topic": ", ".join(feed.topic for feed in feeds),
@@ -193,7 +193,8 @@ class Monitor:
             "latency": f"{max(feed.latency for feed in feeds) / NANOSECONDS:.4f}",
             "received": str(last.outcomes.total()),
             "fused": str(last.outcomes[Outcome.FUSED.value]),
+            "partly_fused": str(tally.partly_fused),
             **dropped,
-            "recoveries": str(health.recoveries),
-            "nis": f"{health.nis:.2f}" if health.compared else "",
+            "recoveries": str(tally.recoveries),
+            "nis": f"{tally.nis:.2f}" if tally.compared else "",
         }

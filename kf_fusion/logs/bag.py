@@ -5,7 +5,7 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.bag_support import METADATA
 from kf_fusion.logs.log import Log, Progress, Stream
@@ -48,7 +48,7 @@ class Bag(Log):
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
         return read_topic(self.contents.topics[name], self._first(name, limit))
 
-    def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
+    def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         found: dict[str, list[Stream]] = {
             name: [] for name, sensor in fusion.sensors.items() if sensor.settings.enabled
         }
@@ -68,14 +68,14 @@ class Bag(Log):
         return tree
 
     def measurements(
-        self, fusion: Fusion, progress: Progress | None = None
+        self, fusion: Engine, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         offsets = {name: sensor.offset for name, sensor in fusion.sensors.items()}
         window = round(fusion.config.history * NANOSECONDS)
         batches = self._batches(fusion, progress)
         return chain.from_iterable(presorted(batch, offsets, window) for batch in batches)
 
-    def _batches(self, fusion: Fusion, progress: Progress | None) -> Iterator[list[Measurement]]:
+    def _batches(self, fusion: Engine, progress: Progress | None) -> Iterator[list[Measurement]]:
         """In order of arrival. A batch ends before a transform can move one of its sensors."""
         tree, batch = TransformTree(), list[Measurement]()
         channels, moving, clock = self._connect(fusion, tree)
@@ -122,7 +122,7 @@ class Bag(Log):
         return topic
 
     def _connect(
-        self, fusion: Fusion, tree: TransformTree
+        self, fusion: Engine, tree: TransformTree
     ) -> tuple[Channels, list[str], "_StampClock | None"]:
         """Each topic's channels, the /tf topics that they need, and the clock to judge them by."""
         config, channels, leads = fusion.config, Channels(), []

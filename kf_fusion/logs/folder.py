@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.sensor_file import AS_METRES, Readings, data_columns, read_readings
@@ -52,12 +52,12 @@ class LogFolder(Log):
         path = find_table(self.path, name)
         return list(islice(self._readings(path).rows(name), limit)) if path else []
 
-    def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
+    def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         found = self._match(fusion)
         return {name: [_stream(*found[name])] if name in found else [] for name in _enabled(fusion)}
 
     def measurements(
-        self, fusion: Fusion, progress: Progress | None = None
+        self, fusion: Engine, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         sources, offsets, total = [], {}, 0
         for name, (_, readings) in self._match(fusion).items():
@@ -73,7 +73,7 @@ class LogFolder(Log):
                 progress(done / total)
             yield from islice(merged, _BLOCK)
 
-    def _match(self, fusion: Fusion) -> dict[str, tuple[Path, Readings]]:
+    def _match(self, fusion: Engine) -> dict[str, tuple[Path, Readings]]:
         found = {}
         for name in _enabled(fusion):
             sensor = fusion.sensors[name]
@@ -136,7 +136,7 @@ class LogFolder(Log):
                 )
 
 
-def _enabled(fusion: Fusion) -> list[str]:
+def _enabled(fusion: Engine) -> list[str]:
     return sorted(name for name, sensor in fusion.sensors.items() if sensor.settings.enabled)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from kf_fusion.config import Config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.transforms import TransformTree
@@ -51,12 +51,12 @@ class Log(ABC):
         """A stream's first measurements, with all their fields and the stream's name as sensor."""
 
     @abstractmethod
-    def sources(self, fusion: Fusion) -> dict[str, list[Stream]]:
+    def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         """The streams that feed each enabled sensor, with a warning for what is absent."""
 
     @abstractmethod
     def measurements(
-        self, fusion: Fusion, progress: Progress | None = None
+        self, fusion: Engine, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         """Everything for the sensors of `fusion`, in the order in which to feed it."""
 
@@ -78,7 +78,7 @@ class Log(ABC):
             values |= {f"datum.{key}": value for key, value in read_datum(path, self.warn).items()}
         return config.with_values(values) if values else config
 
-    def placements(self, fusion: Fusion) -> dict[str, list[float]]:
+    def placements(self, fusion: Engine) -> dict[str, list[float]]:
         """The mounts and sites that TF gives, by config key, for runs that do not read TF."""
         self.sources(fusion)
         return {
@@ -88,7 +88,7 @@ class Log(ABC):
             if any(placement.pose) and not getattr(sensor.settings, role)
         }
 
-    def connect(self, fusion: Fusion) -> dict[str, list[Stream]]:
+    def connect(self, fusion: Engine) -> dict[str, list[Stream]]:
         """The sources. If none could give a position, the filter is told not to wait for one."""
         sources = self.sources(fusion)
         finders = [name for name in sources if fusion.sensors[name].locates]

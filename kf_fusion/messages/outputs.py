@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from struct import Struct, error
-from typing import Any
 
 import numpy as np
 
+from kf_fusion.engine.estimate import Estimate
+from kf_fusion.engine.odometry import Odometry
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START, Bytes, MalformedMessage, Writer, byte_order, layout
 from kf_fusion.messages.encoders import write_rows
@@ -23,8 +24,8 @@ def _frames(frame: str, child_frame: str) -> bytes:
     return message[START + 8 : -8]
 
 
-def encode_odometry(odometry: Any, frame: str, child_frame: str) -> bytes:
-    """nav_msgs/Odometry, from anything with the attributes of `Fusion.odometry()`."""
+def encode_odometry(odometry: Odometry, frame: str, child_frame: str) -> bytes:
+    """nav_msgs/Odometry."""
     return b"".join(
         (
             _OPENING.pack(_ENCODING, *divmod(odometry.stamp, NANOSECONDS)),
@@ -37,7 +38,7 @@ def encode_odometry(odometry: Any, frame: str, child_frame: str) -> bytes:
     )
 
 
-def encode_state(estimate: Any) -> bytes:
+def encode_state(estimate: Estimate) -> bytes:
     """std_msgs/Float64MultiArray: the mean, then each row of the covariance, each after `t`."""
     rows = np.empty((len(estimate.names) + 1,) * 2)
     rows[:, 0] = estimate.stamp / NANOSECONDS

@@ -30,7 +30,7 @@ class Source:
 
 
 def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
-    """The topics of `Fusion.sensors`: one for each sensor, or one for each of its anchors."""
+    """The topics of `Engine.sensors`: one for each sensor, or one for each of its anchors."""
     sources: list[Source] = []
     for name, sensor in sensors.items():
         settings = sensor.settings

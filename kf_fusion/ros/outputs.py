@@ -30,7 +30,7 @@ class Outputs:
     def publish(self, stamp: int) -> Odometry | None:
         """Publish the estimate at a stamp, if there is one, and return its odometry."""
         world = self._world
-        odometry = world.odometry(stamp) if world.has_pose else None
+        odometry = world.odometry(stamp)
         if odometry:
             self._odometry.send(encode_odometry(odometry, *self._frames))
             if world.datum.origin and self._fix.is_heard():

@@ -4,7 +4,7 @@ import signal
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from heapq import merge
 from typing import Any
 
@@ -17,9 +17,9 @@ from kf_fusion.messages.outputs import encode_clock
 from kf_fusion.ros.arguments import initialise
 from kf_fusion.ros.message_types import message_class
 from kf_fusion.ros.subscribers import PATIENCE, Subscribers
-from kf_fusion.scenarios.run_settings import RunSettings
+from kf_fusion.scenarios.run_settings import SimulatorSettings
 from kf_fusion.scenarios.topics import Message, Topics
-from kf_fusion.settings import parse_settings, setting
+from kf_fusion.settings import parse_settings
 
 CLOCK = "/clock"
 #: Real seconds between ticks of /clock.
@@ -28,15 +28,6 @@ QUEUE = 1000
 #: Simulated time waits for the subscribers after so many messages, long before a queue is full.
 BATCH = 200
 USAGE = "Pass parameters like this: --ros-args -p scenario:=beacons"
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulatorSettings(RunSettings):
-    """The node's parameters."""
-
-    speed: float = setting(1.0, "Times real time; any but 1 needs /clock.", low=0.01, high=10_000.0)
-    clock: bool = setting(False, "Publish /clock at speed 1 too, and not use the system's time.")
-    wait: float = setting(5.0, "How long to wait for subscribers at most.", unit="s", low=0.0)
 
 
 class Simulator:

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.estimate import Estimate
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.scenarios.scenario import Scenario
 from kf_fusion.scenarios.simulation import Simulation, simulate
 from kf_fusion.scenarios.world import Track
@@ -60,7 +60,7 @@ class Score(NamedTuple):
 
 def fuse(run: Simulation, config: Config, compiled: bool = False) -> Estimates:
     """What the engine believed as each measurement arrived."""
-    fusion, estimates = Fusion(config, compiled=compiled), []
+    fusion, estimates = Engine(config, compiled=compiled), []
     for measurement in run.measurements():
         fusion.feed(measurement)
         if estimate := fusion.estimate():

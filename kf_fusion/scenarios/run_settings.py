@@ -29,3 +29,12 @@ class RunSettings:
             self.dropout, outages, self.outliers, self.delay, self.stamp_lag, tuple(self.faulty)
         )
         return simulate(find_scenario(self.scenario), self.seed, faults, self.duration)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatorSettings(RunSettings):
+    """The simulator node's parameters."""
+
+    speed: float = setting(1.0, "Times real time; any but 1 needs /clock.", low=0.01, high=10_000.0)
+    clock: bool = setting(False, "Publish /clock at speed 1 too, and not use the system's time.")
+    wait: float = setting(5.0, "How long to wait for subscribers at most.", unit="s", low=0.0)

@@ -76,6 +76,8 @@ class Sensor(SensorKind, Generic[Settings]):
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
         self.payload_size = self._packer.size + self._configured.nbytes
+        #: The size of a payload that can go straight to the filter; -1 if none can.
+        self.ordinary_size = -1 if self.stateful else self.payload_size
         #: The names of the values that `Fusion.add` takes, in order.
         self.fields = self.usual_fields(Mixing(self.mixing_matrix()))
         self.place()

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from kf_fusion.config import parse_config
 from kf_fusion.config.writing import Draft
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table, read_anchors, read_datum
@@ -39,7 +39,7 @@ def draft_config(log: Log) -> Draft:
         draft.set("datum", read_datum(path, log.warn))
     if roles.of("range", "range_bearing"):
         draft.set("anchors", anchors)
-    Fusion(parse_config(draft.parameters, f"the config for {log.path}"), compiled=False)
+    Engine(parse_config(draft.parameters, f"the config for {log.path}"), compiled=False)
     return draft
 
 

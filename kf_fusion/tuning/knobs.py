@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import flatten
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY
 from kf_fusion.sensors.sensor import Sensor
 from kf_fusion.sensors.settings import per_component
@@ -85,7 +85,7 @@ def as_values(setting: Mapping[Knob, float]) -> dict[str, Any]:
     return values
 
 
-def find_knobs(fusion: Fusion, recordings: Sequence[Recording]) -> list[Knob]:
+def find_knobs(fusion: Engine, recordings: Sequence[Recording]) -> list[Knob]:
     """All that could be fitted. A noise of zero was turned off on purpose, and stays so."""
     knobs = list(_model_knobs(fusion.config.model))
     for name, sensor in fusion.sensors.items():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.sensors.sensor import Sensor
 from kf_fusion.tuning.knobs import Setting, as_values
@@ -45,7 +45,7 @@ class Objective:
     """Each array has the rows of a `Trial`, for one recording after another."""
 
     def __init__(
-        self, fusion: Fusion, recordings: list[Recording], runner: Runner, tick: Callable[[], Any]
+        self, fusion: Engine, recordings: list[Recording], runner: Runner, tick: Callable[[], Any]
     ) -> None:
         self.names = list(fusion.sensors)
         self._count, self._runner, self._tick = len(recordings), runner, tick

@@ -12,7 +12,7 @@ import numpy as np
 from kf_fusion.analysis.scores import Truth, read_truth
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log
@@ -35,7 +35,7 @@ class Recording:
     payloads: list[bytes]
     alike: list[int]
     stamps: Array
-    #: Indices into `Fusion.sensors`.
+    #: Indices into `Engine.sensors`.
     sensors: Array
     #: A number for each sensor and id, and how many readings of that series came before.
     series: Array
@@ -76,8 +76,8 @@ def is_held_out(spans: Array) -> Array:
 def load_recording(config: Config, log: Log, with_truth: bool = False) -> Recording:
     """Read the whole log. Its truth is read only if that is asked for."""
     config = log.complete(config)
-    config = config.with_values(log.placements(Fusion(config, compiled=False)))
-    fusion = Fusion(config, compiled=False)
+    config = config.with_values(log.placements(Engine(config, compiled=False)))
+    fusion = Engine(config, compiled=False)
     found: dict[str, dict[tuple[int, str], tuple[Measurement, bytes]]] = defaultdict(dict)
     for each in log.measurements(fusion):
         sensor, id = fusion.sensors[each.sensor], each.id or ""
@@ -118,7 +118,7 @@ def _series(measurements: list[Measurement]) -> tuple[Array, Array]:
     return np.array(series), np.array([next(counters[number]) for number in series])
 
 
-def _truth(log: Log, fusion: Fusion) -> Truth:
+def _truth(log: Log, fusion: Engine) -> Truth:
     truth = read_truth(log, fusion.names[: fusion.assembly.model_size])
     if truth is None:
         raise FusionError(

@@ -1,6 +1,6 @@
 """One run of the filter over a recording, with some settings changed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,8 @@ import numpy as np
 from kf_fusion.analysis.scores import Truth
 from kf_fusion.arrays import Array
 from kf_fusion.engine.assembly import Assembly
-from kf_fusion.engine.backend import Backend
-from kf_fusion.engine.stepper import Event
-from kf_fusion.engine.timeline import NOTHING
-from kf_fusion.engine.tracker import Step, Tracker
+from kf_fusion.engine.sorted_run import SortedRun
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
-from kf_fusion.filters.problem import FUSED
-from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.tuning.likelihood import robust_cost, tempered
 from kf_fusion.tuning.recording import Recording
 
@@ -49,9 +44,19 @@ def run_trial(recording: Recording, task: Task) -> Trial:
     order = np.argsort(stamps, kind="stable")
     order = order[(recording.ranks % every[sensors] == 0)[order]]
     trial, estimates = _blank(len(stamps), layout.components), []
-    for chosen, rows, refused in _fuse(assembly, recording, stamps, order):
+    run, payloads = SortedRun(assembly), recording.payloads_for(assembly.sensors)
+    for start in range(0, len(order), BLOCK):
+        chosen = order[start : start + BLOCK]
+        columns = zip(
+            chosen.tolist(), stamps[chosen].tolist(), sensors[chosen].tolist(), strict=True
+        )
+        rows, trial.refused[chosen] = run.fuse(
+            [
+                (at, sensor, recording.measurements[i].id or "", payloads[i])
+                for i, at, sensor in columns
+            ]
+        )
         trial.costs[chosen], trial.residuals[chosen] = _judge(assembly, rows, sensors[chosen])
-        trial.refused[refused] = True
         if recording.truth:
             estimates.append(_estimates(assembly, rows))
     if not recording.truth:
@@ -73,41 +78,6 @@ def joined(trials: list[Trial]) -> Trial:
 
 def _blank(size: int, width: int) -> Trial:
     return Trial(np.full(size, np.nan), np.full((size, width), np.nan), np.zeros(size, dtype=bool))
-
-
-def _fuse(
-    assembly: Assembly, recording: Recording, stamps: Array, order: Array
-) -> Iterator[tuple[Array, Array, list[int]]]:
-    """Blocks of measurements' indices, the filter's row after each, and those that were gated.
-
-    These are the steps that `Fusion` takes, without the intake, rewinding and counting that sorted
-    and prepared measurements do not need. That makes a run several times as fast.
-    """
-    tracker = Tracker(assembly)
-    backend = Backend(tracker.stepper)
-    if assembly.config.compiled:
-        backend.compile()
-    step, max_gap = tracker.stepper.step, assembly.max_gap
-    sizes = [-1 if sensor.stateful else sensor.payload_size for sensor in assembly.sensors]
-    payloads = recording.payloads_for(assembly.sensors)
-    then, before, situation = NOTHING.stamp, NOTHING.row, NOTHING.situation
-    for start in range(0, len(order), BLOCK):
-        chosen, refused = order[start : start + BLOCK], []
-        rows = np.empty((len(chosen), assembly.layout.width))
-        columns = chosen.tolist(), stamps[chosen].tolist(), recording.sensors[chosen].tolist()
-        for row, index, stamp, sensor in zip(rows, *columns, strict=True):
-            payload, dt = payloads[index], (stamp - then) / NANOSECONDS
-            usual = situation is None and len(payload) == sizes[sensor] and dt <= max_gap
-            if usual and before is not None and step(before, row, dt, sensor, payload) == FUSED:
-                then, before = stamp, row
-                continue
-            last = Step(then, -1, "", b"", Outcome.FUSED, before, situation)
-            event = Event(stamp, sensor, recording.measurements[index].id or "", payload)
-            then, _, _, _, outcome, before, situation = tracker.advance(last, event, None)
-            row[:] = np.nan if before is None else before
-            if outcome is Outcome.GATED:
-                refused.append(index)
-        yield chosen, rows, refused
 
 
 def _judge(assembly: Assembly, rows: Array, sensors: Array) -> tuple[Array, Array]:

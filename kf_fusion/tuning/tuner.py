@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_fusion.config.writing import rounded
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.tuning import noise_fit, offset_fit
 from kf_fusion.tuning.knobs import Kind, Knob, Setting, as_values, find_knobs
 from kf_fusion.tuning.lasting_errors import readings_per_error
@@ -82,7 +82,7 @@ class Tuner:
 
     def __init__(self, recordings: list[Recording], runner: Runner, progress: Progress) -> None:
         # Compiling here, once, leaves the workers a warm cache.
-        self._fusion = fusion = Fusion(recordings[0].config)
+        self._fusion = fusion = Engine(recordings[0].config)
         self._stage = "noise"
         self._objective = Objective(fusion, recordings, runner, lambda: progress(self._stage))
         self._start = {knob: knob.start for knob in find_knobs(fusion, recordings)}

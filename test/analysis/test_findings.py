@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.commands import CAMERA, Results, csv_text, straight_line, write_config, write_log
 
-from kf_fusion.analysis.thinning import Thinned, Timeline
+from kf_fusion.analysis.thinning import EventCounts, Thinned
 
 T = np.arange(400) / 10
 STEADY = {"type": "constant_velocity", "noise": {"acceleration": 0.01}}
@@ -87,12 +87,12 @@ def test_thinning_keeps_an_even_and_bounded_sample_with_both_ends():
 
 
 def test_the_timeline_keeps_every_count_in_its_place_as_it_widens():
-    timeline = Timeline(kinds=2)
+    timeline = EventCounts(kinds=2)
     timeline.add(np.array([0.0, 1.0]), np.array([0, 1]))
     timeline.add(np.array([36_000.0]), np.array([1]))
     assert timeline.counts[0].tolist() == [1, 1]
     assert timeline.counts[int(36_000 / timeline.width)].tolist() == [0, 1]
-    assert timeline.counts.shape == (Timeline.BINS, 2)
+    assert timeline.counts.shape == (EventCounts.BINS, 2)
 
 
 @pytest.mark.parametrize(("latitude", "longitude", "is_far"), [(47, 8, False), (8, 47, True)])

@@ -22,7 +22,7 @@ from support.commands import (
 
 from kf_fusion.analysis import blocks, scores
 from kf_fusion.analysis.digest import Digest
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.opening import open_log
 
 DATUM = {"latitude": 47.0, "longitude": 8.0, "altitude": 500.0}
@@ -65,7 +65,7 @@ def test_the_rows_are_the_engines_estimates_however_the_blocks_fall(tmp_path, mo
     x, y = np.random.default_rng(1).normal([t, t], 0.5)
     log = write_log(tmp_path, **dict.fromkeys("abc", csv_text("t,x,y", t, x, y)))
     config = write_config(tmp_path, sensors=dict.fromkeys("abc", CAMERA), history=0.5)
-    fusion, expected = Fusion.from_file(config), []
+    fusion, expected = Engine.from_file(config), []
     for time, *point in zip(t, x, y, strict=True):
         for name in "abc":
             fusion.add(name, round(time * 1e9), point)

@@ -7,7 +7,7 @@ from support import bags
 from support.commands import CAMERA, Results, csv_text, kf_fusion, write_config, write_log
 
 from kf_fusion.analysis import blocks, digest
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_writer import write_bag
 from kf_fusion.logs.log import Stream
 from kf_fusion.logs.opening import open_log
@@ -43,7 +43,7 @@ def test_the_bags_transforms_place_a_sensor_even_if_recorded_late(tmp_path, kind
     np.testing.assert_allclose(results.table()[["x", "y"]].tolist(), [(11, 22)] * 20, atol=1e-3)
     assert not results.warnings
     with open_log(bag) as log:
-        assert log.placements(Fusion.from_file(config)) == {
+        assert log.placements(Engine.from_file(config)) == {
             "sensors.camera.site": [10, 20, 0, 0, 0, 0]
         }
 
@@ -148,7 +148,7 @@ def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(digest.Digest, "add", add_and_measure)
     write_bag(tmp_path / "bag", {"robot/camera": bags.POINT}, points(4500))
     config = write_config(tmp_path, history=0.1)
-    Fusion.from_file(config)
+    Engine.from_file(config)
     tracemalloc.start()
     try:
         Results(config, tmp_path / "bag")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.drive import make, stamp
 
-from kf_fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.simulation import simulate
@@ -28,7 +28,7 @@ CASES = {
 def test_both_paths_agree(name, kind):
     scenario = find_scenario(name)
     config = scenario.config().with_values({"filter": kind, **CASES[name]})
-    plain, compiled = (Fusion(config, compiled=choice) for choice in (False, True))
+    plain, compiled = (Engine(config, compiled=choice) for choice in (False, True))
     assert (plain.backend, compiled.backend) == ("numpy", "numba")
     for count, measurement in zip(
         range(250), simulate(scenario, 1, ROUGH).measurements(), strict=False

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.drive import angle_error, drive, make, stamp, weave
 
-from kf_fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.smoother import smooth
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import simulate
@@ -49,7 +49,7 @@ def test_nothing_leaks_back_across_a_restart_and_the_refused_stretch_is_mended()
 def test_it_improves_a_three_dimensional_attitude():
     scenario, steps = find_scenario("drone"), []
     flight = simulate(scenario, 0, duration=15.0)
-    fusion = Fusion(scenario.config(), steps.append)
+    fusion = Engine(scenario.config(), on_step=steps.append)
     for measurement in flight.measurements():
         fusion.feed(measurement)
     fusion.flush()

@@ -1,6 +1,6 @@
 import pytest
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import ConfigError
 
 
@@ -8,4 +8,4 @@ from kf_fusion.errors import ConfigError
 def test_a_varying_power_of_a_base_that_is_not_positive_is_refused(equation):
     model = {"type": "equations", "states": ["x"], "derivatives": {"x": equation}}
     with pytest.raises(ConfigError, match=r"model\.derivatives\.x: this part has no finite value"):
-        Fusion({"model": model, "sensors": {"s": {"type": "state", "fuse": ["x"]}}}, compiled=False)
+        Engine({"model": model, "sensors": {"s": {"type": "state", "fuse": ["x"]}}}, compiled=False)

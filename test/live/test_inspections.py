@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.live.inspections import Inspector
 from kf_fusion.measurement import NANOSECONDS as SECOND
 
 
 def inspect(model, sensors, readings, seconds):
     config = {"model": {"type": model}, "sensors": sensors, "compiled": False}
-    fusion = Fusion(config, on_step=lambda step: inspector.see(step))
+    fusion = Engine(config, on_step=lambda step: inspector.see(step))
     inspector = Inspector(fusion)
     for step in range(4 * seconds):
         for name, values in readings(step / 4).items():

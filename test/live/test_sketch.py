@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.sketch import places
 from kf_fusion.measurement import Measurement
@@ -25,7 +25,7 @@ ROBOT = Odometry(0, (3, 4, 0), quaternion_from_euler(0, 0, math.pi / 2), np.eye(
 )
 def test_a_measurement_is_drawn_where_it_puts_the_robot(settings, values, expected):
     config = {"model": {"type": "wheeled"}, "anchors": {"a": [0, 0]}, "sensors": {"s": settings}}
-    sensor = Fusion(config, compiled=False).sensors["s"]
+    sensor = Engine(config, compiled=False).sensors["s"]
     found = list(places(sensor, Measurement("s", 0, values, id="a"), ROBOT))
     np.testing.assert_allclose(found, expected, atol=1e-9)
     assert sensor.assumed_noise == 0

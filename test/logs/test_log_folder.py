@@ -5,7 +5,7 @@ import pytest
 from support.commands import CAMERA, write_log
 
 from kf_fusion.config import parse_config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.folder_writer import write_folder
 from kf_fusion.logs.log import Stream
@@ -18,7 +18,7 @@ RANGES = {"type": "range", "sigma": 0.1}
 
 def read(folder, **parameters):
     with open_log(folder) as log:
-        fusion = Fusion(log.complete(parse_config(parameters)), compiled=False)
+        fusion = Engine(log.complete(parse_config(parameters)), compiled=False)
         return list(log.measurements(fusion)), " ".join(log.warnings), fusion
 
 

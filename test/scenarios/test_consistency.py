@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import errors, fuse, nees, nees_interval, over_seeds, score
 from kf_fusion.scenarios.faults import Faults
@@ -103,7 +103,7 @@ def test_dropouts_outliers_delay_and_an_outage_together_leave_it_consistent():
 @pytest.mark.parametrize("name", ROBOTS)
 def test_a_robot_finds_its_biases_and_stays_consistent_through_the_outage(name, filter):
     scenario, config = SCENARIOS[name], SCENARIOS[name].config(filter)
-    fusion = Fusion(config, compiled=True)
+    fusion = Engine(config, compiled=True)
     calibration = fusion.names[fusion.assembly.model_size :]
     # These runs are long, and without Numba slow.
     seeds = 16 if fusion.backend == "numba" else 3

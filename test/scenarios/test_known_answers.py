@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import fuse
@@ -34,7 +34,7 @@ def test_the_field_robots_covariance(filter, axis):
 
 
 def test_the_hallway_after_a_door_and_a_move():
-    fusion = Fusion(SCENARIOS["hallway"].config())
+    fusion = Engine(SCENARIOS["hallway"].config())
     fusion.add("movement", 0, [1])
     fusion.add("sonar", 0, [1])
     at_door, at_wall = 0.1875, 0.0625
@@ -56,7 +56,7 @@ def test_the_baseball_lands_just_past_120_m_in_the_world_and_in_the_filters_equa
     euler = {f"model.next.{name}": f"{name} + dt * ({rate})" for name, rate in rates.items()}
     start = {f"initial.state.{name}": value for name, value in zip(rates, state, strict=True)}
     stepwise = {"model.derivatives": None, "model.step": 0.1}
-    fusion = Fusion(config.with_values(stepwise | euler | start), compiled=False)
+    fusion = Engine(config.with_values(stepwise | euler | start), compiled=False)
     fusion.add("camera", 0, [np.nan, np.nan])
     steps = 0
     while state[1] >= 0:
@@ -73,6 +73,6 @@ def test_van_loan():
 def test_van_loan_through_the_engine():
     exactly_known = {"initial.sigma.x": 0.0, "initial.sigma.vx": 0.0}
     oscillator = {"model.A": [0.0, 1.0, -1.0, 0.0], "model.G": [0.0, 2.0]}
-    fusion = Fusion(SCENARIOS["sine_oscillator"].config().with_values(exactly_known | oscillator))
+    fusion = Engine(SCENARIOS["sine_oscillator"].config().with_values(exactly_known | oscillator))
     fusion.add("probe", 0, [np.nan])
     assert_allclose(fusion.estimate(NANOSECONDS // 10).covariance, VAN_LOAN_Q, atol=5e-9)

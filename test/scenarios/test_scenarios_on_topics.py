@@ -7,7 +7,7 @@ import pytest
 from support.forked_nodes import ForkedNode
 
 from kf_fusion.config import load_config, parse_config
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import Estimates, fuse, score
 from kf_fusion.scenarios.recording import write_log_folder
@@ -35,7 +35,7 @@ class LiveRun:
         arguments = demo.fusion_arguments(self.run.scenario, filter, speed, f"/{name}")
         self.fusion, self._simulator = self._start("fusion_node", arguments), None
         self._arguments = demo.simulator_arguments(settings, speed, f"/{name}")
-        self._engine = Fusion(self.config, compiled=False)
+        self._engine = Engine(self.config, compiled=False)
         for measurement in self.run.measurements():
             self._engine.feed(measurement)
 

@@ -5,7 +5,7 @@ import pytest
 from filterpy.gh import GHFilter
 from numpy.testing import assert_allclose
 
-from kf_fusion.engine.fusion import Fusion
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import ConfigError
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.scenarios.catalog import SCENARIOS
@@ -18,7 +18,7 @@ HALLWAY, BEACONS = SCENARIOS["hallway"], SCENARIOS["beacons"]
 
 
 def test_gh_agrees_with_filterpy_on_each_axis_at_irregular_intervals():
-    fusion = Fusion(
+    fusion = Engine(
         {
             "filter": "gh",
             "gh": {"g": 0.4, "h": 0.05},
@@ -43,7 +43,7 @@ def test_gh_reports_the_covariance_that_its_gains_really_give():
 
 
 def test_gh_leaves_the_axis_of_a_missing_component_alone():
-    fusion = Fusion(SCENARIOS["field_robot"].config("gh"))
+    fusion = Engine(SCENARIOS["field_robot"].config("gh"))
     fusion.add("tracker", 0, [0, 0])
     fusion.add("tracker", NANOSECONDS, [10, np.nan])
     assert_allclose(fusion.estimate().mean, [0.5 * 3.048, 0.1 * 3.048, 0, 0], atol=1e-12)
@@ -93,7 +93,7 @@ def test_the_hallways_probabilities_come_true_as_often_as_they_claim():
 
 def test_the_histogram_takes_a_surprise_and_skips_a_missing_reading():
     sure = {f"initial.state.cell_{cell}": 50.0 * (cell == 4) + 1e-3 for cell in range(10)}
-    fusion = Fusion(HALLWAY.config().with_values(sure | {"sensors.sonar.match": 1000.0}))
+    fusion = Engine(HALLWAY.config().with_values(sure | {"sensors.sonar.match": 1000.0}))
     assert fusion.add("sonar", 0, [1]) is Outcome.FUSED
     after_door = fusion.estimate().mean
     assert after_door[0] == pytest.approx(5 / 65, abs=1e-3)
@@ -108,7 +108,7 @@ def test_late_measurements_give_the_same_estimate(name):
     swapped[5:-2:3], swapped[7::3] = measurements[7::3], measurements[5:-2:3]
     finals = []
     for order in (measurements, swapped):
-        fusion = Fusion(SCENARIOS[name].config().with_values({"history": 10.0}))
+        fusion = Engine(SCENARIOS[name].config().with_values({"history": 10.0}))
         assert sum(fusion.feed(each).fused for each in order) > 0.9 * len(order)
         finals.append(fusion.estimate())
     assert_allclose(finals[0].mean, finals[1].mean, atol=1e-9)
@@ -133,4 +133,4 @@ def test_late_measurements_give_the_same_estimate(name):
 )
 def test_an_impossible_config_is_refused_with_its_remedy(name, changes, remedy):
     with pytest.raises(ConfigError, match=remedy):
-        Fusion(SCENARIOS[name].config().with_values(changes), compiled=False)
+        Engine(SCENARIOS[name].config().with_values(changes), compiled=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kf_fusion import Fusion
+from kf_fusion.engine.internal import Engine
 
 SECOND = 1_000_000_000
 
@@ -15,7 +15,7 @@ def stamp(seconds):
 
 def make(model, sensors, compiled=False, on_step=None, **rest):
     model = {"type": model} if isinstance(model, str) else model
-    return Fusion({"model": model, "sensors": sensors, **rest}, on_step, compiled)
+    return Engine({"model": model, "sensors": sensors, **rest}, compiled=compiled, on_step=on_step)
 
 
 def drive(duration, dt=0.1, start=(0.0, 0.0, 0.0), speed=lambda t: 1.0, turn=lambda t: 0.0):

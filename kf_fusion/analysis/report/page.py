@@ -90,12 +90,12 @@ def _with_settings_marked(text: str) -> Markup:
 
 def _counts(replay: Replay) -> Markup:
     rows = []
-    for name, health in replay.fusion.health.items():
+    for name, tally in replay.fusion.tallies.items():
         streams, period = replay.sources.get(name), replay.digest.sensors[name].period
         source = "disabled" if streams is None else ", ".join(stream.name for stream in streams)
         rate = f"{1 / period:.3g}" if period else ""
-        counts = str(health.received), str(health.fused), describe_drops(health.dropped)
-        rows.append([name, health.sensor.settings.type, source, rate, *counts])
+        counts = str(tally.received), str(tally.fused), describe_drops(tally.dropped)
+        rows.append([name, tally.sensor.settings.type, source, rate, *counts])
     return table(["Sensor", "Type", "Source", "Rate (Hz)", "Received", "Fused", "Dropped"], rows)
 
 

@@ -1,6 +1,7 @@
 """What has become of one sensor's measurements."""
 
 from collections import Counter, deque
+from dataclasses import dataclass
 from typing import Any
 
 from kf_fusion.arrays import Array
@@ -15,16 +16,28 @@ NIS_MEMORY = 50
 LARGEST_NIS = 25.0
 
 
+@dataclass(frozen=True)
 class Health:
+    """One sensor's counts so far."""
+
+    received: int
+    fused: int
+    #: Those of the fused that had a component gated.
+    partly_fused: int
+    #: The count for each reason.
+    dropped: dict[str, int]
+    #: How often its refused measurements overruled the filter.
+    recoveries: int
+    #: The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right.
+    nis: float
+
+
+class Tally:
     """Counts, kept right when a rewind changes an outcome."""
 
     def __init__(self, sensor: Sensor[Any], layout: Layout) -> None:
         self.sensor = sensor
-        self.fused = 0
-        #: Those of the fused that had a component gated.
-        self.partly_fused = 0
-        #: How often its refused measurements overruled the filter.
-        self.recoveries = 0
+        self.fused = self.partly_fused = self.recoveries = 0
         self.last_fused: int | None = None
         #: The rows of its latest measurements that were compared with a prediction.
         self.recent: deque[Array] = deque(maxlen=NIS_MEMORY)
@@ -43,7 +56,7 @@ class Health:
 
     @property
     def nis(self) -> float:
-        """The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right."""
+        """The recent mean, for each degree of freedom."""
         each = [row.item(self._result + NIS) / row.item(self._result + DOF) for row in self.recent]
         return sum(min(nis, LARGEST_NIS) for nis in each) / len(each) if each else 1.0
 
@@ -56,6 +69,11 @@ class Health:
     def assumed_noise(self) -> int:
         """How many came with no noise, and were given a cautious one."""
         return self.sensor.assumed_noise
+
+    def health(self) -> Health:
+        """The counts as they stand."""
+        counts = self.received, self.fused, self.partly_fused
+        return Health(*counts, self.dropped, self.recoveries, self.nis)
 
     def count(self, outcome: Outcome, change: int = 1) -> None:
         """Count an outcome, or take one back."""

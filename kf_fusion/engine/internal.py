@@ -1,0 +1,114 @@
+"""What the node, replay and tuner need of the filter besides `Fusion`. None of it is public."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from kf_fusion.config import Config
+from kf_fusion.engine.estimate import Estimate
+from kf_fusion.engine.fusion import Fusion, build_tracker
+from kf_fusion.engine.stepper import Event
+from kf_fusion.engine.table import StepTable, step_table
+from kf_fusion.engine.timeline import NOTHING
+from kf_fusion.engine.tracker import Step, Tracker
+from kf_fusion.errors import ConfigError, FusionError
+from kf_fusion.filters.covariance import nearest_covariance
+from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
+from kf_fusion.rotations import Triple
+
+
+class Engine(Fusion):
+    """A Fusion that shows its parts, and can be retuned and restored.
+
+    `on_step` is given each step, in stamp order, once no late measurement can change it.
+    """
+
+    def __init__(
+        self,
+        config: Config | Mapping[str, Any],
+        *,
+        compiled: bool | None = None,
+        on_step: Callable[[Step], None] | None = None,
+    ) -> None:
+        super().__init__(config, compiled=compiled)
+        self._timeline.on_step = on_step
+        self.tallies = self._tallies
+
+    def feed(self, measurement: Measurement) -> Outcome:
+        """Add a measurement, or skip it if its source found fault with it."""
+        sensor, stamp, values, covariance, id, fields, fault = measurement
+        if fault is None:
+            return self.add(sensor, stamp, values, covariance, id, fields)
+        return self.skip(sensor, stamp, fault)
+
+    def skip(self, sensor: str, stamp: int | None, reason: Outcome) -> Outcome:
+        """Count a measurement that is of no use. With a stamp, prediction goes on to it."""
+        _, index, offset, _, tally = self._routes.get(sensor) or self._no_such(sensor)
+        if stamp is None:
+            tally.count(reason)
+            return reason
+        return self._timeline.insert(Event(whole_stamp(stamp + offset), index, "", b""), reason)
+
+    @property
+    def stamp(self) -> int | None:
+        """The stamp of the newest measurement."""
+        return None if self._steps[-1] is NOTHING else self._steps[-1].stamp
+
+    @property
+    def repairs(self) -> int:
+        """How often the covariance had to be made positive again."""
+        return self._stepper.repairs
+
+    @property
+    def backend_reason(self) -> str | None:
+        """Why the compiled filter is not in use, if it is not."""
+        return self._backend.reason
+
+    def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
+        """Go on fusing with NumPy, and switch to the compiled filter when that is ready."""
+        return self._backend.compile_in_background(done)
+
+    def flush(self) -> None:
+        """Hand all steps to `on_step`. Anything older than the newest is then too late."""
+        self._timeline.flush()
+
+    def table(self, steps: Sequence[Step]) -> StepTable:
+        """Steps as arrays."""
+        return step_table(self.assembly, steps)
+
+    def restore(self, estimate: Estimate, datum_origin: Triple | None = None) -> None:
+        """Go on from an earlier estimate. Prediction from its stamp grows the covariance."""
+        if tuple(estimate.names) != self.names:
+            raise FusionError(
+                f"the saved states are {list(estimate.names)}, not {list(self.names)}."
+            )
+        if datum_origin is not None:
+            self.datum.set_origin(*datum_origin)
+        self._resume(estimate.stamp, estimate.mean, nearest_covariance(estimate.covariance), None)
+
+    def retune(self, config: Config) -> None:
+        """Take new numbers while running. The states and equations must stay as they are."""
+        tracker = build_tracker(config, self.datum)
+        new, old = tracker.assembly, self.assembly
+        if new.shape != old.shape:
+            raise ConfigError(
+                "this changes the states or the equations. Restart with the new config."
+            )
+        for sensor, former in zip(new.sensors, old.sensors, strict=True):
+            sensor.place(former.mount.pose, former.site.pose)
+            sensor.assumed_noise, self.tallies[sensor.name].sensor = former.assumed_noise, sensor
+        was_compiled, was_compiling = self.backend == "numba", self._backend.pending
+        self._install(tracker)
+        self._timeline.tracker, self._timeline.window = tracker, round(config.history * NANOSECONDS)
+        self._route()
+        if was_compiled:
+            self._backend.compile()
+        elif was_compiling:
+            self._backend.compile_in_background()
+
+    def _install(self, tracker: Tracker) -> None:
+        super()._install(tracker)
+        self.assembly, self.sensors = self._assembly, self._sensors
+        self.config, self.datum = self.assembly.config, self.assembly.datum
+        #: Whether the model has a position, and so odometry.
+        self.has_pose = bool(self.assembly.motion.body.axes)
