@@ -48,12 +48,10 @@ def filterpy(task: Problem, kind: str, steps: int) -> Run:
         peer = kalman.UnscentedKalmanFilter(
             size, count, DT, task.measure, lambda x, _: task.transition.dot(x), points
         )
-    peer.x, peer.F, peer.Q, peer.R = (
-        task.start.copy(),
-        task.transition,
-        task.noise,
-        np.diag(task.sigmas**2),
-    )
+    peer.x = task.start.copy()
+    peer.F = task.transition
+    peer.Q = task.noise
+    peer.R = np.diag(task.sigmas**2)
     peer.P = np.diag(np.pad(task.sigmas**2, (0, size - count), constant_values=1e-4))
     readings = list(np.array(task.readings(steps)))
 
@@ -69,10 +67,8 @@ def opencv(task: Problem, steps: int) -> Run:
     """The same run in OpenCV's linear filter, which has no gate or history."""
     peer = cv2.KalmanFilter(len(task.start), len(task.sigmas), 0, cv2.CV_64F)
     peer.transitionMatrix, peer.processNoiseCov = task.transition.copy(), task.noise
-    peer.measurementMatrix, peer.measurementNoiseCov = (
-        task.jacobian(task.start),
-        np.diag(task.sigmas**2),
-    )
+    peer.measurementMatrix = task.jacobian(task.start)
+    peer.measurementNoiseCov = np.diag(task.sigmas**2)
     peer.statePost, peer.errorCovPost = task.start[:, None].copy(), np.eye(len(task.start))
     readings = list(np.array(task.readings(steps))[:, :, None])
 

@@ -28,10 +28,8 @@ class Forecast:
                 if step is not self._origin or whole < self._sub_steps:
                     self._origin, self._rows, self._sub_steps = step, list(rows), 0
                 ahead = (whole - self._sub_steps) * length
-                self._rows, self._sub_steps = (
-                    [self._stepper.predict(row, ahead) for row in self._rows],
-                    whole,
-                )
+                self._rows = [self._stepper.predict(row, ahead) for row in self._rows]
+                self._sub_steps = whole
                 rows, dt = self._rows, dt - whole * length
             bank = bank._replace(rows=[self._stepper.predict(row, dt) for row in rows])
         return bank.merged(assembly.layout)

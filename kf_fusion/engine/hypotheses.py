@@ -103,10 +103,8 @@ def branch(
         )
     rows = [result.row for result in results]
     if born:
-        rows, weights = (
-            [*rows, *born.rows],
-            weights + [max(weights) - BIRTH + w for w in born.weights],
-        )
+        rows = [*rows, *born.rows]
+        weights = weights + [max(weights) - BIRTH + w for w in born.weights]
     return leader, ranked(rows, weights, bank.probation - 1)
 
 

@@ -113,10 +113,8 @@ class Timeline:
         return step
 
     def _apply(self, event: Event, reason: Outcome | None, is_new: bool) -> Step:
-        step, tally = (
-            self.tracker.advance(self.steps[-1], event, reason),
-            self._tallies[event.sensor],
-        )
+        step = self.tracker.advance(self.steps[-1], event, reason)
+        tally = self._tallies[event.sensor]
         self.steps.append(step)
         tally.count_step(step, 1)
         if is_new and step.row is not None and step.row[self.tracker.assembly.layout.result + DOF]:

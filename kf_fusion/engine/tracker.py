@@ -64,11 +64,9 @@ class Tracker:
 
     def advance(self, last: Step, event: Event, reason: Outcome | None) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
-        dt, bank, before = (
-            (event.stamp - last.stamp) / NANOSECONDS,
-            last.bank,
-            last.situation or ORDINARY,
-        )
+        dt = (event.stamp - last.stamp) / NANOSECONDS
+        bank = last.bank
+        before = last.situation or ORDINARY
         if bank is None:
             outcome, bank, situation = self._wait(before, event)
         elif dt > self.assembly.max_gap:

@@ -22,10 +22,8 @@ def smooth_back(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> Ar
     change = layout.minus(later, predicted.mean)
     gained = layout.covariance(later) - predicted.covariance
     if predicted.gain is not None:
-        change, gained = (
-            predicted.gain.dot(change),
-            predicted.gain.dot(gained).dot(predicted.gain.T),
-        )
+        change = predicted.gain.dot(change)
+        gained = predicted.gain.dot(gained).dot(predicted.gain.T)
     layout.plus(smoothed, change)
     covariance = layout.covariance(smoothed)
     covariance += (gained + gained.T) / 2

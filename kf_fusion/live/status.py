@@ -71,12 +71,10 @@ class Monitor:
     def __init__(
         self, localiser: Localiser, feeds: Sequence[Feed], clock: Timekeeper, tree: TransformTree
     ) -> None:
-        self._localiser, self._world, self._clock, self._tree = (
-            localiser,
-            localiser.world,
-            clock,
-            tree,
-        )
+        self._localiser = localiser
+        self._world = localiser.world
+        self._clock = clock
+        self._tree = tree
         self._feeds = {
             name: [feed for feed in feeds if feed.source.sensor == name]
             for name in self._world.sensors

@@ -27,10 +27,8 @@ class Controls:
         place: Callable[[Sequence[float], Sequence[float]], None],
     ) -> None:
         self._logger, self._reset, self._place = node.get_logger(), reset, place
-        self._frame, self._accepted = (
-            localiser.world_frame,
-            ("", localiser.world_frame, localiser.frames.map),
-        )
+        self._frame = localiser.world_frame
+        self._accepted = ("", localiser.world_frame, localiser.frames.map)
         self._decode = Decoder(Source("", "pose", POSE), "geometry_msgs/PoseWithCovarianceStamped")
         node.create_service(Trigger, "~/reset", self._on_reset)
         for topic in POSE_TOPICS if localiser.world.has_pose else ():
@@ -38,10 +36,8 @@ class Controls:
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._reset()
-        response.success, response.message = (
-            True,
-            "The filter starts again from its next measurements.",
-        )
+        response.success = True
+        response.message = "The filter starts again from its next measurements."
         self._logger.info(f"Reset. {response.message}")
         return response
 

@@ -64,10 +64,8 @@ class Viewer:
     def _draw_path(self, robot: Odometry) -> None:
         pose = PoseStamped(header=self._header(robot.stamp))
         x, y, z, w = map(float, robot.orientation)
-        pose.pose.position, pose.pose.orientation = (
-            _point(robot.position),
-            Quaternion(x=x, y=y, z=z, w=w),
-        )
+        pose.pose.position = _point(robot.position)
+        pose.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
         self._path.append(pose)
         self._path_outlet.send(Path(header=pose.header, poses=list(self._path)))
 

@@ -74,10 +74,8 @@ class Control(Sensor[ControlSettings]):
         for component, target in equations.items():
             value, lapses = system.hold(), system.hold()
             self._slots.append(slot(value))
-            command, follower = (
-                f"({errors.spoil(component, value)})",
-                motion.commands[component].follower,
-            )
+            command = f"({errors.spoil(component, value)})"
+            follower = motion.commands[component].follower
             if follower:
                 command = f"({command} - {follower})/{system.parameter(settings.response_time)}"
                 longest = min(longest, settings.response_time)

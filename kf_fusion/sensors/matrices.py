@@ -39,10 +39,8 @@ class MatrixSensor(CustomSensor[MatrixSettings]):
 
     def equations(self) -> dict[str, str]:
         """The rows of H."""
-        written, states = (
-            self.settings.h,
-            [self.setup.motion.names[name] for name in self.model_states()],
-        )
+        written = self.settings.h
+        states = [self.setup.motion.names[name] for name in self.model_states()]
         nested = any(isinstance(row, tuple) for row in written)
         count = (
             len(self.settings.components)

@@ -43,10 +43,8 @@ class PluginSensor(CustomSensor[PluginSettings]):
             SENSOR_GROUP, self.settings.type, self.settings.parameters, self.key
         )
         self._model, self.linear = model, model.linear
-        trial, what = (
-            dict.fromkeys(self.model_states(), 1.0),
-            f"{self.key}: {type(model).__name__}.measure",
-        )
+        trial = dict.fromkeys(self.model_states(), 1.0)
+        what = f"{self.key}: {type(model).__name__}.measure"
         checked_call(lambda: model.measure(trial), (len(model.components),), what)
         return self.named(dict.fromkeys(model.components, "0"), model.angles)
 

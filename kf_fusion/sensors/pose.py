@@ -196,12 +196,10 @@ class DifferentialPose(RememberedPose):
         pose, memory, now = self.reported(payload), self.memory(row, layout), row.item(layout.time)
         if pose is None:
             return Outcome.MISSING
-        known, then, start, turn = (
-            memory[0],
-            memory[1],
-            memory[2:5].copy(),
-            memory[5:].reshape(3, 3).copy(),
-        )
+        known = memory[0]
+        then = memory[1]
+        start = memory[2:5].copy()
+        turn = memory[5:].reshape(3, 3).copy()
         if known and now <= then:
             return Outcome.DUPLICATE
         memory[:] = 1.0, now, *pose[0], *pose[1].flat

@@ -66,10 +66,8 @@ def judge(plan: Array, channel: Array, payload: int, result: Array, response: Ar
 def _compare(plan: Array, channel: Array, values: Array, result: Array, response: Array) -> int:
     count, dof, is_angle = len(values), 0, integers_at(channel[at.ANGLE_FLAGS])
     innovation, predicted = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.PREDICTED])
-    spread, noise = (
-        matrix(plan[at.SPREAD], count, count),
-        matrix(plan[at.SENSOR_NOISE], count, count),
-    )
+    spread = matrix(plan[at.SPREAD], count, count)
+    noise = matrix(plan[at.SENSOR_NOISE], count, count)
     variances = INNOVATIONS + plan[at.COMPONENTS]
     for i in range(count):
         if not math.isfinite(values[i]):
@@ -89,10 +87,8 @@ def _compare(plan: Array, channel: Array, values: Array, result: Array, response
 @kernel
 def _blank(plan: Array, index: int, response: Array) -> None:
     count = len(response)
-    spread, noise = (
-        matrix(plan[at.SPREAD], count, count),
-        matrix(plan[at.SENSOR_NOISE], count, count),
-    )
+    spread = matrix(plan[at.SPREAD], count, count)
+    noise = matrix(plan[at.SENSOR_NOISE], count, count)
     cross = matrix(plan[at.CROSS], count, plan[at.SIZE])
     for j in range(count):
         spread[index, j] = spread[j, index] = noise[index, j] = noise[j, index] = 0.0
@@ -145,10 +141,8 @@ def _weigh(plan: Array, channel: Array, joint_distance: float) -> None:
 def _factorise(plan: Array, root: Array) -> float:
     """Put the root of the innovation's covariance in `root`; return the NIS, or NaN if it fails."""
     count = len(root)
-    spread, noise = (
-        matrix(plan[at.SPREAD], count, count),
-        matrix(plan[at.SENSOR_NOISE], count, count),
-    )
+    spread = matrix(plan[at.SPREAD], count, count)
+    noise = matrix(plan[at.SENSOR_NOISE], count, count)
     innovation, solved = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.SOLVED])
     nis = 0.0
     for i in range(count):

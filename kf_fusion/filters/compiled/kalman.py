@@ -80,10 +80,8 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
 
 @kernel
 def _correct_mean(plan: Array, mean: int, count: int) -> None:
-    change, gain = (
-        matrix(plan[at.CHANGE], 1, plan[at.SIZE]),
-        matrix(plan[at.GAIN], count, plan[at.SIZE]),
-    )
+    change = matrix(plan[at.CHANGE], 1, plan[at.SIZE])
+    gain = matrix(plan[at.GAIN], count, plan[at.SIZE])
     algebra.clear(change)
     algebra.add_product(change, 1.0, matrix(plan[at.INNOVATION], 1, count), gain)
     states.plus(plan, mean, mean, plan[at.CHANGE])

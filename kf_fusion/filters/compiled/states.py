@@ -56,10 +56,8 @@ def minus(plan: Array, change_at: int, end_at: int, start_at: int) -> None:
 @kernel
 def limit_angles(plan: Array, covariance: Array) -> None:
     """Stop an unobserved angle's variance from growing without bound."""
-    angles, limit = (
-        integers_at(plan[at.ANGLES]),
-        doubles_at(plan[at.NUMBERS])[at.MAX_ANGLE_VARIANCE],
-    )
+    angles = integers_at(plan[at.ANGLES])
+    limit = doubles_at(plan[at.NUMBERS])[at.MAX_ANGLE_VARIANCE]
     for k in range(plan[at.TURNING_COUNT]):
         index = angles[k]
         if covariance[index, index] > limit:

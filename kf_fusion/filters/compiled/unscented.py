@@ -33,10 +33,8 @@ def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: 
     _draw(plan, mean, covariance)
     call_model(function, mean, parameters, context, plan[at.PREDICTED], 0, 0, 0.0, 0)
     predicted, reading = doubles_at(plan[at.PREDICTED]), doubles_at(plan[at.READING])
-    deviations, is_angle = (
-        matrix(plan[at.DEVIATIONS], 2 * size, count),
-        integers_at(channel[at.ANGLE_FLAGS]),
-    )
+    deviations = matrix(plan[at.DEVIATIONS], 2 * size, count)
+    is_angle = integers_at(channel[at.ANGLE_FLAGS])
     for k in range(2 * size):
         states.plus(plan, point, mean, plan[at.OFFSETS] + 8 * size * k)
         call_model(function, point, parameters, context, plan[at.READING], 0, 0, 0.0, 0)
