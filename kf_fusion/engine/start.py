@@ -12,6 +12,7 @@ from kf_fusion.engine.locate import Fix, fit
 from kf_fusion.engine.prior import DIFFUSE, Belief, Prior
 from kf_fusion.engine.stepper import Event, Stepper
 from kf_fusion.engine.widening import LARGEST_CORRECTION
+from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS
 
 #: How long a measurement can help to find the position, and how long any other counts as current.
@@ -77,6 +78,9 @@ class Starter:
             )
             if current and event not in used:
                 bank = hypotheses.advance(self._stepper, bank, 0.0, event)[1]
+        for row in bank.rows:
+            # What those earlier events left in the result would pass for the newest one's.
+            row[self._layout.result + DOF] = 0.0
         return bank
 
     def spread(self, values: Array, covariance: Array, like: Array | None) -> Bank:

@@ -198,3 +198,13 @@ def test_two_fixed_bearings_cross():
     for name, x in sites.items():
         fusion.add(name, 0, [math.atan2(80, 30 - x)])
     assert position_error(fusion, 30, 80) < 0.01
+
+
+def test_the_fix_that_starts_the_filter_does_not_get_another_sensors_innovation(compiled):
+    sensors = {"gps": {"type": "position", "sigma": 1.0}, "gyro": {"type": "imu", "fuse": ["wz"]}}
+    steps = []
+    fusion = make("wheeled", sensors, compiled, steps.append)
+    fusion.add("gyro", 0, [3.0])
+    assert fusion.add("gps", 1000, [5.0, 6.0]).fused
+    fusion.flush()
+    assert np.isnan(fusion.table(steps).innovations).all() and not fusion.tallies["gps"].compared
