@@ -15,7 +15,7 @@
         # Over half of the signals come by a wall, and a satellite's detour lasts some 8 s.
         reflections: {share: 0.6, size: 50.0}
         repeats: 40.0
-        multipath: 8.0
+        multipath_sigma: 8.0
         calibrate: {drift_time: 60.0}
       odom:
         type: velocity

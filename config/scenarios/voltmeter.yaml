@@ -13,7 +13,7 @@
       sigma: {voltage: 1.0}
     sensors:
       meter:
-        type: matrix
+        type: matrices
         message: std_msgs/msg/Float64
         components: [voltage]
         H: [1.0]

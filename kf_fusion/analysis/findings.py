@@ -56,7 +56,7 @@ def remarks_on(replay: Replay) -> list[Remark]:
 def _whole_run(replay: Replay) -> Iterator[Finding]:
     fusion, score = replay.fusion, replay.scores.get(ESTIMATE)
     if not replay.courses[ESTIMATE].count:
-        wanted = fusion.waiting_for() or "a usable measurement"
+        wanted = fusion.waiting_for or "a usable measurement"
         yield Finding(
             Level.ERROR, "No estimate", f"the filter never started, for want of {wanted}."
         )

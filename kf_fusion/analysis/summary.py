@@ -25,7 +25,7 @@ def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
         "datum": origin and dict(zip(GEODETIC, origin, strict=True)),
         "calibration": {
             name: {"value": value, "sigma": sigma}
-            for name, (value, sigma) in fusion.calibration().items()
+            for name, (value, sigma) in fusion.calibration.items()
         },
         "scores": {
             name: {"rmse": score.rmse, "coverage": score.coverage, "states": score.rmse_by_state}

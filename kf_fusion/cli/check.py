@@ -52,7 +52,7 @@ def _check_log(config: Config, log: Log) -> None:
     if not any(fusion.feed(each) and fusion.estimate() for each in log.measurements(fusion)):
         raise FusionError(
             f"{log.path} does not fit {config.source}: the filter would never start, for want of "
-            f"{fusion.waiting_for()}."
+            f"{fusion.waiting_for}."
         )
     verdict = f"fits in part: see the {len(log.warnings)} warning(s)" if log.warnings else "fits"
     print(f"{log.path} {verdict}.")

@@ -126,6 +126,7 @@ class Fusion:
         datum, odometry = self._assembly.datum, self.odometry(stamp)
         return datum.to_geodetic(*odometry.position) if odometry and datum.origin else None
 
+    @property
     def waiting_for(self) -> str | None:
         """What must arrive before there is an estimate, if anything."""
         return self._tracker.waiting_for(self._steps[-1])
@@ -136,6 +137,7 @@ class Fusion:
         estimate = self.estimate() if self._assembly.motion.body.rotation else None
         return estimate is not None and estimate.sigma("yaw") < KNOWN_HEADING
 
+    @property
     def calibration(self) -> dict[str, tuple[float, float]]:
         """The value and sigma of each state that a sensor added."""
         estimate, names = self.estimate(), self.names[self._assembly.model_size :]

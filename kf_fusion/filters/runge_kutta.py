@@ -6,12 +6,12 @@ from kf_fusion.arrays import Array
 
 
 def runge_kutta4(
-    derivative: Callable[[float, Array], Array], time: float, state: Array, step: float
+    derivative: Callable[[float, Array], Array], time: float, state: Array, dt: float
 ) -> Array:
-    """The state one step after `time`, where `derivative(time, state)` is its rate of change."""
+    """The state dt after `time`, where `derivative(time, state)` is its rate of change."""
     k1 = derivative(time, state)
-    k2 = derivative(time + step / 2, state + step / 2 * k1)
-    k3 = derivative(time + step / 2, state + step / 2 * k2)
-    k4 = derivative(time + step, state + step * k3)
+    k2 = derivative(time + dt / 2, state + dt / 2 * k1)
+    k3 = derivative(time + dt / 2, state + dt / 2 * k2)
+    k4 = derivative(time + dt, state + dt * k3)
     slope: Array = (k1 + 2 * k2 + 2 * k3 + k4) / 6
-    return state + step * slope
+    return state + dt * slope

@@ -15,8 +15,6 @@ from kf_fusion.measurement import Measurement
 from kf_fusion.messages.mounts import Frames
 from kf_fusion.messages.transforms import Transform
 
-#: Sensors that, without being global, tell how far the robot has gone.
-ODOMETERS = ("velocity", "pose", "radar_velocity")
 #: What a pose without a covariance is taken to be good to; these are RViz's defaults.
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
 
@@ -41,7 +39,7 @@ class Localiser:
         self.local: Engine | None = None
         owns_odom = sends_tf and self.world.has_pose and config.publish_tf == "all"
         others = [each for each in self.world.sensors.values() if not each.is_global]
-        if owns_odom and self.in_map and any(each.settings.type in ODOMETERS for each in others):
+        if owns_odom and self.in_map and any(each.odometer for each in others):
             self.local = Engine(self._local_config(config), compiled=False)
 
     def compile(self, done: Callable[[], object]) -> None:

@@ -10,8 +10,6 @@ from kf_fusion.measurement import Measurement
 from kf_fusion.rotations import euler_from_quaternion
 from kf_fusion.sensors.sensor import Sensor
 
-#: The sensors whose readings are places; a pseudorange is too far off to draw.
-DRAWN = ("position", "gps", "pose", "radar", "range", "range_bearing")
 MOST_POINTS = 100
 
 
@@ -19,7 +17,7 @@ def places(
     sensor: Sensor[Any], measurement: Measurement, robot: Odometry
 ) -> Iterator[Sequence[float]]:
     """One place for each reading. For a bare range, the nearest to the robot at that range."""
-    if measurement.fault or not sensor.locates or sensor.settings.type not in DRAWN:
+    if measurement.fault or not (sensor.locates and sensor.drawn):
         return
     _, _, values, covariance, id, fields, _ = measurement
     counted = sensor.assumed_noise

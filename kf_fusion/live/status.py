@@ -110,7 +110,7 @@ class Monitor:
             return last is not None and now - last < patience * NANOSECONDS
 
         sensors = self._localiser.global_sensors
-        return bool(sensors) and not self._world.waiting_for() and not any(map(is_fresh, sensors))
+        return bool(sensors) and not self._world.waiting_for and not any(map(is_fresh, sensors))
 
     def _filter_findings(self, now: int) -> Iterator[Finding]:
         world, standstill = self._world, self._clock.standstill()
@@ -119,7 +119,7 @@ class Monitor:
             return
         if standstill > PAUSE:
             yield Diagnosis.CLOCK_PAUSED(seconds=standstill)
-        if what := world.waiting_for():
+        if what := world.waiting_for:
             yield Diagnosis.WAITING(what=what)
             return
         if self._is_dead_reckoning(now):
@@ -134,7 +134,7 @@ class Monitor:
             "filter": world.config.filter,
             "backend": world.backend,
             "cpu": f"{load:.3f}",
-            "waiting_for": world.waiting_for() or "",
+            "waiting_for": world.waiting_for or "",
             "dead_reckoning": str(self._is_dead_reckoning(now)).lower(),
             "covariance_repairs": str(world.repairs),
         }
@@ -143,7 +143,7 @@ class Monitor:
             values["heading_from"] = ", ".join(k for k, v in world.sensors.items() if v.orients)
         if world.datum.origin:
             values["datum"] = "{:.8f}, {:.8f}, {:.2f}".format(*world.datum.origin)
-        for state, (value, sigma) in world.calibration().items():
+        for state, (value, sigma) in world.calibration.items():
             values[state] = f"{value:.6g} +- {sigma:.2g}"
         return values
 

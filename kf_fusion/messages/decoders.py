@@ -20,8 +20,6 @@ from kf_fusion.messages.cdr import (
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.tables import Table
 
-#: Sensors whose fields the user names. They take any message's numbers in order.
-USER_DEFINED = ("state", "equations", "matrix")
 #: The last second that a ROS stamp can hold.
 _LATEST = 2**31
 
@@ -50,7 +48,7 @@ def _choose_view(source: Source, layout: MessageLayout) -> View | None:
         return view
     if view.fields is None:
         return view._replace(fields=wanted) if len(wanted) == 1 else None
-    if source.kind in USER_DEFINED and len(wanted) <= len(view.fields):
+    if source.user_defined and len(wanted) <= len(view.fields):
         return view._replace(fields=wanted + view.fields[len(wanted) :])
     return None
 

@@ -5,11 +5,8 @@ from typing import Any, NamedTuple
 
 from kf_fusion.config import Config
 from kf_fusion.fields import GEODETIC, POSITION
-from kf_fusion.messages.decoders import USER_DEFINED, Decoder
+from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.transforms import TransformTree
-
-#: These measure along their own axes, so a guess at how they are turned would mislead the filter.
-DIRECTIONAL = ("imu", "velocity", "radar_velocity", "range_bearing")
 
 
 class Frames(NamedTuple):
@@ -59,7 +56,7 @@ class Placer:
 
     def _mount_and_site(self, frame: str, child: str) -> tuple[str, str]:
         source, fields = self._decoder.source, self._decoder.fields or self._decoder.source.fields
-        if source.kind in (*USER_DEFINED, "control") or source.in_world:
+        if source.user_defined or source.kind == "control" or source.in_world:
             return "", ""
         gives_coordinates = POSITION[0] in fields and fields != GEODETIC
         if source.kind == "radar" or gives_coordinates:
@@ -98,7 +95,7 @@ class Placer:
         return bool(up) and not self._tree.is_static(parent, child)
 
     def _is_described(self) -> bool:
-        if self._decoder.source.kind not in DIRECTIONAL:
+        if not self._decoder.source.directional:
             return False
         base, tree = self.frames.base, self._tree
         return any(frame != base and tree.is_static(base, frame) for frame in tree.frames())

@@ -23,6 +23,9 @@ class Source:
     frame_id: str = ""
     #: The anchor that every message of this topic measures.
     id: str | None = None
+    # These four are as its `SensorKind` has them.
+    directional: bool = False
+    user_defined: bool = False
     takes_ids: bool = False
     takes_scans: bool = False
     #: Whether a velocity is in the world frame.
@@ -43,6 +46,8 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
             message=settings.message,
             frame_id=settings.frame_id,
             id=getattr(settings, "anchor", "") or None,
+            directional=sensor.directional,
+            user_defined=sensor.user_defined,
             takes_ids=sensor.takes_ids,
             takes_scans=sensor.takes_scans,
             in_world=settings.type == "velocity" and sensor.in_world,

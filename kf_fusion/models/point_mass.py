@@ -55,7 +55,7 @@ def _accept_accelerations(system: System, motion: Motion) -> None:
 class ConstantNoise:
     """The noise of the constant model."""
 
-    walk: float = density(0.1, "each state's rate of change", "(state/s)")
+    walk: float = setting(0.1, "Each state's random walk.", unit="state/sqrt(s)", low=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -91,7 +91,7 @@ class FrameExchange:
             link = self._contest[1]
             mode = "odom" if link.child == self._frames.odom else "map"
             return [Diagnosis.FRAME_CONTESTED(parent=link.parent, child=link.child, mode=mode)]
-        is_started = not self._localiser.world.waiting_for()
+        is_started = not self._localiser.world.waiting_for
         if self._mode == "map" and is_started and not self._foreign.is_current(now):
             return [Diagnosis.NO_ODOM(**self._frames._asdict())]
         return []

@@ -4,7 +4,7 @@ from kf_fusion.sensors.control import ControlSettings
 from kf_fusion.sensors.detector import DetectorSettings
 from kf_fusion.sensors.equations import EquationsSettings
 from kf_fusion.sensors.imu import ImuSettings
-from kf_fusion.sensors.matrices import MatrixSettings
+from kf_fusion.sensors.matrices import MatricesSettings
 from kf_fusion.sensors.pose import PoseSettings
 from kf_fusion.sensors.position import PositionSettings
 from kf_fusion.sensors.pseudorange import PseudorangeSettings
@@ -30,7 +30,7 @@ SENSORS: dict[str, type[SensorSettings]] = {
     "control": ControlSettings,
     "state": StateSettings,
     "equations": EquationsSettings,
-    "matrix": MatrixSettings,
+    "matrices": MatricesSettings,
 }
 
 __all__ = ["SENSORS", "SensorSettings"]

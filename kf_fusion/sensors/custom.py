@@ -11,7 +11,7 @@ class CustomSensor(Sensor[Settings]):
     """Nothing is known of what it measures, so it may well tie the robot to the world."""
 
     placements = ()
-    orients = is_global = plain = True
+    orients = is_global = plain = user_defined = True
 
     def named(self, equations: dict[str, str], angles: Sequence[str] = ()) -> dict[str, str]:
         """Declare the components."""

@@ -37,7 +37,7 @@ class ImuSettings(Conventions, SensorSettings):
         low=-math.pi,
         high=math.pi,
     )
-    no_side_slip: float | None = setting(
+    side_slip_sigma: float | None = setting(
         None,
         "For a 3D ground vehicle: the sigma of its sideways and vertical speed.",
         unit="m/s",
@@ -59,7 +59,7 @@ class Imu(Sensor[ImuSettings]):
     )
     angles = ANGLES
     needs = "a heading, a turn rate or an acceleration"
-    separable = True
+    separable = directional = True
 
     def __init__(self, name: str, settings: ImuSettings, setup: Setup) -> None:
         super().__init__(name, settings, setup)
@@ -84,12 +84,12 @@ class Imu(Sensor[ImuSettings]):
 
     def constraints(self) -> dict[str, tuple[str, float]]:
         """Wheels neither slide sideways nor leave the ground."""
-        sigma, velocity = self.settings.no_side_slip, self.body.body_velocity
+        sigma, velocity = self.settings.side_slip_sigma, self.body.body_velocity
         if sigma is None:
             return {}
         if not (velocity and self.body.rotation and "vy" in self.body.twist):
             raise ConfigError(
-                f"{self.key}.no_side_slip: this model cannot slip sideways or has no heading. "
+                f"{self.key}.side_slip_sigma: this model cannot slip sideways or has no heading. "
                 "Remove the key."
             )
         return {"side_slip": (velocity[1], sigma), "vertical_slip": (velocity[2], sigma)}

@@ -45,6 +45,14 @@ class SensorKind(ABC):
     simultaneous = False
     #: Whether the position that it gives depends on the heading.
     sees_heading = False
+    #: Whether it measures along its own axes, so that a guess at its mount would mislead.
+    directional = False
+    #: Whether it tells how far the robot has gone, so that the odom frame can be made from it.
+    odometer = False
+    #: Whether the places that its readings give are near enough to draw.
+    drawn = True
+    #: Whether a user names its fields. It then takes any message's numbers in order.
+    user_defined = False
     takes_ids = False
     takes_scans = False
     #: Whether a track must be started among clutter.

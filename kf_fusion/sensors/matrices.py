@@ -18,7 +18,7 @@ from kf_fusion.settings.matrix import MatrixSetting, read_covariance, read_matri
 
 
 @dataclass(frozen=True, kw_only=True)
-class MatrixSettings(SensorSettings):
+class MatricesSettings(SensorSettings):
     """z = H x + noise of covariance R."""
 
     h: MatrixSetting = setting(
@@ -31,10 +31,10 @@ class MatrixSettings(SensorSettings):
 
     def create(self, name: str, setup: Setup) -> Sensor[Any]:
         """The sensor."""
-        return MatrixSensor(name, self, setup)
+        return MatricesSensor(name, self, setup)
 
 
-class MatrixSensor(CustomSensor[MatrixSettings]):
+class MatricesSensor(CustomSensor[MatricesSettings]):
     """A linear sensor."""
 
     def equations(self) -> dict[str, str]:

@@ -102,7 +102,7 @@ class AbsolutePose(Sensor[PoseSettings]):
 class RememberedPose(Sensor[PoseSettings]):
     """A pose that means something only beside an earlier one, which each row keeps for itself."""
 
-    stateful = True
+    stateful = odometer = True
 
     def __init__(self, name: str, settings: PoseSettings, setup: Setup) -> None:
         super().__init__(name, settings, setup)

@@ -48,7 +48,7 @@ class PseudorangeSettings(SensorSettings):
         above=0.0,
     )
     reflections: Reflections = setting(Reflections(), "Ranges that are too long.")
-    multipath: float | None = setting(
+    multipath_sigma: float | None = setting(
         None,
         "Sigma of the position error that all satellites share for calibrate.drift_time.",
         unit="m",
@@ -67,6 +67,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
     extras = (*SATELLITE, *SATELLITE_VELOCITY, "system")
     placements = ("mount",)
     locates = orients = is_global = takes_ids = separable = simultaneous = True
+    drawn = False
 
     def equations(self) -> dict[str, str]:
         """Satellites are in the map frame by the time the equations see them."""
@@ -159,8 +160,10 @@ class Pseudorange(Sensor[PseudorangeSettings]):
             height = self._add_state("height", settings.height_sigma)
             self._block.noise.append({height: f"{HEIGHT_WALK}*sqrt(dt)"})
             antenna[2] = f"({antenna[2]} + {height})"
-        if settings.multipath:
-            shared = Calibration(drift=settings.multipath, drift_time=settings.calibrate.drift_time)
+        if settings.multipath_sigma:
+            shared = Calibration(
+                drift=settings.multipath_sigma, drift_time=settings.calibrate.drift_time
+            )
             errors = SensorErrors(self.setup.system, self.name, shared, POSITION[:2], ())
             self.setup.system.blocks.append(errors.block)
             antenna[:2] = (

@@ -45,7 +45,7 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
     extras = ("bearing", "elevation", "range_rate")
     needs = "a heading and a velocity"
     placements = ("mount",)
-    takes_scans = True
+    takes_scans = directional = odometer = True
 
     def equations(self) -> dict[str, str]:
         """The velocity of the mount, in its own axes."""

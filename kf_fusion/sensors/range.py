@@ -89,7 +89,7 @@ class RangeBearing(Range[RangeBearingSettings]):
     measured: Mapping[str, float] = {"range": 0.5, "bearing": 0.1}
     angles = ("bearing",)
     needs = "a position and a heading"
-    sees_heading = True
+    sees_heading = directional = True
 
     def equations(self) -> dict[str, str]:
         """The line of sight in the sensor's axes."""

@@ -50,7 +50,7 @@ class Velocity(Sensor[VelocitySettings]):
         ANGULAR_VELOCITY, 0.2
     )
     needs = "a velocity"
-    separable = True
+    separable = directional = odometer = True
 
     def equations(self) -> dict[str, str]:
         """The twist in the chosen frame."""

@@ -227,7 +227,7 @@ def pseudorange(entry: Entry) -> None:
     entry.set(
         "reflections", {"share": 0.3, "size": 30.0}, "Among buildings, many come by a detour."
     )
-    entry.set("multipath", 5.0)
+    entry.set("multipath_sigma", 5.0)
     entry.set("calibrate.drift_time", 30.0)
 
 

@@ -20,7 +20,7 @@ from kf_fusion.tuning.recording import Recording
 #: Components that share one number, if they start with one.
 ALIKE = (("x", "y"), ("roll", "pitch"), ANGULAR_VELOCITY, ACCELERATION)
 #: Positive numbers that only some kinds of sensor have.
-SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "multipath")
+SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "multipath_sigma")
 #: No setting moves further than this factor.
 REACH = math.log(1e4)
 LEAST_RESPONSE_TIME, LEAST_SCALE, MOST_REFLECTED = 0.02, 1e-6, 0.95
@@ -140,7 +140,7 @@ def _error_knobs(sensor: Sensor[Any]) -> Iterator[Knob]:
     calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
     drifts = per_component(calibrate.drift, sensor.fused, key)
     yield from _grouped(f"{key}.drift", drifts)
-    if drifts or getattr(sensor.settings, "multipath", None):
+    if drifts or getattr(sensor.settings, "multipath_sigma", None):
         yield Knob(f"{key}.drift_time", calibrate.drift_time)
     walks = per_component(
         calibrate.bias_walk, list(per_component(calibrate.bias, sensor.fused, key)), key

@@ -26,13 +26,7 @@ PRIOR = 3.0
 SIGNIFICANT = 2.0
 #: The search ends when a Newton step promises less than this, or after so many with no real gain.
 SMALL_GAIN, MAX_SETBACKS = 0.3, 5
-OPTIONS = {
-    "maxiter": 20,
-    "initial_trust_radius": 2.0,
-    "max_trust_radius": 4.0,
-    "inexact": False,
-    "eta": 0.0,
-}
+OPTIONS = {"maxiter": 20, "initial_trust_radius": 2.0, "max_trust_radius": 4.0, "eta": 0.0}
 #: A setting is determined if the sigma of its logarithm is below this.
 DETERMINED = 0.2
 #: A noise that is far too small has no slope. Steps of these sizes are tried to leave that plateau.
@@ -88,7 +82,7 @@ class NoiseFit:
             minimize(
                 lambda part: self._totals([self._whole(part)])[0],
                 self.point[self.free],
-                method="trust-krylov",
+                method="trust-exact",
                 jac=lambda part: self._derivatives(self._better(part))[0],
                 hess=lambda part: self._derivatives(self._better(part))[1],
                 callback=self._take,

@@ -10,7 +10,7 @@ GYRO = {"type": "imu", "fuse": ["wz"], "sigma": 0.01, "calibrate": {"bias": 0.05
 
 
 def assert_found(fusion, name, truth, largest_sigma):
-    value, sigma = fusion.calibration()[name]
+    value, sigma = fusion.calibration[name]
     assert abs(value - truth) < 3.5 * sigma and sigma < largest_sigma
 
 
@@ -36,7 +36,7 @@ def test_a_scale_that_nothing_observes_stays_unknown(kind, compiled):
     )
     for t, _, _, _, speed, _ in drive(60, speed=lambda t: 1 + math.sin(2 * t)):
         fusion.add("wheels", stamp(t), [speed])
-    value, sigma = fusion.calibration()["wheels_vx_scale"]
+    value, sigma = fusion.calibration["wheels_vx_scale"]
     assert abs(value) < 0.02 and sigma > 0.09
 
 
@@ -47,7 +47,7 @@ def test_gyro_bias_is_learnt_while_the_wheels_stand_still(standstill, learnt):
         fusion.add("imu", stamp(count / 10), [0.02 + 0.01 * noise])
         fusion.add("wheels", stamp(count / 10), {"vx": 0.0, "wz": 0.0})
     assert (abs(fusion.estimate().value("yaw")) < 0.02) == learnt
-    assert (abs(fusion.calibration()["imu_wz_bias"][0] - 0.02) < 0.002) == learnt
+    assert (abs(fusion.calibration["imu_wz_bias"][0] - 0.02) < 0.002) == learnt
 
 
 def test_turning_on_the_spot_is_no_standstill():

@@ -12,7 +12,7 @@ def test_a_path_in_place_of_settings_points_to_from_file():
 
 def test_settings_may_be_numpy_arrays_and_numbers():
     model = {"type": "constant", "dimensions": np.int64(2)}
-    gauge = {"type": "matrix", "H": np.eye(2), "R": np.diag([4.0, 9.0])}
+    gauge = {"type": "matrices", "H": np.eye(2), "R": np.diag([4.0, 9.0])}
     fusion = make(model, {"gauge": gauge})
     fusion.add("gauge", 0, [1.0, 2.0])
     np.testing.assert_allclose(fusion.estimate().covariance, gauge["R"], atol=1e-3)

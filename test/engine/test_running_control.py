@@ -28,11 +28,11 @@ def test_reset_forgets_the_state_and_the_time(fusion):
 
 
 def test_set_state_moves_what_is_named_and_keeps_the_calibration(fusion):
-    calibration = fusion.calibration()
+    calibration = fusion.calibration
     fusion.set_state(
         stamp(20), {"x": 5.0, "y": 6.0, "yaw": math.pi / 2}, {"x": 0.1, "y": 0.1, "yaw": 0.05}
     )
-    assert fusion.calibration() == calibration
+    assert fusion.calibration == calibration
     assert fusion.add("gps", stamp(19.5), [19.5, 0.0]) is Outcome.TOO_LATE
     np.testing.assert_allclose(fusion.estimate(stamp(21)).mean[:2], [5, 7], atol=0.02)
     with pytest.raises(FusionError, match="Did you mean 'yaw'"):

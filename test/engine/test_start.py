@@ -47,8 +47,8 @@ def test_it_waits_for_a_position_and_says_so():
     fusion = make("wheeled", ROBOT)
     assert fusion.add("wheels", 0, [1.0, 0.0]) is Outcome.NOT_STARTED
     assert fusion.add("gps", 1, [math.nan, math.nan]) is Outcome.MISSING
-    assert fusion.estimate() is None and fusion.odometry() is None and "gps" in fusion.waiting_for()
-    assert fusion.add("gps", 2, [3.0, 4.0]).fused and fusion.waiting_for() is None
+    assert fusion.estimate() is None and fusion.odometry() is None and "gps" in fusion.waiting_for
+    assert fusion.add("gps", 2, [3.0, 4.0]).fused and fusion.waiting_for is None
     assert fusion.estimate().value("speed") == pytest.approx(1.0, abs=0.01)
 
 
@@ -95,7 +95,7 @@ def test_one_anchor_is_not_enough_and_the_remedy_is_named():
     assert fusion.add("radio", 0, [5.0], id="z") is Outcome.UNKNOWN_ID
     for count in range(1, 50):
         assert fusion.add("radio", stamp(count / 10), [5.0], id="a") is Outcome.NOT_STARTED
-    assert "more anchors" in fusion.waiting_for()
+    assert "more anchors" in fusion.waiting_for
 
 
 def test_multilateration_in_three_dimensions():

@@ -89,7 +89,7 @@ def test_a_gap_too_long_to_predict_starts_afresh_and_keeps_the_calibration():
     assert fusion.add("wheels", stamp(1e6), [0.0, 0.0]) is Outcome.NOT_STARTED
     assert fusion.add("camera", stamp(1e6 + 1), [500.0, 0.0]).fused
     assert fusion.estimate().value("x") == pytest.approx(500) and not fusion.heading_known
-    assert fusion.calibration()["wheels_vx_scale"][0] == pytest.approx(0.08, abs=0.02)
+    assert fusion.calibration["wheels_vx_scale"][0] == pytest.approx(0.08, abs=0.02)
 
 
 def test_asking_for_output_never_changes_the_estimate():

@@ -33,8 +33,8 @@ SOURCES = {
     "landmarks": Source("s", "range_bearing", RETURN[:2], takes_ids=True),
     "radar": Source("s", "radar", RETURN, takes_scans=True),
     "push": Source("s", "control", ("ax", "ay", "az")),
-    "scalar": Source("s", "state", ("volts",)),
-    "vector": Source("s", "equations", ("a", "b", "c")),
+    "scalar": Source("s", "state", ("volts",), user_defined=True),
+    "vector": Source("s", "equations", ("a", "b", "c"), user_defined=True),
 }
 STORE = get_typestore(Stores.LATEST)
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)

@@ -58,7 +58,9 @@ def test_a_measurement_survives_rclpy(message_type, fields, keeps_covariance, fr
     values, variances = [0.5, 0.25, 2.0][: len(fields)], [3.0, 4.0, 5.0][: len(fields)]
     data = encode(message_type, [Measurement("s", STAMP, values, variances)], fields, frame, "c")
     again = serialization.serialize_message(read_with_rclpy(data, message_type))
-    (found,) = Decoder(Source("s", "equations", fields), message_type)(again, STAMP)
+    (found,) = Decoder(Source("s", "equations", fields, user_defined=True), message_type)(
+        again, STAMP
+    )
     places = [found.fields.index(name) for name in fields]
     assert found.stamp == STAMP
     np.testing.assert_allclose(np.take(found.values, places), values)

@@ -9,7 +9,7 @@ from kf_fusion import ConfigError, Outcome
 from kf_fusion.textbook import van_loan
 
 STATES = {"type": "matrices", "states": ["p", "v"]}
-GAUGE = {"gauge": {"type": "matrix", "H": [1, 0], "R": [0.25]}}
+GAUGE = {"gauge": {"type": "matrices", "H": [1, 0], "R": [0.25]}}
 START = {"state": {"p": 1.0, "v": 0.0}, "sigma": {"p": 0.0, "v": 0.0}}
 
 

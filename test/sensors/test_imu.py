@@ -94,7 +94,7 @@ def test_tilt_is_fused_whatever_heading_comes_with_it():
 def test_the_inertial_model_waits_to_learn_which_way_is_up():
     fusion = make("inertial", {"gps": {"type": "position"}, "imu": {"type": "imu"}})
     fusion.add("gps", 0, [1.0, 2.0, 3.0])
-    assert "which way is up" in fusion.waiting_for()
+    assert "which way is up" in fusion.waiting_for
     assert (
         fusion.add("imu", 1, {"ax": 0, "ay": 0, "az": G}).fused
         and position_error(fusion, 1, 2) < 1e-3
@@ -108,7 +108,7 @@ def test_no_side_slip_holds_a_cars_track_in_an_outage():
             "type": "imu",
             "fuse": RAW,
             "sigma": [0.002] * 3 + [0.05] * 3,
-            "no_side_slip": constraint,
+            "side_slip_sigma": constraint,
         }
         imu["calibrate"] = {"bias": {"ay": 0.1}}
         fusion = make("inertial", {"gps": {"type": "position", "sigma": 0.3}, "imu": imu}, True)

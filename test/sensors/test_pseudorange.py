@@ -37,7 +37,7 @@ def test_it_finds_datum_position_clock_and_system_offset_from_nothing():
     assert listen(fusion, 0, 2e5)[0] is Outcome.NO_DATUM
     for t in range(1, 10):
         listen(fusion, t, 2e5 - 50 * t)
-    found = {name: value for name, (value, _) in fusion.calibration().items()}
+    found = {name: value for name, (value, _) in fusion.calibration.items()}
     assert miss(fusion) < 0.05
     assert (
         abs(found["gnss_clock_drift"] + 50) < 0.05

@@ -161,7 +161,7 @@ def test_a_fit_that_the_held_out_readings_contradict_changes_nothing(tmp_path):
 def test_matrices_are_scaled_as_a_whole(tmp_path):
     run = point_run(12)
     model = {"type": "matrices", "states": ["vx"], "F": [1.0], "Q": [1e-4], "step": 0.1}
-    sensor = {"type": "matrix", "H": [1.0], "R": [1.0], "components": ["vx"]}
+    sensor = {"type": "matrices", "H": [1.0], "R": [1.0], "components": ["vx"]}
     config = parse_config({"filter": "kf", "model": model, "sensors": {"speed": sensor}})
     values = tune(config, tmp_path, run).values
     assert values["model.Q"][0] ** 0.5 == pytest.approx(0.1**0.5, rel=0.25)

@@ -59,7 +59,7 @@ def _sections(replay: Replay, remarks: Sequence[Remark]) -> Iterator[Markup]:
     key = _key("Blank stretches are gaps.", "fused", "gated", "dropped")
     strips = (figures.timeline(replay, name) for name in active)
     yield _section("timeline", "Gaps and drops", key, *strips)
-    if calibration := replay.fusion.calibration():
+    if calibration := replay.fusion.calibration:
         rows = (
             [name, f"{value:.5g}", f"{sigma:.2g}"] for name, (value, sigma) in calibration.items()
         )
