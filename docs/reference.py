@@ -55,11 +55,18 @@ def settings(section: type, prefix: str = "") -> Iterator[tuple[str, Declaration
             yield prefix + name, declaration
 
 
+def _spelt(key: str) -> str:
+    """Keys take any case, and a matrix is known by its capital."""
+    return key.upper() if len(key) == 1 else key
+
+
 def _default(value: Any) -> str:
     if value is REQUIRED:
         return "required"
     if isinstance(value, bool):
         return f"`{str(value).lower()}`"
+    if isinstance(value, tuple) and value:
+        return f"`{list(value)}`"
     return "" if value in (None, "", (), {}) else f"`{value}`"
 
 
@@ -70,11 +77,12 @@ def _allowed(declaration: Declaration) -> str:
 
 
 def _table(section: type, leave_out: Collection[str] = ()) -> str:
-    rows = [
-        f"| `{key}` | {_default(item.default)} | {item.unit} | {_allowed(item)} | {item.doc} |"
+    cells = [
+        (f"`{_spelt(key)}`", _default(item.default), item.unit, _allowed(item), item.doc)
         for key, item in settings(section)
         if key not in leave_out
     ]
+    rows = [f"| {' | '.join(row)} |" for row in cells]
     head = ["| Key | Default | Unit | Allowed | Meaning |", "|---|---|---|---|---|"]
     return "\n".join([*head, *rows, ""]) if rows else ""
 

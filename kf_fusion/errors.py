@@ -15,7 +15,9 @@ class ConfigError(FusionError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, or else all of them."""
     names = list(known)
-    nearest = get_close_matches(word.lower(), names, n=1)
+    typed = str(word).lower()
+    # Short names such as vx and x are all near one another, and the nearest would mislead.
+    nearest = get_close_matches(typed, names, n=1, cutoff=0.6 if len(typed) > 2 else 0.8)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

@@ -71,12 +71,15 @@ class Measurement(NamedTuple):
 
 
 def whole_stamp(stamp: Any) -> int:
-    """A stamp as an int. A fraction is refused, because it is almost surely in seconds."""
+    """A stamp as an int. A fraction or a small float is refused: it is surely in seconds."""
     is_whole = isinstance(stamp, int | np.integer) or (
-        isinstance(stamp, float) and math.isfinite(stamp) and abs(stamp - round(stamp)) < 1e-3
+        isinstance(stamp, float)
+        and math.isfinite(stamp)
+        and abs(stamp - round(stamp)) < 1e-3
+        and not 0.0 < abs(stamp) < 1e4
     )
     if not is_whole:
-        raise FusionError(f"the stamp {stamp!r} is not a whole number. Give integer nanoseconds.")
+        raise FusionError(f"the stamp {stamp!r} is not an integer. Give integer nanoseconds.")
     whole = round(stamp) if isinstance(stamp, float) else int(stamp)
     if abs(whole) > LARGEST_STAMP:
         raise FusionError(f"the stamp {whole} is beyond the year 2262. Give nanoseconds.")

@@ -1,6 +1,7 @@
 """kf-fusion check: validate a config, and say whether a log fits it."""
 
 import argparse
+import logging
 from pathlib import Path
 
 from kf_fusion.analysis.fit import mounting_findings, unusable_sensors
@@ -9,6 +10,8 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.opening import open_log
+from kf_fusion.messages.decoders import Decoder
+from kf_fusion.messages.sources import TOPIC_NAME, invalid_topic, sources_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     """The status is 2 if the config is wrong, or if the log would give no estimate."""
     config = load_config(arguments.config)
     fusion = Engine(config, compiled=False)
+    _check_topics(fusion)
     print(f"{config.source} is valid: {config.filter}, {config.model.type} model.")
     print(f"states: {', '.join(fusion.names)}")
     for name, sensor in fusion.sensors.items():
@@ -32,6 +36,18 @@ def run(arguments: argparse.Namespace) -> int:
         with open_log(arguments.log) as log:
             _check_log(config, log)
     return 0
+
+
+def _check_topics(fusion: Engine) -> None:
+    """What would stop the node. Only it needs a valid name, so for that a warning is enough."""
+    for source in sources_of(fusion.sensors):
+        if not TOPIC_NAME.fullmatch(source.topic):
+            logging.getLogger(__name__).warning(f"For the node, {invalid_topic(source)}")
+        if source.message:
+            try:
+                Decoder(source, source.message)
+            except FusionError as error:
+                raise FusionError(f"{fusion.config.source}: {error}") from None
 
 
 def _check_log(config: Config, log: Log) -> None:

@@ -40,12 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def fusion_node(argv: Sequence[str] | None = None) -> int:
     """Run the fusion node. Its arguments are ROS's own, so argparse never sees them."""
-    return _run_node("kf_fusion.ros.fusion_node", argv)
+    return _run_node("fusion_node", "config_file:=robot.yaml", argv)
 
 
 def simulator_node(argv: Sequence[str] | None = None) -> int:
     """Run the simulator node."""
-    return _run_node("kf_fusion.ros.simulator_node", argv)
+    return _run_node("simulator_node", "scenario:=beacons", argv)
 
 
 def require_ros() -> None:
@@ -59,10 +59,18 @@ def require_ros() -> None:
         ) from error
 
 
-def _run_node(module: str, argv: Sequence[str] | None) -> int:
+def _run_node(name: str, example: str, argv: Sequence[str] | None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    usage = f"Pass parameters like this: --ros-args -p {example}"
+
     def run() -> int:
+        if words[:1] in (["-h"], ["--help"]):
+            print(f"{name} takes ROS's own arguments. {usage}")
+            return 0
+        if words and words[0] != "--ros-args":
+            raise FusionError(f"{name} takes only ROS arguments, not '{words[0]}'. {usage}")
         require_ros()
-        return int(import_module(module).main(list(sys.argv[1:] if argv is None else argv)))
+        return int(import_module(f"kf_fusion.ros.{name}").main(words))
 
     return _guarded(run)
 

@@ -1,8 +1,8 @@
 """kf-fusion tune: fit a config's noise settings to logs."""
 
 import argparse
-import os
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,8 +61,12 @@ def _require_writable(out: Path) -> None:
     if out.is_dir():
         raise FusionError(f"{out} is a folder. Give --out the name of a file.")
     folder = next(parent for parent in out.absolute().parents if parent.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise FusionError(f"{folder} is not a folder that can be written to. Change --out.")
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        raise FusionError(
+            f"{folder} is not a folder that can be written to. Change --out."
+        ) from None
 
 
 @contextmanager

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from difflib import get_close_matches
 from typing import Any
 
+from kf_fusion.config.checks import check_config, refuse_robot_localization
 from kf_fusion.config.keys import assign, flatten, unflatten
 from kf_fusion.config.node_settings import NodeSettings
 from kf_fusion.errors import ConfigError, suggestion
@@ -50,9 +51,18 @@ def _sensors(values: Any, key: str) -> dict[str, SensorSettings]:
     sections = as_mapping(values, key)
     if len(sections) > MAX_SENSORS:
         raise ConfigError(f"{key}: there are {len(sections)}. Use {MAX_SENSORS} or fewer.")
-    for name in sections:
+    for name, section in sections.items():
         if not SENSOR_NAME.fullmatch(name):
             raise ConfigError(f"{key}: {name[:100]!r} cannot be a name. Use letters, digits and _.")
+        given = {k.lower(): value for k, value in as_mapping(section, f"{key}.{name}").items()}
+        if given.get("fuse") in ([], ()):
+            raise ConfigError(
+                f"{key}.{name}.fuse: the list is empty. Name the components, remove the key to "
+                "fuse all, or set enabled: false."
+            )
+        # As when an override misspells the name.
+        if "type" not in given and (near := get_close_matches(name, sections.keys() - {name}, 1)):
+            raise ConfigError(f"{key}.{name}.type: missing. Add it, or did you mean '{near[0]}'?")
     return {
         name: _typed(section, f"{key}.{name}", SENSORS, SENSOR_GROUP, PluginSettings)
         for name, section in sections.items()
@@ -125,49 +135,12 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
         own = {key: value for key, value in nested.items() if key not in FOREIGN_KEYS}
         if isinstance(own.get("anchors"), dict):
             own["anchors"] = flatten(own["anchors"])  # An id may hold dots.
+        refuse_robot_localization(own)
         config = parse_settings(Config, own)
-        if not config.sensors:
-            raise ConfigError(
-                "sensors: there are none. Add one to the config. The node takes its config as "
-                "--ros-args --params-file FILE, or --ros-args -p config_file:=FILE."
-            )
-        _check_histogram(config)
-        _check_frames(config)
-        for name, place in config.anchors.items():
-            if not 1 <= len(place) <= 3:
-                raise ConfigError(
-                    f"anchors.{name}: found {len(place)} numbers. Give [x, y] or [x, y, z]."
-                )
+        check_config(config)
     except ConfigError as error:
         raise ConfigError(f"{source}: {error}") from None
     return replace(config, parameters=nested, source=source)
-
-
-def _check_frames(config: Config) -> None:
-    """TF refuses a transform from a frame to itself."""
-    joined = {
-        "all": ("map", "odom", "base"),
-        "map": ("map", "odom", "base"),
-        "odom": ("odom", "base"),
-    }
-    for first, second in combinations(joined.get(config.publish_tf, ()), 2):
-        if (name := getattr(config, f"{first}_frame")) == getattr(config, f"{second}_frame"):
-            raise ConfigError(
-                f"{first}_frame: '{name}' is the {second}_frame too. Give each its own name, or "
-                "choose a publish_tf that leaves one out."
-            )
-
-
-def _check_histogram(config: Config) -> None:
-    if config.model.type == "ring" and config.filter != "histogram":
-        raise ConfigError(f"filter: {config.filter} cannot run a ring of cells. Choose histogram.")
-    if config.filter != "histogram":
-        return
-    if config.model.type != "ring":
-        raise ConfigError("filter: histogram needs model.type ring. Choose kf, ekf or ukf.")
-    for name, sensor in config.sensors.items():
-        if sensor.type not in ("detector", "control"):
-            raise ConfigError(f"sensors.{name}.type: a ring takes only detector and control.")
 
 
 def _without_nulls(values: dict[str, Any]) -> dict[str, Any]:

@@ -41,8 +41,8 @@ class Draft:
         return "\n".join([*_remarks(self.header), *body, *footer, ""])
 
     def write(self, path: Path) -> None:
-        """Write the whole file or nothing."""
-        with staged_folder(path.parent) as scratch:
+        """Write the whole file or nothing. Any other config of that name is kept beside it."""
+        with staged_folder(path.parent, precious=[path.name]) as scratch:
             (scratch / path.name).write_text(self.text(), encoding="utf-8")
 
     def _section(self, values: Mapping[str, Any], prefix: str, indent: str) -> Iterator[str]:

@@ -5,35 +5,43 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from kf_fusion.errors import FusionError
+from kf_fusion.files.spare import keep_if_different
+
+SCRATCH = ".partial-"
 
 
 @contextmanager
-def staged_folder(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` if the block succeeds."""
+def staged_folder(folder: Path, precious: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` if the block succeeds.
+
+    A `precious` name is one that people edit by hand, so the file that had it is kept.
+    """
     if folder.exists() and not folder.is_dir():
         raise FusionError(f"{folder} is a file. Name a folder to write into.")
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder))
         try:
             with _on_signals(signal.default_int_handler):
                 yield scratch
-                _publish(sorted(path for path in scratch.iterdir() if path.is_file()), folder)
+                _publish(
+                    sorted(path for path in scratch.iterdir() if path.is_file()), folder, precious
+                )
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except BaseException as error:
         for path in created:
             with suppress(OSError):
                 path.rmdir()
-        if isinstance(error, OSError) and error.filename is None:
-            error.filename = str(folder)  # a failed write names no file by itself
+        if isinstance(error, OSError) and SCRATCH in str(error.filename or SCRATCH):
+            error.filename = str(folder)  # a failed write names no file, or one that is gone
         raise
 
 
@@ -45,7 +53,7 @@ def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise FusionError(f"{output} is an input and would be overwritten. Change --out.")
 
 
-def _publish(files: list[Path], folder: Path) -> None:
+def _publish(files: list[Path], folder: Path, precious: Collection[str]) -> None:
     for file in files:
         if (folder / file.name).is_dir():
             raise FusionError(f"{folder / file.name} is a folder. Remove it, or change --out.")
@@ -53,6 +61,8 @@ def _publish(files: list[Path], folder: Path) -> None:
             os.fsync(written.fileno())
     with _on_signals(signal.SIG_IGN):  # so that old and new results are never left mixed
         for file in files:
+            if file.name in precious:
+                keep_if_different(folder / file.name, file)
             file.replace(folder / file.name)
 
 

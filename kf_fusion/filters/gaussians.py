@@ -34,6 +34,8 @@ class Gaussian:
                 f"a mean of shape {centre.shape} does not fit a covariance of shape "
                 f"{spread.shape}. Give n numbers and an n by n matrix."
             )
+        if (spread.diagonal() < -1e-9 * np.abs(spread).max(initial=0.0)).any():
+            raise FusionError("a variance is negative. Give 0 or more.")
         object.__setattr__(self, "mean", centre)
         object.__setattr__(self, "covariance", spread)
 

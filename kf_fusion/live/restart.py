@@ -1,7 +1,6 @@
 """Resumes from the checkpoint, and keeps it up to date without holding up the filter."""
 
 import glob
-import itertools
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
@@ -14,6 +13,7 @@ from kf_fusion.engine.checkpoint import (
     save_checkpoint,
 )
 from kf_fusion.errors import ConfigError
+from kf_fusion.files.spare import put_aside
 from kf_fusion.live.diagnoses import Diagnosis, Finding
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import OwnOdom
@@ -99,8 +99,7 @@ class Restart:
             saved = load_checkpoint(self.path)
             saved.check_fits(self._localiser.world, self._localiser.world_frame)
         except CheckpointError as error:
-            names = (Path(f"{self.path}.refused-{number}") for number in itertools.count(1))
-            kept = self.path.rename(next(name for name in names if not name.exists()))
+            kept = put_aside(self.path, "refused")
             self._refusal = Diagnosis.CHECKPOINT_REFUSED(reason=error, kept=kept)
             return None
         return saved

@@ -18,7 +18,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from kf_fusion.errors import FusionError
 from kf_fusion.files.staging import staged_folder
-from kf_fusion.logs.folder_writer import Truth, write_side_files
+from kf_fusion.logs.folder_writer import CONFIG, Truth, write_side_files
 from kf_fusion.logs.storage.base import Record
 from kf_fusion.measurement import NANOSECONDS
 
@@ -53,7 +53,7 @@ def write_bag(
     texts: Mapping[str, str] | None = None,
 ) -> None:
     """Write all of a bag's folder or none. `topics` gives each topic's message type."""
-    with staged_folder(path) as scratch:
+    with staged_folder(path, precious=[CONFIG]) as scratch:
         with recording(scratch / "bag", topics) as record:
             for message in messages:
                 record(*message)

@@ -20,6 +20,7 @@ from kf_fusion.measurement import Measurement, Outcome
 #: Stamps in nanoseconds, the names of the states, and a row of them for each stamp.
 Truth = tuple[Iterable[int], Sequence[str], Iterable[Sequence[float]]]
 Row = dict[str, Any]
+CONFIG = "config.yaml"
 
 
 def write_folder(
@@ -34,7 +35,7 @@ def write_folder(
     for measurement in measurements:
         names = measurement.fields or (fields or {})[measurement.sensor]
         tables[measurement.sensor].extend(_rows(measurement, names))
-    with staged_folder(path) as scratch:
+    with staged_folder(path, precious=[CONFIG]) as scratch:
         for sensor, rows in tables.items():
             if sensor in SIDE_FILES or Path(sensor).name != sensor:
                 raise FusionError(f"'{sensor}' cannot name a sensor's file. Rename the sensor.")

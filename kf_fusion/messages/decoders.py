@@ -66,7 +66,7 @@ class Decoder:
         if layout is None or not _fits(source, layout):
             raise FusionError(
                 f"sensors.{source.sensor}: a sensor of type '{source.kind}' cannot read "
-                f"{message_type}. Check its topic and type. It reads: "
+                f"{message_type}. Check its type, topic and message. It reads: "
                 f"{', '.join(readable_types(source))}."
             )
         self.source = source

@@ -1,8 +1,13 @@
 """Which topic feeds which sensor."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+_TOKEN = r"(?![0-9])[A-Za-z0-9_{}]+"
+#: The names that ROS 2 accepts, with its substitutions such as {node}.
+TOPIC_NAME = re.compile(rf"~|(~?/)?{_TOKEN}(/{_TOKEN})*")
 
 
 @dataclass(frozen=True)
@@ -56,3 +61,11 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
         each = [replace(source, id=anchor, topic=topic) for anchor, topic in topics.items()]
         sources += each or [source]
     return sources
+
+
+def invalid_topic(source: Source) -> str:
+    """What to say of a topic whose name ROS 2 refuses."""
+    return (
+        f"sensors.{source.sensor}.topic: '{source.topic}' is not a valid topic name. "
+        "Use letters, digits, underscores and slashes, with no digit first."
+    )

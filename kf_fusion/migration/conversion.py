@@ -156,7 +156,10 @@ def _convert_navsat(section: Section, sensors: list[Converted], draft: Draft) ->
         LOGGER.warning("%s: no filter reads its odometry/gps, so no fix is fused.", section.name)
     for settings in receivers:
         if "z" in settings["fuse"] and section.flag("zero_altitude"):
-            settings["fuse"].remove("z")
+            if settings["fuse"] == ["z"]:
+                settings["enabled"] = False
+            else:
+                settings["fuse"].remove("z")
     if section.flag("wait_for_datum") and (datum := section.numbers("datum", *range(2, 6))):
         draft.set("datum", {"latitude": datum[0], "longitude": datum[1]})
         if any(datum[2:3]):

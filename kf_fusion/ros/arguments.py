@@ -7,9 +7,7 @@ from kf_fusion.errors import FusionError
 
 
 def initialise(argv: list[str], remedy: str) -> None:
-    """Start rclpy, and leave signals to the caller. `remedy` says how to pass parameters."""
-    if argv and argv[0] != "--ros-args":
-        raise FusionError(f"the node takes only ROS arguments, not '{argv[0]}'. {remedy}")
+    """Start rclpy, and leave signals to the caller. `remedy` is for arguments that ROS refuses."""
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

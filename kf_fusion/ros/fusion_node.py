@@ -13,9 +13,9 @@ from kf_fusion.ros.arguments import initialise
 
 #: The longest that a signal waits for an idle executor to notice it.
 SPIN_SECONDS = 0.2
-USAGE = (
-    "Pass a config like this: --ros-args -p config_file:=robot.yaml. Unlike --params-file, whose "
-    "parser is strict, that reads any YAML and names the line of a mistake."
+REMEDY = (
+    "Its parser of --params-file is strict; -p config_file:=FILE reads any YAML, and names the "
+    "line of a mistake."
 )
 
 
@@ -28,7 +28,7 @@ def main(argv: list[str]) -> int:
     from kf_fusion.ros.node import FusionNode
 
     with ExitStack() as cleanup:
-        initialise(argv, USAGE)
+        initialise(argv, REMEDY)
         cleanup.callback(rclpy.try_shutdown)
         node = FusionNode()
         cleanup.callback(node.destroy_node)

@@ -14,7 +14,7 @@ from kf_fusion.live.feed import Feed
 from kf_fusion.live.intake import Intake
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.decoders import readable_types
-from kf_fusion.messages.sources import Source
+from kf_fusion.messages.sources import Source, invalid_topic
 from kf_fusion.ros.mailbox import Mailbox
 from kf_fusion.ros.message_types import message_class
 
@@ -74,10 +74,7 @@ class Inputs:
         try:
             return str(self._node.resolve_topic_name(source.topic))
         except (NameValidationException, RuntimeError, ValueError):
-            raise ConfigError(
-                f"sensors.{source.sensor}.topic: '{source.topic}' is not a valid topic name. "
-                "Use letters, digits, underscores and slashes, with no digit first."
-            ) from None
+            raise ConfigError(invalid_topic(source)) from None
 
     def _search(self) -> None:
         unknown = [feed for feed in self.feeds if feed.channel is None]

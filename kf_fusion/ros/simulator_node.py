@@ -27,7 +27,7 @@ TICK = 0.02
 QUEUE = 1000
 #: Simulated time waits for the subscribers after so many messages, long before a queue is full.
 BATCH = 200
-USAGE = "Pass parameters like this: --ros-args -p scenario:=beacons"
+REMEDY = "Write each parameter as -p NAME:=VALUE."
 
 
 class Simulator:
@@ -99,7 +99,7 @@ def main(argv: list[str]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
-        initialise(argv, USAGE)
+        initialise(argv, REMEDY)
         cleanup.callback(rclpy.try_shutdown)
         node = rclpy.create_node(
             "simulator_node", automatically_declare_parameters_from_overrides=True

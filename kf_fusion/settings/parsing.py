@@ -1,6 +1,5 @@
 """Checks plain YAML values against declarations and builds the settings from them."""
 
-import math
 import reprlib
 from collections.abc import Mapping
 from dataclasses import is_dataclass
@@ -71,8 +70,10 @@ def parse_number(value: Any, key: str) -> float:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         raise _wrong_kind(float, value, key) from None
-    if math.isnan(number) or abs(number) > LARGEST_NUMBER:
-        raise ConfigError(f"{key}: {number} cannot be used. Give a number below {LARGEST_NUMBER}.")
+    if not abs(number) <= LARGEST_NUMBER:
+        raise ConfigError(
+            f"{key}: {number} cannot be used. Give a finite number, below {LARGEST_NUMBER}."
+        )
     return number
 
 
@@ -121,6 +122,8 @@ def _parse_truth(value: Any, key: str) -> bool:
 
 
 def _parse_text(value: Any, key: str, choices: tuple[str, ...]) -> str:
+    if isinstance(value, bool) and choices:
+        raise ConfigError(f"{key}: this is not true or false. {suggestion('', choices)}")
     if isinstance(value, bool):
         raise ConfigError(
             f"{key}: expected text, found {value}. YAML reads a bare y, n, yes, no, on or off as "

@@ -48,7 +48,7 @@ class Entry:
         if self.signal.stream.message:
             self.set("topic", self.signal.name)
             self.set("message", self.signal.stream.message)
-        self.set("fuse", list(fused))
+        self.set("fuse", list(fused) or None)
 
     def usable(self, fields: Sequence[str]) -> list[str]:
         """Those of the fields that it holds and the model can predict."""

@@ -52,6 +52,14 @@ def test_a_state_that_cannot_be_set_leaves_the_estimate_alone(values, sigmas, me
     np.testing.assert_array_equal(fusion.estimate().covariance, before.covariance)
 
 
+@pytest.mark.parametrize("stamp", [0.25, 3.0, "3", None])
+def test_a_stamp_in_seconds_is_refused(stamp):
+    fusion = make("constant", {"camera": {"type": "position"}})
+    with pytest.raises(FusionError, match="Give integer nanoseconds"):
+        fusion.add("camera", stamp, [1.0, 2.0])
+    assert fusion.add("camera", 3.0 * 1e9, [1.0, 2.0]).fused
+
+
 def test_a_stamp_that_no_message_could_hold_is_refused_everywhere():
     fusion = make("constant", {"camera": {"type": "position"}})
     for call in (fusion.estimate, lambda stamp: fusion.add("camera", stamp, [1.0, 2.0])):

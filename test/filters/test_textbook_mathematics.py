@@ -12,6 +12,7 @@ from kf_fusion.filters.discrete_bayes import bayes_predict, bayes_update
 from kf_fusion.filters.gaussians import Gaussian, covariance_ellipse
 from kf_fusion.filters.julier import julier_sigma_points, unscented_transform
 from kf_fusion.filters.runge_kutta import runge_kutta4
+from kf_fusion.filters.van_loan import van_loan
 from kf_fusion.filters.white_noise import continuous_white_noise, discrete_white_noise
 
 TILTED = Gaussian([1.0, -2.0], [[4.0, 1.5], [1.5, 1.0]])
@@ -103,6 +104,8 @@ def test_a_lopsided_kernel_puts_short_moves_behind():
         lambda: TILTED.density(0),
         lambda: covariance_ellipse(np.eye(3)),
         lambda: discrete_white_noise(1, 0.1, 1),
+        lambda: Gaussian(0, -1),
+        lambda: van_loan([[0, 1]], [1], 0.1),
         lambda: continuous_white_noise(2, 0.1, -1),
         lambda: julier_sigma_points(TILTED, kappa=-2),
         lambda: bayes_predict([1, 0], 1, [0.5, 0.5]),

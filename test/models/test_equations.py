@@ -111,7 +111,7 @@ def test_a_mistake_is_pointed_at():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("x + vv", "Did you mean 'v'"),
+        ("x + vv", "unknown name 'vv'. Choose from: pi, t, v, x"),
         ("x^2", "with **"),
         ("(x + 1", "cannot be read"),
         ("", "cannot be read"),

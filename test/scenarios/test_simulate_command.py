@@ -3,17 +3,13 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.commands import kf_fusion
 
-from kf_fusion.cli.main import main
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import fuse
 from kf_fusion.scenarios.simulation import simulate
 
 SHORT = 12
-
-
-def kf_fusion(*words):
-    return main([str(word) for word in words])
 
 
 def replay(log):
@@ -52,6 +48,25 @@ def test_a_new_log_is_not_mixed_with_an_old_one(first, second, tmp_path, capsys)
     assert kf_fusion("simulate", "dog", "--out", tmp_path, "--seed", 1, *first) == 0
     assert kf_fusion("simulate", "dog", "--out", tmp_path, *second) == 2
     assert "is from another log" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", [[], ["--bag"]], ids=["folder", "bag"])
+def test_a_recording_is_never_replaced(form, tmp_path, capsys):
+    mine = {"collar.csv": "t,x\n0,1\n", "truth.csv": "t,x\n0,1\n", "config.yaml": "filter: kf\n"}
+    for name, text in mine.items():
+        (tmp_path / name).write_text(text)
+    assert kf_fusion("simulate", "dog", "--out", tmp_path, *form) == 2
+    assert "a log that simulate did not write" in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == mine
+
+
+def test_an_edited_config_outlives_a_new_run(tmp_path):
+    config, texts = tmp_path / "config.yaml", []
+    for edit in ("# mine\n", "", ""):
+        assert kf_fusion("simulate", "dog", "--out", tmp_path) == 0
+        config.write_text(config.read_text() + edit)
+        texts.append(config.read_text())
+    assert [path.read_text() for path in tmp_path.glob("*.old-*")] == texts[:1]
 
 
 def test_fault_flags_reach_the_log(tmp_path):
