@@ -61,6 +61,13 @@ class Objective:
         self.gating = Gating.NONE
         self._sensors = [sensor for sensor in fusion.sensors.values() if sensor.outputs]
 
+    @property
+    def has_stand_in_weights(self) -> bool:
+        """Whether some sensor gets Huber's weights only while its gate is off."""
+        return any(
+            each.settings.gate < 1.0 and each.settings.robust == "none" for each in self._sensors
+        )
+
     def begin(self, setting: Setting, thinning: dict[int, int]) -> None:
         """Whatever the filter compares under this setting counts from now on, for every setting."""
         self.thinning = thinning

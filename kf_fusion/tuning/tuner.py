@@ -118,27 +118,36 @@ class Tuner:
         return not self._fusion.sensors[knob.sensor or ""].outputs
 
     def _fit_offsets(self) -> None:
-        """Each is found against the busiest sensor. Only truth can move that clock itself."""
+        """In turns with the noise, and last with the weights that the filter will really use."""
+        for _ in range(2):
+            if not self._scan_offsets():
+                break
+            self._stage = "noise"
+            self._fit.descend()
+        # Huber's weights make a filter lag, which would hide a part of each delay.
+        if self._objective.has_stand_in_weights:
+            self._objective.gating = Gating.WIDE
+            self._scan_offsets()
+            self._objective.gating = Gating.NONE
+
+    def _scan_offsets(self) -> bool:
+        """Whether any moved. Each is found against the busiest sensor, which only truth moves."""
         sources = self._objective.sources[self._objective.fitted]
         knobs = self._of(Kind.OFFSET)
         knobs.sort(key=lambda knob: -np.count_nonzero(sources == self._source(knob)))
         clock, *others = knobs
-        self._offsets[clock] = Offset(clock.start, 0.0)
-        for _ in range(2):
-            self._stage, moved = "time offsets", False
-            for knob in knobs if self._has_truth else others:
-                setting, followers = self._fit.setting(), others if knob is clock else []
-                offset = self._offsets[knob] = fit_offset(self._objective, setting, knob, followers)
-                if self._is_command(knob) and offset.error > offset_fit.DETERMINED:
-                    # A controller reacts to the motion that is predicted, which mimics a delay.
-                    offset = self._offsets[knob] = offset._replace(value=knob.start)
-                if offset.value != setting[knob]:
-                    moved |= abs(offset.value - setting[knob]) > offset.error
-                    self._fit.change(shifted(setting, knob, offset.value, followers))
-            if not moved:
-                return
-            self._stage = "noise"
-            self._fit.descend()
+        self._offsets.setdefault(clock, Offset(clock.start, 0.0))
+        self._stage, moved = "time offsets", False
+        for knob in knobs if self._has_truth else others:
+            setting, followers = self._fit.setting(), others if knob is clock else []
+            offset = self._offsets[knob] = fit_offset(self._objective, setting, knob, followers)
+            if self._is_command(knob) and offset.error > offset_fit.DETERMINED:
+                # A controller reacts to the motion that is predicted, which mimics a delay.
+                offset = self._offsets[knob] = offset._replace(value=knob.start)
+            if offset.value != setting[knob]:
+                moved |= abs(offset.value - setting[knob]) > offset.error
+                self._fit.change(shifted(setting, knob, offset.value, followers))
+        return moved
 
     def _thin_out(self) -> None:
         """Go on with fewer readings of the sensors whose errors last, if there are any."""

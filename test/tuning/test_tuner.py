@@ -62,6 +62,13 @@ def test_noise_wrong_by_30_times_and_a_delay_are_recovered(tmp_path, factors):
     assert 0.75 < np.mean(fresh) < 1.25
 
 
+@pytest.mark.parametrize("lag", [0.0, 0.1])
+def test_a_long_log_gives_the_delay_without_bias(tmp_path, lag):
+    run = point_run(2, Faults(stamp_lag=lag, sensors=("camera",)), duration=1000)
+    offset = by_key(tune(point_config(), tmp_path, run))["sensors.camera.time_offset"]
+    assert offset.value == pytest.approx(-lag, abs=0.005)
+
+
 def test_a_wheeled_robot_is_recovered_and_its_slip_left_alone(tmp_path):
     scenario = find_scenario("wheeled_robot")
     true = {
