@@ -101,13 +101,13 @@ class Pseudorange(Sensor[PseudorangeSettings]):
         """The reading, the satellite's place and velocity on the map, and its system as flags."""
         datum, systems, code = self.setup.datum, self.settings.systems, reading[8]
         place, velocity = np.array(reading[2:5]), np.array(reading[5:8])
-        if not np.abs(place).sum() < LIGHT_SPEED:
+        if not np.abs(place).max() < LIGHT_SPEED:
             return Outcome.MISSING
         if systems and code not in systems:
             return Outcome.UNKNOWN_ID
         if datum.origin is None and not self._find_datum(id, reading):
             return Outcome.NO_DATUM
-        if not np.isfinite(velocity).all():
+        if not np.abs(velocity).max() < LIGHT_SPEED:
             reading, velocity = (reading[0], math.nan), np.zeros(3)
         # The Earth turns while the signal travels.
         angle = EARTH_RATE * math.dist(place, datum.centre) / LIGHT_SPEED

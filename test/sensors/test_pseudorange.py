@@ -2,9 +2,11 @@ import math
 
 import numpy as np
 import pymap3d
+import pytest
 from support.drive import make, stamp
 
 from kf_fusion import Outcome
+from kf_fusion.fields import GEODETIC
 
 PLACE = (35.0, 139.0, 50.0)
 SKY = [(0, 80), (40, 30), (110, 45), (180, 20), (230, 60), (290, 35), (330, 15), (75, 15)]
@@ -50,3 +52,13 @@ def test_it_follows_a_millisecond_jump_of_the_clock():
     for t in range(25):
         outcomes = listen(fusion, t, 299_792.458 * (t >= 10))
     assert all(outcome.fused for outcome in outcomes) and miss(fusion) < 0.05
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_absurd_satellite_is_missing_and_an_absurd_velocity_costs_only_the_doppler():
+    datum = dict(zip(GEODETIC, PLACE, strict=True))
+    fusion = make("constant_velocity", {"gnss": {"type": "pseudorange"}}, datum=datum)
+    assert fusion.add("gnss", 0, [2e7, 0.0, *[1e308] * 6], id=1) is Outcome.MISSING
+    sensor = fusion.sensors["gnss"]
+    payload = sensor.prepare([2e7, 0.0, 2e7, 0.0, 0.0, *[1e308] * 3], None, "1", None)
+    assert sensor.unpack(payload)[0] == {"range": 2e7}
