@@ -55,6 +55,12 @@ class Engine(Fusion):
         return None if self._steps[-1] is NOTHING else self._steps[-1].stamp
 
     @property
+    def awaits_compass(self) -> bool:
+        """Whether the heading counts from the start, and will jump if a compass speaks."""
+        situation = self._steps[-1].situation
+        return situation is not None and situation.awaits_compass
+
+    @property
     def repairs(self) -> int:
         """How often the covariance had to be made positive again."""
         return self._stepper.repairs

@@ -44,6 +44,14 @@ class Prior:
         self.yaw = names.index("yaw") if body.rotation else None
         self.can_locate = any(sensor.locates for sensor in sensors)
         self._orients = any(sensor.orients for sensor in sensors)
+        self._surely_orients = any(sensor.orients and not sensor.compass for sensor in sensors)
+        initial = assembly.config.initial
+        #: Whether the start defines east only until a compass says where that is.
+        self.awaits_compass = (
+            self._orients
+            and not self._surely_orients
+            and "yaw" not in initial.state | initial.sigma
+        )
         #: The axes that must be known to start. Height may stay vague.
         self.needed = [names.index(axis) for axis in list(body.axes)[:2]]
         self.first = self._first()
@@ -58,7 +66,7 @@ class Prior:
             sigmas[index] = max(sigmas[index], self.first.sigmas[index], usual)
             if state.fades:
                 values[index] = 0.0
-            if (state.wander and self.can_locate) or (index == self.yaw and self._orients):
+            if state.wander or (index == self.yaw and self._surely_orients):
                 sigmas[index] = max(sigmas[index], state.sigma)
         given = frozenset(state.name for state in states if not state.wander)
         return Belief(values, sigmas, given, self.can_locate)
@@ -85,7 +93,7 @@ class Prior:
                     sigma, GIVEN_ANGLE_SIGMA if index in assembly.layout.turning else GIVEN_SIGMA
                 )
             elif (state.name in body.axes and not self._is_tied(state.name)) or (
-                index == self.yaw and not self._orients
+                index == self.yaw and not self._surely_orients
             ):
                 sigma = ORIGIN_SIGMA
             values.append(initial.state.get(state.name, state.mean))

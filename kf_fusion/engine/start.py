@@ -13,6 +13,7 @@ from kf_fusion.engine.prior import DIFFUSE, Belief, Prior
 from kf_fusion.engine.stepper import Event, Stepper
 from kf_fusion.engine.widening import LARGEST_CORRECTION
 from kf_fusion.filters.layout import DOF
+from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
 from kf_fusion.measurement import NANOSECONDS
 
 #: How long a measurement can help to find the position, and how long any other counts as current.
@@ -87,6 +88,13 @@ class Starter:
         """The bank of one belief: one row, or one for each heading."""
         rows = [self._layout.row(*part, like) for part in self.prior.headings(values, covariance)]
         return Bank(rows, [0.0] * len(rows))
+
+    def forget_heading(self, bank: Bank) -> Bank:
+        """The same track, at every heading."""
+        row, yaw = bank.merged(self._layout), self.prior.yaw
+        covariance = self._layout.covariance(row).copy()
+        covariance[yaw, yaw] = MAX_ANGLE_SIGMA**2
+        return self.spread(self._layout.values(row), covariance, row)
 
     def lacks_level(self, belief: Belief, guesses: Mapping[str, float]) -> bool:
         """Whether it must still wait to learn which way is up."""

@@ -5,15 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.assembly import Assembly
 from kf_fusion.engine.widening import widen
 from kf_fusion.filters import problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
-from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
+from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.measurement import Outcome
 
+#: Under Student's weights, a reading this improbable hardly counts, and is as good as refused.
+DISCOUNTED = 1e-3
 OUTCOMES = {
     problem.FUSED: Outcome.FUSED,
     problem.PARTLY_FUSED: Outcome.FUSED,
@@ -38,7 +41,7 @@ class Result(NamedTuple):
 
     outcome: Outcome
     row: Array
-    #: The components that the gate refused, or that failed.
+    #: The components that the gate refused, that the weights discounted, or that failed.
     refused: tuple[int, ...] = ()
     #: None if nothing was compared.
     log_likelihood: float | None = None
@@ -100,7 +103,8 @@ class Stepper:
             return Result(Outcome.FAILED, self.predict(row, dt), tuple(range(size)))
         if not after.item(self.layout.result + DOF):
             return Result(OUTCOMES[status], after)
-        refused = self._refused(after, channel) if status != problem.FUSED else ()
+        doubted = status != problem.FUSED or self._is_discounted(after, channel)
+        refused = self._refused(after, channel) if doubted else ()
         return Result(
             OUTCOMES[status], after, refused, after.item(self.layout.result + LOG_LIKELIHOOD)
         )
@@ -114,6 +118,12 @@ class Stepper:
             covariance[:] = nearest_covariance(covariance)
             status -= problem.INDEFINITE
         return status, after
+
+    def _is_discounted(self, row: Array, channel: int) -> bool:
+        if not self.assembly.sensors[channel].watched:
+            return False
+        nis, dof = (row.item(self.layout.result + slot) for slot in (NIS, DOF))
+        return bool(chdtrc(dof, nis) < DISCOUNTED)
 
     def _refused(self, row: Array, index: int) -> tuple[int, ...]:
         channel, layout = self.assembly.problem.channels[index], self.layout

@@ -29,6 +29,8 @@ class Situation(NamedTuple):
     #: Whether refused measurements won in this step, and whether it refused some components only.
     recovered: bool = False
     partial: bool = False
+    #: Whether the heading still counts from the start, since no compass has spoken.
+    awaits_compass: bool = False
 
 
 ORDINARY = Situation()
@@ -73,6 +75,8 @@ class Tracker:
             outcome, bank, situation = self._wait(
                 Situation(former=bank.merged(self.assembly.layout)), event
             )
+        elif before.awaits_compass:
+            outcome, bank, situation = self._track_without_compass(bank, before, dt, event)
         else:
             outcome, bank, situation = self._track(bank, before, dt, event)
         return step_of(event, reason or outcome, bank, situation)
@@ -102,17 +106,27 @@ class Tracker:
             bank = self.starter.start(belief, recent, like)
         if bank is None:
             return Outcome.NOT_STARTED, None, situation._replace(recent=recent)
-        return (
-            (Outcome.FUSED, bank, ORDINARY)
-            if belief.lost
-            else self._track(bank, ORDINARY, 0.0, event)
-        )
+        if belief.lost:
+            return Outcome.FUSED, bank, ORDINARY
+        if self.starter.prior.awaits_compass:
+            return self._track_without_compass(bank, ORDINARY, 0.0, event)
+        return self._track(bank, ORDINARY, 0.0, event)
 
     def _after_gap(self, former: Array) -> Array:
         """The lost track's row with its clock moved on, so that held commands have lapsed."""
         row = former.copy()
         row[self.assembly.layout.time] += self.assembly.max_gap
         return row
+
+    def _track_without_compass(
+        self, bank: Bank, before: Situation, dt: float, event: Event
+    ) -> tuple[Outcome, Bank, Situation]:
+        """Hypotheses would wait for ever for a compass that is not there, and average to rest."""
+        sensor = self.assembly.sensors[event.sensor]
+        if sensor.compass and event.payload and "yaw" in sensor.unpack(event.payload)[0]:
+            return self._track(self.starter.forget_heading(bank), ORDINARY, dt, event)
+        outcome, bank, situation = self._track(bank, before, dt, event)
+        return outcome, bank, situation._replace(awaits_compass=True)
 
     def _track(
         self, bank: Bank, before: Situation, dt: float, event: Event
@@ -135,7 +149,7 @@ class Tracker:
             if not result.refused:
                 doubts = track_doubts(doubts, sensor, event, result)[0]
                 return result.outcome, after, Situation(doubts=doubts, recovered=True)
-        partial = result.outcome is Outcome.FUSED and bool(result.refused)
+        partial = sensor.separable and result.outcome is Outcome.FUSED and bool(result.refused)
         return result.outcome, after, Situation(doubts=doubts, challenge=challenge, partial=partial)
 
     def _branch(self, bank: Bank, dt: float, event: Event) -> tuple[Result, Bank]:
@@ -158,5 +172,6 @@ def step_of(
         or situation.challenge
         or situation.recovered
         or situation.partial
+        or situation.awaits_compass
     )
     return Step(*event, outcome, bank.rows[0] if bank else None, None if ordinary else situation)

@@ -36,6 +36,8 @@ class Localiser:
         self.in_map = is_in_map(self.world)
         self.world_frame = self.frames.map if self.in_map else self.frames.odom
         self.odom = OwnOdom()
+        #: A first yaw turns the local filter, which must not show in odom.
+        self._awaited_compass = False
         self.local: Engine | None = None
         owns_odom = sends_tf and self.world.has_pose and config.publish_tf == "all"
         others = [each for each in self.world.sensors.values() if not each.is_global]
@@ -64,6 +66,9 @@ class Localiser:
         if self.local is None:
             return self.odom.integrate(world) if world else None
         local = self.local.odometry(stamp)
+        if self._awaited_compass and not self.local.awaits_compass:
+            self.odom = OwnOdom(self.odom.pose)
+        self._awaited_compass = self.local.awaits_compass
         return self.odom.follow(local) if local else None
 
     def reset(self, keep_odom: bool) -> None:

@@ -64,7 +64,8 @@ class Imu(Sensor[ImuSettings]):
     def __init__(self, name: str, settings: ImuSettings, setup: Setup) -> None:
         super().__init__(name, settings, setup)
         offsets = per_component(settings.calibrate.bias, self.fused, self.key)
-        self.orients = "yaw" in self.fused and offsets.get("yaw", 0.0) < ARBITRARY_OFFSET
+        self.compass = "yaw" in self.fused and offsets.get("yaw", 0.0) < ARBITRARY_OFFSET
+        self.orients = self.compass
 
     def equations(self) -> dict[str, str]:
         """An accelerometer away from the origin also feels the centripetal acceleration."""

@@ -35,6 +35,8 @@ class SensorKind(ABC):
     #: Whether it ties the heading, or the position, to the world.
     orients = False
     is_global = False
+    #: Whether it orients only by a yaw in its readings, which many devices never fill in.
+    compass = False
     #: Whether it ties the height alone to the world, as an altimeter or a depth gauge does.
     height_only = False
     #: Whether a payload passes through `recall` before it is fused.

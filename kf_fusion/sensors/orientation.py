@@ -44,7 +44,11 @@ class Orientation:
         `world` turns the device's world into ours, and is None if neither it nor the mount turns.
         """
         present = [math.isfinite(angle) for angle in angles]
-        roll, pitch, yaw = (angle if ok else 0.0 for angle, ok in zip(angles, present, strict=True))
+        usual = 0.0, 0.0, 0.0
+        if world is not None and not (present[0] and present[1]):
+            # The device's roll and pitch on a level robot.
+            usual = *euler_from_matrix(world.T.dot(self._sensor.mount.rotation))[:2], 0.0
+        roll, pitch, yaw = (a if ok else b for a, ok, b in zip(angles, present, usual, strict=True))
         context = LEVEL
         if any(present) and (self._spatial or world is not None):
             body = matrix_from_euler(roll, pitch, yaw)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -38,17 +39,29 @@ class Placement:
         self.pose: tuple[float, ...] = ()
         self.offset: Array = np.zeros(3)
         self.rotation: Array = np.eye(3)
-        self._configured = False
+        #: From the device's axes to those that `rotation` describes.
+        self.renaming: Array = np.eye(3)
+        self._renames = self._configured = False
         self.move(written)
         self._configured = bool(written)
 
     def move(self, pose: Sequence[float]) -> None:
         """Take a new pose, unless the config gave one."""
-        if self._configured:
-            return
+        if not self._configured:
+            self._take(pose)
+
+    def rename_axes(self) -> None:
+        """From now on, call each of the device's axes after the nearest of its parent's."""
+        self._renames = True
+        self._take(self.pose)
+
+    def _take(self, pose: Sequence[float]) -> None:
         self.pose = (*pose, *[0.0] * 6)[:6]
         self.offset = np.array(self.pose[:3])
         self.rotation = matrix_from_euler(*self.pose[3:]) @ self._axes
+        if self._renames:
+            self.renaming = _nearest_renaming(self.rotation)
+            self.rotation = self.rotation @ self.renaming.T
         values = [*self.offset, *self.rotation.flat]
         for index, value in enumerate(values, slot(self.offset_symbols[0])):
             self._parameters[index] = value
@@ -57,3 +70,12 @@ class Placement:
     def turned(self) -> bool:
         """Whether its axes differ from its parent's."""
         return not np.array_equal(self.rotation, np.eye(3))
+
+
+def _nearest_renaming(rotation: Array) -> Array:
+    """The nearest rotation that only swaps and reverses axes. In a tie they keep their names."""
+    orders = list(permutations(range(3)))
+    best = max(orders, key=lambda order: round(np.abs(rotation[range(3), order]).sum(), 3))
+    renaming = np.zeros((3, 3))
+    renaming[range(3), best] = np.sign(rotation[range(3), best])
+    return renaming

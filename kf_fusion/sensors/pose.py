@@ -25,6 +25,8 @@ from kf_fusion.sensors.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 RAW_POSE = struct.Struct("6d")
+#: A frame that takes no more than this share of a variance out of the fused axes keeps to them.
+KEPT_IN_PLANE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,9 +139,9 @@ class RememberedPose(Sensor[PoseSettings]):
         reading[~present] = 0.0
         return reading[:3], rotations.matrix_from_euler(*reading[3:])
 
-    def payload(self, values: Sequence[float], raw: bytes) -> bytes:
-        """What to fuse: these values and context, with the raw payload's noise."""
-        return np.array(values, dtype=float).tobytes() + raw[RAW_POSE.size :]
+    def payload(self, values: Sequence[float], noise: bytes) -> bytes:
+        """What to fuse: these values and context, and their noise."""
+        return np.array(values, dtype=float).tobytes() + noise
 
 
 class RelativePose(RememberedPose, AbsolutePose):
@@ -164,9 +166,23 @@ class RelativePose(RememberedPose, AbsolutePose):
         frame = memory[5:].reshape(3, 3)
         turned = dict(zip(POSITION, frame @ position, strict=True))
         parts = [turned.get(part, 0.0) for part in self.fused]
-        return self.payload(
-            self.in_world(parts, RAW_POSE.unpack_from(payload), memory[2:5], frame), payload
-        )
+        values = self.in_world(parts, RAW_POSE.unpack_from(payload), memory[2:5], frame)
+        return self.payload(values, self._turned_noise(payload, frame))
+
+    def _turned_noise(self, payload: bytes, frame: Array) -> bytes:
+        """The noise, with the position's turned from the device's frame into the world."""
+        size = len(self.components)
+        noise = np.frombuffer(payload, offset=RAW_POSE.size).reshape(size, size)
+        places = [index for index, part in enumerate(self.fused) if part in POSITION]
+        axes = [POSITION.index(self.fused[index]) for index in places]
+        turn = np.eye(size)
+        turn[np.ix_(places, places)] = (frame @ self.site.rotation.T)[np.ix_(axes, axes)]
+        if np.abs(turn @ turn.T - np.eye(size)).max() < KEPT_IN_PLANE:
+            return bytes((turn @ noise @ turn.T).tobytes())
+        # Axes whose noise was not kept have turned into the fused ones, so take the worst.
+        variances = noise.diagonal().copy()
+        variances[places] = variances[places].max()
+        return np.diag(variances).tobytes()
 
 
 class DifferentialPose(RememberedPose):
@@ -184,6 +200,10 @@ class DifferentialPose(RememberedPose):
     def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
         """Those that the model has."""
         return [part for part in possible if part in (*self.body.axes, *self.body.angles)]
+
+    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+        """A device whose axes go by other names turns about all of its own."""
+        return super().usual_fields(mixing) if self.mount.renaming.diagonal().all() else POSE
 
     def prepare_rows(
         self, rows: list[list[float]], field_map: FieldMap, covariance: Any, id: str | None
@@ -206,7 +226,9 @@ class DifferentialPose(RememberedPose):
         if not known:
             return Outcome.NOT_STARTED
         twist = _screw(turn.T @ (pose[0] - start), turn.T @ pose[1]) / (now - then)
-        return self.payload([twist[POSE.index(part)] for part in self.fused], payload)
+        twist = (twist.reshape(2, 3) @ self.mount.renaming.T).ravel()
+        values = [twist[POSE.index(part)] for part in self.fused]
+        return self.payload(values, payload[RAW_POSE.size :])
 
     def rates(self) -> dict[str, str]:
         """Every component."""

@@ -60,6 +60,14 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
         """The columns of a scan."""
         return self.extras
 
+    def turning(self) -> Array:
+        """To the names that the mount's axes go by."""
+        return self.mount.renaming
+
+    def scaled_fields(self) -> Sequence[str]:
+        """The Doppler, which must be in m/s before returns are compared with `doppler_sigma`."""
+        return ("range_rate",)
+
     def rates(self) -> dict[str, str]:
         """Every component."""
         return twist_rates(self.body, in_world=False)
@@ -77,7 +85,8 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
         if len(rate) < self.settings.min_returns:
             return Outcome.MISSING
         elevation = np.where(np.isfinite(elevation), elevation, 0.0)
-        axes = 3 if "vz" in self.fused and elevation.std() > LEAST_ELEVATION_SPREAD else 2
+        # Even on level ground a tilted radar moves along its own z, which would bias the rest.
+        axes = 3 if elevation.std() > LEAST_ELEVATION_SPREAD else 2
         level = np.cos(elevation)
         sights = np.column_stack(
             [level * np.cos(bearing), level * np.sin(bearing), np.sin(elevation)]

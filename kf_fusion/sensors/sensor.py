@@ -69,23 +69,35 @@ class Sensor(SensorKind, Generic[Settings]):
         self.components = (*self.fused, *constraints)
         self.inputs = (*self.measured, *self.extras)
         self._configured = self.configured_noise([sigma for _, sigma in constraints.values()])
-        self._scales = per_component(settings.unit_scale, self._scaled(), f"{self.key}.unit_scale")
+        self._scales = per_component(
+            settings.unit_scale, self.scaled_fields(), f"{self.key}.unit_scale"
+        )
         if 0.0 in self._scales.values():
             raise ConfigError(
                 f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
         self.payload_size = self._packer.size + self._configured.nbytes
-        #: The size of a payload that can go straight to the filter; -1 if none can.
-        self.ordinary_size = -1 if self.stateful else self.payload_size
+        #: Whether it has Student's weights and no gate. They too can lock a filter out.
+        self.watched = self.locates and not self.separable and settings.robust == "student"
+        self.watched &= settings.gate == 1.0
         #: The names of the values that `Fusion.add` takes, in order.
         self.fields = self.usual_fields(Mixing(self.mixing_matrix()))
         self.place()
+
+    @property
+    def ordinary_size(self) -> int:
+        """The size of a payload that can go straight to the filter; -1 if none can."""
+        return -1 if self.stateful or self.watched else self.payload_size
 
     def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
         """The inputs that the fused components need."""
         names = list(self.measured)
         return tuple(dict.fromkeys(names[index] for index in np.nonzero(mixing.needs())[1]))
+
+    def scaled_fields(self) -> Sequence[str]:
+        """The names that `unit_scale` goes by."""
+        return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)
 
     def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
         """The outputs, with the sensor's own errors in them."""
@@ -217,8 +229,14 @@ class Sensor(SensorKind, Generic[Settings]):
                     f"{self.key}.{role}: this sensor does not use it. Remove it.{hint}"
                 )
 
-    def _scaled(self) -> Sequence[str]:
-        return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)
+    def _input_scales(self) -> dict[str, float]:
+        """An input that is not fused itself takes the scale of the component it is turned into."""
+        scales, names = dict(self._scales), list(self.measured)
+        for part, weights in zip(self.fused, self.mixing.matrix, strict=False):
+            for name in (names[index] for index in np.flatnonzero(weights)):
+                if part in self._scales and name not in self.fused:
+                    scales.setdefault(name, self._scales[part])
+        return scales
 
     def field_map(self, fields: tuple[str, ...] | None) -> FieldMap:
         """How values under these names map to the sensor's inputs."""
@@ -231,7 +249,7 @@ class Sensor(SensorKind, Generic[Settings]):
             self.fields if fields is None else fields,
             self.inputs,
             [(name, self.noise_aliases.get(name, name)) for name in self.measured],
-            self._scales,
+            self._input_scales(),
             lambda stated: resolve_noise(stated, self.mixing, factors, self._configured, cautious),
         )
         return field_map

@@ -11,6 +11,9 @@ from kf_fusion.sensors.sensor import Sensor
 def twist_equations(sensor: Sensor[Any], in_world: bool) -> dict[str, str]:
     """The twist of the sensor's mount, in its own axes or the world's."""
     body, mount = sensor.body, sensor.mount
+    if not (in_world or sensor.settings.fuse):
+        # The usual components are chosen by the robot's axes, before TF has given the mount.
+        mount.rename_axes()
     rate = body.rate or vectors.ZERO
     turn = body.rotation or vectors.IDENTITY
     swing = vectors.cross(rate, mount.offset_symbols) if body.rotation else vectors.ZERO

@@ -83,9 +83,9 @@ class Velocity(Sensor[VelocitySettings]):
         }
 
     def turning(self) -> Array:
-        """A world-frame twist turns from the site's axes to the world's."""
+        """From the site's axes to the world's, or to the names that the mount's axes go by."""
         self.plain = self.components == self.fused
-        rotation = self.site.rotation if self.in_world else np.eye(3)
+        rotation = self.site.rotation if self.in_world else self.mount.renaming
         return np.asarray(block_diag(rotation, rotation))
 
     def convert(

@@ -93,6 +93,7 @@ def gps(entry: Entry) -> None:
     if stated is None:
         entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
     entry.weigh("student", "A gate would refuse the fixes that end an outage. Outliers count less.")
+    entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
     entry.calibrate(
         "Its error drifts over minutes, and part of it outlasts any recording.",
         bias=rounded(min(FIX_OFFSET, stated or math.inf), 2),

@@ -38,6 +38,8 @@ class Trial(NamedTuple):
 def run_trial(recording: Recording, task: Task) -> Trial:
     """Fuse the recording, and judge each reading by its prediction."""
     assembly = Assembly(recording.config.with_values(task.values))
+    for each in assembly.sensors:
+        each.watched = False  # Each track that took over would make the cost jump.
     sensors, layout = recording.sensors, assembly.layout
     stamps = recording.stamps + np.array([each.offset for each in assembly.sensors])[sensors]
     every = np.array([task.thinning.get(index, 1) for index in range(len(assembly.sensors))])

@@ -159,3 +159,13 @@ def test_an_early_outlier_does_not_ruin_an_estimated_parameter_for_good():
     fall = simulate(scenario, 3, Faults(dropout=0.2, outliers=0.05))
     misses = evaluation.errors(fall, evaluation.fuse(fall, scenario.config()), ["altitude"])
     assert np.abs(misses[-10:]).max() < 50
+
+
+def test_students_weights_without_a_gate_do_not_lock_the_filter_out_either():
+    discounting = GPS | {"gate": 1.0, "robust": "student"}
+    fusion, outcomes, _ = run(lambda t, fix: fix + 200 * (t >= 30), gps=discounting)
+    *_, (_, x, y, _, _, _) = drive(60, turn=weave)
+    health = fusion.health["gps"]
+    assert all(outcome.fused for outcome in outcomes.values())
+    assert (health.recoveries, health.partly_fused) == (1, 0)
+    assert position_error(fusion, x + 200, y + 200) < 1.0

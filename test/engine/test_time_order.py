@@ -133,3 +133,10 @@ def test_a_time_offset_moves_the_stamp():
     fusion = make("constant", {"camera": {"type": "position", "time_offset": -0.25}})
     fusion.add("camera", stamp(1), [0.0, 0.0])
     assert fusion.stamp == stamp(0.75)
+
+
+def test_after_a_gap_too_long_to_predict_dead_reckoning_admits_that_it_is_lost():
+    fusion = make("wheeled", {"wheels": {"type": "velocity", "sigma": 0.01}})
+    for t in (0, 1, 7200):
+        fusion.add("wheels", stamp(t), [1.0, 0.0])
+    assert fusion.estimate().sigma("x") > 100

@@ -80,3 +80,23 @@ def test_odom_ignores_the_starting_pose_set_pose_reset_and_retuning():
 def test_the_frame_of_an_estimate_from_absolute_poses(mode, frame):
     config = parse_config({"publish_tf": mode, "sensors": {"slam": {"type": "pose"}}})
     assert Localiser(config, sends_tf=True).world_frame == frame
+
+
+def test_odom_goes_straight_on_through_a_compass_that_speaks_late():
+    sensors = {
+        "gps": {"type": "position", "sigma": 1},
+        "wheels": {"type": "velocity", "sigma": 0.01},
+        "imu": {"type": "imu", "sigma": 0.01},
+    }
+    config = parse_config({"model": {"type": "wheeled"}, "sensors": sensors})
+    localiser = Localiser(config, sends_tf=True)
+    for step in range(81):
+        imu = {"wz": 0.0} | ({"yaw": 2.5} if step > 40 else {})
+        localiser.feed(
+            [
+                Measurement("wheels", step * TICK, [1.0, 0.0], fields=("vx", "wz")),
+                Measurement("imu", step * TICK, list(imu.values()), fields=tuple(imu)),
+            ]
+        )
+        pose = localiser.pose_in_odom(step * TICK, None)
+        assert pose.pose() == pytest.approx((step / 20, 0, 0, 0, 0, 0), abs=0.06)

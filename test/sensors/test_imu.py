@@ -142,3 +142,34 @@ def test_a_yaw_with_an_arbitrary_zero_starts_at_the_origins_heading():
     for t, _, _, yaw, _, turn in drive(10, turn=weave):
         fusion.add("imu", stamp(t), [yaw + 2.9, turn])
     assert angle_error(fusion.estimate().value("yaw"), yaw) < 0.01
+
+
+ODOMETRY = {"wheels": {"type": "velocity", "sigma": 0.01}, "imu": {"type": "imu", "sigma": 0.01}}
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+def test_an_imu_that_gives_no_yaw_leaves_the_robot_driving_along_x_until_it_does(kind):
+    fusion = make("wheeled", ODOMETRY, filter=kind)
+    for count in range(200):
+        fusion.add("wheels", stamp(count / 10), [1.0, 0.0])
+        fusion.add("imu", stamp(count / 10), {"wz": 0.0, "yaw": 2.5 if count > 100 else None})
+        if count == 100:
+            assert position_error(fusion, 10.0, 0.0) < 0.05 and fusion.awaits_compass
+    assert fusion.estimate().value("yaw") == pytest.approx(2.5, abs=0.01)
+    assert position_error(fusion, 10 + 9.9 * math.cos(2.5), 9.9 * math.sin(2.5)) < 0.1
+    assert not fusion.health["imu"].partly_fused and not fusion.awaits_compass
+
+
+def test_a_bare_yaw_from_an_upside_down_device():
+    compass = {"type": "imu", "fuse": ["yaw"], "sigma": 0.01, "mount": [0, 0, 0, math.pi, 0, 0.5]}
+    fusion = make("wheeled", {"compass": compass})
+    fusion.add("compass", 0, [0.8])
+    assert fusion.estimate().value("yaw") == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", [0.01, [0.01], {"wz": 0.01}, {"wy": 0.01}])
+def test_a_unit_scale_reaches_the_axis_that_the_mount_turns_into_the_fused_one(scale):
+    gyro = {"type": "imu", "fuse": ["wz"], "sigma": 0.001, "mount": [0, 0, 0, math.pi / 2, 0, 0]}
+    fusion = make("wheeled", {"gyro": gyro | {"unit_scale": scale}})
+    fusion.add("gyro", 0, {"wx": 0.0, "wy": 10.0, "wz": 0.0})
+    assert fusion.estimate().value("yaw_rate") == pytest.approx(0.1, abs=1e-3)

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from support.drive import angle_error, drive, make, position_error, stamp, weave
 
 from kf_fusion import Outcome
+from kf_fusion.fields import POSE, TWIST
 
 
 def in_frame(x, y, yaw, origin):
@@ -140,3 +141,43 @@ def test_a_car_steers_by_its_wheelbase():
         fusion.add("wheels", stamp(t), [speed])
         fusion.add("wheel", stamp(t), [0.3])
     assert position_error(fusion, x, y) < 0.05
+
+
+@pytest.mark.parametrize("from_tf", [False, True])
+@pytest.mark.parametrize(
+    "angles", [(0, 0, math.pi / 2), (-math.pi / 2, 0, -math.pi / 2), (3, 1, 2)]
+)
+@pytest.mark.parametrize("kind", ["velocity", "pose"])
+def test_by_default_a_turned_odometer_gives_speed_and_turn_rate(kind, angles, from_tf):
+    mount, turn = [0.0, 0.0, 0.0, *angles], Rotation.from_euler("xyz", angles)
+    sensor = {"type": kind, "sigma": 0.01} | ({"mode": "differential"} if kind == "pose" else {})
+    fusion = make("wheeled", {"odometer": sensor if from_tf else sensor | {"mount": mount}})
+    fusion.sensors["odometer"].place(mount=mount)
+    for t, x, y, yaw, speed, rate in drive(10, turn=lambda t: 0.2):
+        twist = turn.inv().apply([[speed, 0, 0], [0, 0, rate]]).ravel()
+        pose = [x, y, 0.0, *(Rotation.from_euler("z", yaw) * turn).as_euler("xyz")]
+        values = zip(POSE, pose, strict=True) if kind == "pose" else zip(TWIST, twist, strict=True)
+        fusion.add("odometer", stamp(t), dict(values))
+    assert position_error(fusion, x, y) < 0.2
+
+
+def test_a_tilted_radar_on_level_ground_gives_the_true_speed():
+    fusion = make("wheeled", {"radar": {"type": "radar_velocity", "mount": [0, 0, 0, 0, 0.5, 0]}})
+    bearing, elevation = np.random.default_rng(0).uniform([-1, 0.35], [1, 0.65], (60, 2)).T
+    closing = np.cos(elevation) * np.cos(bearing) * math.cos(0.5) + np.sin(elevation) * math.sin(
+        0.5
+    )
+    fusion.add("radar", 0, np.column_stack([bearing, elevation, -2.0 * closing]))
+    assert fusion.estimate().value("speed") == pytest.approx(2.0, abs=0.01)
+
+
+def test_a_relative_poses_covariance_turns_with_its_frame():
+    sigmas = []
+    for ahead in ([1.0, 0.0], [0.0, 1.0]):
+        fusion = make("wheeled", {"slam": {"type": "pose", "mode": "relative"}})
+        variances = [*(4.0 * along + 1e-4 for along in ahead), 1e-4]
+        for count in range(30):
+            pose = [*(count / 10 * along for along in ahead), math.atan2(ahead[1], ahead[0])]
+            fusion.add("slam", stamp(count / 10), pose, variances)
+        sigmas.append([fusion.estimate().sigma(axis) for axis in "xy"])
+    assert sigmas[1] == pytest.approx(sigmas[0]) and sigmas[0][0] > 10 * sigmas[0][1]
