@@ -5,6 +5,7 @@ from scipy.linalg.blas import dgemm
 from kf_fusion.arrays import Array
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.kalman import KalmanFilter
+from kf_fusion.filters.problem import Problem
 
 # dgemm(a, A, B, b, C, transpose A, transpose B, in place) is C = a A B + b C in one call, which
 # halves the time of a step. It wants Fortran order, so it is given the transposes.
@@ -13,6 +14,10 @@ from kf_fusion.filters.kalman import KalmanFilter
 class ExtendedFilter(KalmanFilter):
     """Linearises the model and each sensor at the mean."""
 
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._jacobian_transposed, self._scratch_transposed = self.jacobian.T, self.scratch.T
+
     def predict(self, dt: float) -> None:
         """x = f(x), P = F P F' + Q."""
         slots, covariance, (jacobian, noise) = self.slots, self.covariance, self.transition_outputs
@@ -20,8 +25,9 @@ class ExtendedFilter(KalmanFilter):
         if self.layout.angles:
             self.layout.wrap(self.row)
         self.jacobian.dot(covariance, self.scratch)
-        covariance[:] = self.noise
-        dgemm(1.0, self.jacobian.T, self.scratch.T, 1.0, covariance.T, 1, 0, 1)
+        covariance[...] = self.noise
+        left, right = self._jacobian_transposed, self._scratch_transposed
+        dgemm(1.0, left, right, 1.0, self._transposed, 1, 0, 1)
 
     def carried(self, before: Array) -> Array:
         """F P."""
@@ -48,7 +54,7 @@ class ExtendedFilter(KalmanFilter):
 
         Unlike P - K H P it stays positive semi-definite when a precise reading meets a vague prior.
         """
-        gain, transposed = gate.gain.T, self.covariance.T
-        dgemm(-1.0, gain, gate.cross.T, 1.0, transposed, 0, 1, 1)
-        rest = dgemm(-1.0, gain, gate.noise.T, 1.0, gate.response.dot(self.covariance).T, 0, 0, 1)
+        (gain, cross, noise), transposed = gate.transposes, self._transposed
+        dgemm(-1.0, gain, cross, 1.0, transposed, 0, 1, 1)
+        rest = dgemm(-1.0, gain, noise, 1.0, gate.response.dot(self.covariance).T, 0, 0, 1)
         dgemm(-1.0, rest, gain, 1.0, transposed, 0, 1, 1)

@@ -37,6 +37,7 @@ class Gate:
         self.flat_response = self.response.ravel().data
         #: Transposed, with one row for each component.
         self.gain = np.zeros((count, layout.size))
+        self.transposes = self.gain.T, self.cross.T, self.noise.T
         self._total, self._identity = np.zeros((count, count)), np.eye(count)
         self._views: Any = data.data, self.innovation.data, self._total.data, result.data
         self._tuning: Any = channel.tuning.data

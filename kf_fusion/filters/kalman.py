@@ -60,7 +60,7 @@ class KalmanFilter(ABC):
     def step(self, before: Array, after: Array, dt: float, channel: int, payload: bytes) -> int:
         """Predict by dt, then update. Only a step that did not fail leaves `after` usable."""
         layout, slots, problem = self.layout, self.slots, self.problem
-        self.row[:] = before
+        self.row[...] = before
         slots[layout.result + DOF], time, status = 0.0, slots[layout.time], PREDICTED
         try:
             count, last = sub_steps(time, dt, problem.max_step, problem.fixed_step)
@@ -73,11 +73,11 @@ class KalmanFilter(ABC):
                 status = self.update(gate)
         except (ArithmeticError, ValueError, RuntimeWarning):
             return FAILED
-        self.scratch[:] = self._transposed
+        self.scratch[...] = self._transposed
         dscal(0.5, daxpy(self._flat_scratch, self._flat))
         if not ddot(self._belief, self._belief) < MAX_MAGNITUDE**2:
             return FAILED
-        after[:] = self.row
+        after[...] = self.row
         return status + INDEFINITE if min(self._variances.tolist()) < 0.0 else status
 
     def advance(self, dt: float) -> None:

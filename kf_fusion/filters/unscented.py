@@ -67,7 +67,7 @@ class UnscentedFilter(KalmanFilter):
         shift, gate.spread = self._moments(deviations)
         gate.predicted = (shift + gate.predicted).tolist()
         gate.response = deviations.T
-        gate.cross = self._weight * deviations.T.dot(self._offsets)
+        np.multiply(self._weight, deviations.T.dot(self._offsets), gate.cross)
 
     def correct_covariance(self, gate: Gate) -> None:
         """The scatter of the corrected points plus K R K': Joseph's form for sigma points."""
