@@ -20,7 +20,7 @@ def rows() -> Iterator[Row]:
         ]
         subjects = [Subject(rig, "peer").start_peer("filterpy"), *ours]
         for subject in ours:
-            subject.await_backend()
+            subject.await_ready()
         rig.drive(subjects, SETTLING)
         before = [(subject.cpu_seconds(), subject.output.empty())[0] for subject in subjects]
         rig.drive(subjects, SECONDS)

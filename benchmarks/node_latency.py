@@ -32,7 +32,7 @@ def rows() -> Iterator[Row]:
     with open_rig() as rig:
         ours = Subject(rig, "ours").start_ours({"publish_on_measurement": True})
         subjects = [ours, Subject(rig, "peer").start_peer("relay")]
-        ours.await_backend()
+        ours.await_ready()
         rig.drive(subjects, SETTLING)
         for subject in subjects:
             subject.imu_stamps = []

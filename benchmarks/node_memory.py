@@ -12,12 +12,12 @@ def rows() -> Iterator[Row]:
     """One row for each variant, beside a bare rclpy node."""
     with open_rig() as rig:
         warming = Subject(rig, "warming").start_ours()
-        warming.await_backend()
+        warming.await_ready()
         warming.process.close()
         peer = Subject(rig, "peer").start_peer("relay")
         for number, (name, (no_numba, limit)) in enumerate(VARIANTS.items()):
             ours = Subject(rig, f"ours{number}").start_ours(KF_FUSION_NO_NUMBA=no_numba)
-            ours.await_backend()
+            ours.await_ready()
             rig.drive([ours, peer], SETTLING)
             our, bare = ours.megabytes(), peer.megabytes()
             ours.process.close()

@@ -20,7 +20,7 @@ def rows() -> Iterator[Row]:
     best, limit = 0.0, "the highest tried"
     with open_rig() as rig:
         ours = Subject(rig, "ours").start_ours()
-        ours.await_backend()
+        ours.await_ready()
         rig.drive([ours], SETTLING)
         before, ours.sent = rig.counts(ours), 0
         for copies in IMU_COPIES:

@@ -65,8 +65,8 @@ class Subject:
         self.process = self._rig.graph.start(sys.executable, *words, OPENBLAS_NUM_THREADS="1")
         return self
 
-    def await_backend(self) -> None:
-        """Wait until the fusion node has settled on a filter."""
+    def await_ready(self) -> None:
+        """Wait until the fusion node has settled on a filter, and can hear the robot."""
         deadline = time.monotonic() + COMPILE_TIMEOUT
         while not any(
             f"Using the {kind} filter" in self.process.output for kind in ("compiled", "NumPy")
@@ -74,6 +74,11 @@ class Subject:
             if not self.process.running or time.monotonic() > deadline:
                 raise RuntimeError(f"the node did not start:\n{self.process.output}")
             time.sleep(0.1)
+        # Discovery can take longer than a warm start, and what is sent before it ends is lost.
+        self._rig.graph.until(
+            lambda: all(each.get_subscription_count() for each in self.publishers.values()),
+            "the node's subscriptions",
+        )
 
     def send(self, topic: str, stamp: int, data: bytes) -> None:
         """Publish a message under a new stamp."""

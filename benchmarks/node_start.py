@@ -25,7 +25,7 @@ def rows() -> Iterator[Row]:
     """The quickest of each, because DDS's discovery now and then adds seconds to either."""
     with open_rig() as rig:
         warming = Subject(rig, "warming").start_ours()
-        warming.await_backend()
+        warming.await_ready()
         warming.process.close()
         pairs = [
             (

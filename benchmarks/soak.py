@@ -74,7 +74,7 @@ def live(minutes: float) -> Row:
     memory, checks, parts = [], [], max(PARTS, math.ceil(minutes))
     with open_rig() as rig:
         ours = Subject(rig, "ours").start_ours()
-        ours.await_backend()
+        ours.await_ready()
         rig.drive([ours], SETTLING)
         for _ in range(parts):
             rig.drive([ours], 60 * minutes / parts)
