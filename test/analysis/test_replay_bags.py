@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import numpy as np
@@ -132,6 +133,13 @@ def test_a_written_bag_is_listed_replayed_and_scored(tmp_path):
     assert results.summary["scores"]["estimate"]["rmse"] == pytest.approx(3.0, abs=0.01)
 
 
+def bytes_held():
+    gc.collect()  # also empties Python's free lists, whose size depends on earlier tests
+    # The bag reader's chunk of 1 MB comes and goes.
+    others = [tracemalloc.Filter(False, path) for path in ("*/rosbags/*", tracemalloc.__file__)]
+    return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(others).traces)
+
+
 def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 100)
     monkeypatch.setattr(digest, "POINTS", 20)
@@ -139,11 +147,7 @@ def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
 
     def add_and_measure(self, block):
         add(self, block)
-        ours = tracemalloc.Filter(False, "*/rosbags/*")  # its chunk of 1 MB comes and goes
-        snapshot = (
-            tracemalloc.take_snapshot().filter_traces([ours]) if len(held) in (9, 39) else None
-        )
-        held.append(snapshot and sum(trace.size for trace in snapshot.traces))
+        held.append(bytes_held() if len(held) in (9, 39) else None)
 
     monkeypatch.setattr(digest.Digest, "add", add_and_measure)
     write_bag(tmp_path / "bag", {"robot/camera": bags.POINT}, points(4500))
