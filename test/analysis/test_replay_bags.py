@@ -7,7 +7,7 @@ import pytest
 from support import bags
 from support.commands import CAMERA, Results, csv_text, kf_fusion, write_config, write_log
 
-from kf_fusion.analysis import blocks, digest
+from kf_fusion.analysis import blocks, course, digest
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_writer import write_bag
 from kf_fusion.logs.log import Stream
@@ -143,6 +143,7 @@ def bytes_held():
 def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 100)
     monkeypatch.setattr(digest, "POINTS", 20)
+    monkeypatch.setattr(course, "POINTS", 20)
     add, held = digest.Digest.add, []
 
     def add_and_measure(self, block):
