@@ -44,14 +44,14 @@ class Orientation:
         `world` turns the device's world into ours, and is None if neither it nor the mount turns.
         """
         present = [math.isfinite(angle) for angle in angles]
-        usual = 0.0, 0.0, 0.0
-        if world is not None and not (present[0] and present[1]):
-            # The device's roll and pitch on a level robot.
-            usual = *euler_from_matrix(world.T.dot(self._sensor.mount.rotation))[:2], 0.0
-        roll, pitch, yaw = (a if ok else b for a, ok, b in zip(angles, present, usual, strict=True))
-        context = LEVEL
+        yaw, context = angles[2], LEVEL
         if any(present) and (self._spatial or world is not None):
-            body = matrix_from_euler(roll, pitch, yaw)
+            usual = 0.0, 0.0, 0.0
+            if world is not None and not (present[0] and present[1]):
+                # The device's roll and pitch on a level robot.
+                usual = *euler_from_matrix(world.T.dot(self._sensor.mount.rotation))[:2], 0.0
+            filled = (a if ok else b for a, ok, b in zip(angles, present, usual, strict=True))
+            body = matrix_from_euler(*filled)
             if world is not None:
                 body = world.dot(body).dot(self._sensor.mount.rotation.T)
             context = body.ravel().tolist()
