@@ -36,9 +36,14 @@ class Gating(Enum):
         """The keys to set."""
         if sensor.settings.gate >= self.value:
             return {}
-        unguarded = self is Gating.NONE and sensor.settings.robust == "none"
+        unguarded = self is Gating.NONE and _needs_stand_in(sensor)
         robust = "huber" if unguarded else sensor.settings.robust
         return {f"{sensor.key}.gate": self.value, f"{sensor.key}.robust": robust}
+
+
+def _needs_stand_in(sensor: Sensor[Any]) -> bool:
+    """Whether its gate is its only guard against outliers."""
+    return bool(sensor.settings.gate < 1.0 and sensor.settings.robust == "none")
 
 
 class Objective:
@@ -64,9 +69,7 @@ class Objective:
     @property
     def has_stand_in_weights(self) -> bool:
         """Whether some sensor gets Huber's weights only while its gate is off."""
-        return any(
-            each.settings.gate < 1.0 and each.settings.robust == "none" for each in self._sensors
-        )
+        return any(map(_needs_stand_in, self._sensors))
 
     def begin(self, setting: Setting, thinning: dict[int, int]) -> None:
         """Whatever the filter compares under this setting counts from now on, for every setting."""
