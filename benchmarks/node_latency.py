@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.node_rig import SETTLING, Subject, open_rig
 from benchmarks.rows import Row, print_rows
 from kf_fusion.arrays import Array
-from kf_fusion.live.feed import Arrival
 from kf_fusion.messages.cdr import byte_order, read_header
+from kf_fusion.messages.topic_state import Arrival
 
 SECONDS = 30.0
 #: The outputs are collected this many times, before their queue is full.

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kf_fusion.engine.estimate import Estimate
     from kf_fusion.engine.fusion import Fusion
+    from kf_fusion.engine.loop.counters import Health
     from kf_fusion.engine.odometry import Odometry
-    from kf_fusion.engine.tally import Health
     from kf_fusion.errors import ConfigError, FusionError
     from kf_fusion.measurement import Outcome
     from kf_fusion.plugins.base import MotionModel, SensorModel
@@ -33,7 +33,7 @@ _MODULES = {
     "Estimate": "engine.estimate",
     "Fusion": "engine.fusion",
     "FusionError": "errors",
-    "Health": "engine.tally",
+    "Health": "engine.counter",
     "MotionModel": "plugins.base",
     "Odometry": "engine.odometry",
     "Outcome": "measurement",

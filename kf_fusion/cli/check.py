@@ -4,8 +4,8 @@ import argparse
 import logging
 from pathlib import Path
 
-from kf_fusion.analysis.fit import mounting_findings, unusable_sensors
 from kf_fusion.config import Config, load_config
+from kf_fusion.diagnosis.recording_checks import mounting_findings, unusable_sensors
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log

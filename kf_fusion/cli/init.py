@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from kf_fusion.files.staging import refuse_overwriting
+from kf_fusion.init_config.drafting import draft_config
 from kf_fusion.logs.opening import open_log
-from kf_fusion.survey.drafting import draft_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

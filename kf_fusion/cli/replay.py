@@ -9,16 +9,16 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from kf_fusion.analysis.exports import WRITERS
-from kf_fusion.analysis.findings import remarks_on
-from kf_fusion.analysis.replay import ESTIMATE, SMOOTHED, Replay
-from kf_fusion.analysis.report.page import report
-from kf_fusion.analysis.summary import summary, terminal_lines
 from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
 from kf_fusion.files.staging import refuse_overwriting, staged_folder
 from kf_fusion.logs.log import Progress
 from kf_fusion.logs.opening import open_log
+from kf_fusion.replay.exports import WRITERS
+from kf_fusion.replay.findings import remarks_on
+from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay
+from kf_fusion.replay.summary import summary, terminal_lines
+from kf_fusion.report.page import report
 
 SUMMARY, REPORT = "summary.json", "report.html"
 ON_REQUEST = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ANGLES
-from kf_fusion.sensors.placement import LARGEST_ANGLE
+from kf_fusion.sensors.base.placement import LARGEST_ANGLE
 
 if TYPE_CHECKING:
     from kf_fusion.config.root import Config

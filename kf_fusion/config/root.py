@@ -10,14 +10,14 @@ from kf_fusion.config.checks import check_config, refuse_robot_localization
 from kf_fusion.config.keys import assign, flatten, unflatten
 from kf_fusion.config.node_settings import NodeSettings
 from kf_fusion.errors import ConfigError, suggestion
-from kf_fusion.filters.gh import Gains
 from kf_fusion.models import MODELS, ModelSettings, PluginModel
 from kf_fusion.plugins.loading import MODEL_GROUP, SENSOR_GROUP, registered
 from kf_fusion.sensors import SENSORS, SensorSettings
-from kf_fusion.sensors.datum import DatumSettings
+from kf_fusion.sensors.base.datum import DatumSettings
 from kf_fusion.sensors.plugin import PluginSettings
 from kf_fusion.settings import parse_settings, setting
 from kf_fusion.settings.parsing import as_mapping
+from kf_fusion.textbook.gh import Gains
 
 FILTERS = ("kf", "ekf", "ukf", "linearized", "gh", "histogram")
 MAX_SENSORS = 100

@@ -1,1 +1,1 @@
-"""Fusion: start-up, time order and rewind, recovery and health."""
+"""The fusion engine. `Fusion` is its public face, and `Engine` serves the rest of the package."""

@@ -9,21 +9,21 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config, load_config, parse_config
-from kf_fusion.engine.assembly import Assembly
-from kf_fusion.engine.backend import Backend
+from kf_fusion.engine.compiling.backend import Backend
+from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
-from kf_fusion.engine.forecast import Forecast
+from kf_fusion.engine.loop.counters import Health, SensorCounters
+from kf_fusion.engine.loop.forecast import Forecast
+from kf_fusion.engine.loop.timeline import LEAP, NOTHING, Timeline
+from kf_fusion.engine.loop.tracker import Step, Tracker, step_of
 from kf_fusion.engine.odometry import Odometry, OdometryReader
-from kf_fusion.engine.prior import KNOWN_HEADING
-from kf_fusion.engine.stepper import Event
-from kf_fusion.engine.tally import Health, Tally
-from kf_fusion.engine.timeline import LEAP, NOTHING, Timeline
-from kf_fusion.engine.tracker import Step, Tracker, step_of
+from kf_fusion.engine.startup.prior import KNOWN_HEADING
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
 from kf_fusion.rotations import Triple
-from kf_fusion.sensors.datum import Datum
+from kf_fusion.sensors.base.datum import Datum
 from kf_fusion.settings.parsing import as_mapping, parse_number
 
 _FUSED = Outcome.FUSED
@@ -39,8 +39,10 @@ class Fusion:
         config = config if isinstance(config, Config) else parse_config(config)
         self._install(build_tracker(config, None))
         layout = self._assembly.layout
-        self._tallies = {name: Tally(sensor, layout) for name, sensor in self._sensors.items()}
-        self._timeline = Timeline(self._tracker, list(self._tallies.values()), config.history)
+        self._counters = {
+            name: SensorCounters(sensor, layout) for name, sensor in self._sensors.items()
+        }
+        self._timeline = Timeline(self._tracker, list(self._counters.values()), config.history)
         self._steps = self._timeline.steps
         self._route()
         if config.compiled if compiled is None else compiled:
@@ -65,7 +67,7 @@ class Fusion:
         `values` are in the order of the sensor's fields, or are a dict by name; NaN or None is
         missing. `covariance` is their variances or their matrix. `id` is the anchor or satellite.
         """
-        prepare, index, offset, size, tally = self._routes.get(sensor) or self._no_such(sensor)
+        prepare, index, offset, size, counter = self._routes.get(sensor) or self._no_such(sensor)
         name = "" if id is None else f"{id:.15g}" if isinstance(id, float) else str(id)
         stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
         try:
@@ -87,9 +89,9 @@ class Fusion:
                 self._steps.append(
                     tuple.__new__(Step, (stamp, index, name, payload, _FUSED, row, None))
                 )
-                tally.fused += 1
-                tally.last_fused = stamp
-                tally.recent.append(row)
+                counter.fused += 1
+                counter.last_fused = stamp
+                counter.recent.append(row)
                 self._timeline.release(last_stamp)
                 return _FUSED
         return self._timeline.insert(Event(whole_stamp(stamp), index, name, payload), None)
@@ -148,7 +150,7 @@ class Fusion:
     @property
     def health(self) -> dict[str, Health]:
         """What has become of each sensor's measurements so far."""
-        return {name: tally.health() for name, tally in self._tallies.items()}
+        return {name: counter.health() for name, counter in self._counters.items()}
 
     @property
     def backend(self) -> str:
@@ -194,7 +196,7 @@ class Fusion:
                 index,
                 sensor.offset,
                 sensor.ordinary_size,
-                self._tallies[name],
+                self._counters[name],
             )
             for index, (name, sensor) in enumerate(self._sensors.items())
         }

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from kf_fusion.config import Config
+from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.fusion import Fusion, build_tracker
-from kf_fusion.engine.stepper import Event
+from kf_fusion.engine.loop.timeline import NOTHING
+from kf_fusion.engine.loop.tracker import Step, Tracker
 from kf_fusion.engine.table import StepTable, step_table
-from kf_fusion.engine.timeline import NOTHING
-from kf_fusion.engine.tracker import Step, Tracker
 from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
@@ -32,7 +32,7 @@ class Engine(Fusion):
     ) -> None:
         super().__init__(config, compiled=compiled)
         self._timeline.on_step = on_step
-        self.tallies = self._tallies
+        self.counters = self._counters
 
     def feed(self, measurement: Measurement) -> Outcome:
         """Add a measurement, or skip it if its source found fault with it."""
@@ -43,9 +43,9 @@ class Engine(Fusion):
 
     def skip(self, sensor: str, stamp: int | None, reason: Outcome) -> Outcome:
         """Count a measurement that is of no use. With a stamp, prediction goes on to it."""
-        _, index, offset, _, tally = self._routes.get(sensor) or self._no_such(sensor)
+        _, index, offset, _, counter = self._routes.get(sensor) or self._no_such(sensor)
         if stamp is None:
-            tally.count(reason)
+            counter.count(reason)
             return reason
         return self._timeline.insert(Event(whole_stamp(stamp + offset), index, "", b""), reason)
 
@@ -102,7 +102,7 @@ class Engine(Fusion):
             )
         for sensor, former in zip(new.sensors, old.sensors, strict=True):
             sensor.place(former.mount.pose, former.site.pose)
-            sensor.assumed_noise, self.tallies[sensor.name].sensor = former.assumed_noise, sensor
+            sensor.assumed_noise, self.counters[sensor.name].sensor = former.assumed_noise, sensor
         was_compiled, was_compiling = self.backend == "numba", self._backend.pending
         self._install(tracker)
         self._timeline.tracker, self._timeline.window = tracker, round(config.history * NANOSECONDS)

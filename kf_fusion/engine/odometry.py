@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.assembly import Assembly
+from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.equations import vectors
 from kf_fusion.equations.store import generated_module
 from kf_fusion.rotations import Quaternion, Triple

@@ -6,7 +6,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.tracker import Step
+from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.filters.kalman import KalmanFilter
 from kf_fusion.filters.rts import smooth_back, surprise

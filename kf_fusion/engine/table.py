@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.assembly import Assembly
-from kf_fusion.engine.tracker import Step
+from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.measurement import Outcome
 

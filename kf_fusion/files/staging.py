@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.errors import FusionError
-from kf_fusion.files.spare import keep_if_different
+from kf_fusion.files.backup import keep_if_different
 
 SCRATCH = ".partial-"
 

@@ -1,1 +1,1 @@
-"""What running on a robot adds to the engine: time, queues, odom, diagnoses. Needs no ROS."""
+"""What running on a robot adds to the engine: clocks, queues, odom and restarts. Needs no ROS."""

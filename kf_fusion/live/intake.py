@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from kf_fusion.config import Config
-from kf_fusion.live.feed import Arrival, Feed, thinned
+from kf_fusion.live.clocks import Timekeeper
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.timekeeper import Timekeeper
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.mounts import Whereabouts
 from kf_fusion.messages.stamps import LEAD, Clocks
+from kf_fusion.messages.topic_state import Arrival, Feed, thinned
 from kf_fusion.messages.transforms import TransformTree
 
 #: Real seconds for which a message may wait for /clock to reach its stamp.

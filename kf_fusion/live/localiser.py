@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from kf_fusion.config import Config, parse_config
+from kf_fusion.diagnosis.physical_checks import Inspector
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSE, POSITION
-from kf_fusion.live.inspections import Inspector
 from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.mounts import Frames

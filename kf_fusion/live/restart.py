@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.engine.checkpoint import (
     Checkpoint,
     CheckpointError,
@@ -13,8 +14,7 @@ from kf_fusion.engine.checkpoint import (
     save_checkpoint,
 )
 from kf_fusion.errors import ConfigError
-from kf_fusion.files.spare import put_aside
-from kf_fusion.live.diagnoses import Diagnosis, Finding
+from kf_fusion.files.backup import put_aside
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import NANOSECONDS

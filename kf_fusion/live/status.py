@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from kf_fusion.engine.tally import NIS_MEMORY
-from kf_fusion.live.diagnoses import Diagnosis, Finding, Level
-from kf_fusion.live.feed import Feed
-from kf_fusion.live.feed_findings import feed_findings
-from kf_fusion.live.inspections import datum_findings
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
+from kf_fusion.diagnosis.physical_checks import datum_findings
+from kf_fusion.diagnosis.topic_checks import feed_findings
+from kf_fusion.engine.loop.counters import NIS_MEMORY
+from kf_fusion.live.clocks import Timekeeper
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.timekeeper import Timekeeper
 from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.messages.topic_state import Feed
 from kf_fusion.messages.transforms import TransformTree
 
 #: Rates and shares are taken over this many reports.
@@ -97,15 +97,15 @@ class Monitor:
         return statuses
 
     def _total(self, name: str) -> _Totals:
-        tally, feeds = self._world.tallies[name], self._feeds[name]
-        outcomes = Counter({Outcome.FUSED.value: tally.fused, **tally.dropped})
+        counter, feeds = self._world.counters[name], self._feeds[name]
+        outcomes = Counter({Outcome.FUSED.value: counter.fused, **counter.dropped})
         outcomes += Counter({Outcome.OVERLOAD.value: sum(feed.lost for feed in feeds)})
         messages = sum(feed.messages for feed in feeds)
-        return _Totals(time.monotonic(), messages, tally.assumed_noise, outcomes)
+        return _Totals(time.monotonic(), messages, counter.assumed_noise, outcomes)
 
     def _is_dead_reckoning(self, now: int) -> bool:
         def is_fresh(name: str) -> bool:
-            last = self._world.tallies[name].last_fused
+            last = self._world.counters[name].last_fused
             patience = min(feed.patience() for feed in self._feeds[name])
             return last is not None and now - last < patience * NANOSECONDS
 
@@ -159,8 +159,8 @@ class Monitor:
         yield from self._drop_findings(name, recent)
         if last.assumed_noise > first.assumed_noise:
             yield Diagnosis.NOISE_ASSUMED(sensor=name)
-        elif recent and self._world.tallies[name].compared >= NIS_MEMORY:
-            ratio = math.sqrt(self._world.tallies[name].nis)
+        elif recent and self._world.counters[name].compared >= NIS_MEMORY:
+            ratio = math.sqrt(self._world.counters[name].nis)
             if ratio > HIGHEST_FIT:
                 yield Diagnosis.NOISE_UNDERSTATED(ratio=ratio, sensor=name)
             elif ratio < LOWEST_FIT:
@@ -182,7 +182,7 @@ class Monitor:
                 )
 
     def _sensor_values(self, name: str) -> dict[str, str]:
-        tally, feeds = self._world.tallies[name], self._feeds[name]
+        counter, feeds = self._world.counters[name], self._feeds[name]
         first, last = self._totals[name][0], self._totals[name][-1]
         dropped = {k: str(v) for k, v in sorted(last.outcomes.items()) if k != Outcome.FUSED.value}
         return {
@@ -191,8 +191,8 @@ class Monitor:
             "latency": f"{max(feed.latency for feed in feeds) / NANOSECONDS:.4f}",
             "received": str(last.outcomes.total()),
             "fused": str(last.outcomes[Outcome.FUSED.value]),
-            "partly_fused": str(tally.partly_fused),
+            "partly_fused": str(counter.partly_fused),
             **dropped,
-            "recoveries": str(tally.recoveries),
-            "nis": f"{tally.nis:.2f}" if tally.compared else "",
+            "recoveries": str(counter.recoveries),
+            "nis": f"{counter.nis:.2f}" if counter.compared else "",
         }

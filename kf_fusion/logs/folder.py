@@ -17,7 +17,7 @@ from kf_fusion.logs.side_files import SIDE_FILES, find_table, tables_in
 from kf_fusion.logs.tables.headings import spell
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS, Measurement
-from kf_fusion.sensors.sensor import Sensor
+from kf_fusion.sensors.base.sensor import Sensor
 
 #: What replay writes, perhaps into the log's own folder.
 RESULTS = ("estimate", "smoothed")

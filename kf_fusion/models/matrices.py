@@ -11,12 +11,12 @@ from kf_fusion.arrays import Array
 from kf_fusion.equations.system import Block, System
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters.covariance import upper_root
-from kf_fusion.filters.van_loan import van_loan
 from kf_fusion.models.motion import Motion, body_by_names
 from kf_fusion.models.named_states import NamedStates, declare, native_motion, require_states
 from kf_fusion.plugins.base import MotionModel
 from kf_fusion.settings import setting
 from kf_fusion.settings.matrix import MatrixSetting, read_covariance, read_matrix
+from kf_fusion.textbook.van_loan import van_loan
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.equations.system import MAX_STATES, System
 from kf_fusion.errors import ConfigError
-from kf_fusion.filters.discrete_bayes import bayes_predict
 from kf_fusion.models.motion import ModelSettings, Motion
 from kf_fusion.models.named_states import SHORTEST_STEP, native_motion
 from kf_fusion.plugins.base import MotionModel
 from kf_fusion.settings import setting
+from kf_fusion.textbook.discrete_bayes import bayes_predict
 
 
 @dataclass(frozen=True, kw_only=True)

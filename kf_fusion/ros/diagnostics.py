@@ -5,10 +5,10 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 
-from kf_fusion.live.diagnoses import Finding, Level
+from kf_fusion.diagnosis.catalogue import Finding, Level
 from kf_fusion.live.status import Status
 from kf_fusion.messages.cdr import Writer
-from kf_fusion.ros.outlet import Outlet
+from kf_fusion.ros.publisher import Outlet
 
 #: Seconds before a finding that lasts is logged again.
 REPEAT = {Level.OK: 600.0, Level.WARN: 30.0, Level.ERROR: 10.0}

@@ -7,15 +7,15 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.engine.odometry import Odometry
-from kf_fusion.live.diagnoses import Diagnosis, Finding
-from kf_fusion.live.feed import Feed
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import ForeignOdom, pose_of
 from kf_fusion.messages.outputs import encode_transforms
+from kf_fusion.messages.topic_state import Feed
 from kf_fusion.messages.transforms import Link, Transform, TransformTree, decode_transforms
 from kf_fusion.ros.mailbox import Mailbox
-from kf_fusion.ros.outlet import Outlet
+from kf_fusion.ros.publisher import Outlet
 
 #: The depths that tf2_ros uses.
 DEPTH = 100

@@ -10,11 +10,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kf_fusion.config import Config
 from kf_fusion.errors import ConfigError
-from kf_fusion.live.feed import Feed
 from kf_fusion.live.intake import Intake
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.sources import Source, invalid_topic
+from kf_fusion.messages.topic_state import Feed
 from kf_fusion.ros.mailbox import Mailbox
 from kf_fusion.ros.message_types import message_class
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
-from kf_fusion.live.feed import Arrival
+from kf_fusion.messages.topic_state import Arrival
 
 
 class Unwatched(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]

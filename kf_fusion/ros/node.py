@@ -7,7 +7,7 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from kf_fusion.live.diagnoses import Diagnosis
+from kf_fusion.diagnosis.catalogue import Diagnosis
 from kf_fusion.live.status import Monitor, Status
 from kf_fusion.ros import parameters
 from kf_fusion.ros.controls import Controls

@@ -9,13 +9,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
 from kf_fusion.config import Config
+from kf_fusion.diagnosis.catalogue import Finding
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.errors import FusionError
-from kf_fusion.live.diagnoses import Finding
+from kf_fusion.live.clocks import SimulatedTime, Timekeeper, WallTime
 from kf_fusion.live.intake import Intake
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.restart import Restart
-from kf_fusion.live.timekeeper import SimulatedTime, Timekeeper, WallTime
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import decode_clock
 from kf_fusion.messages.sources import sources_of

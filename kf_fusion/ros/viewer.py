@@ -13,12 +13,12 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from kf_fusion.engine.odometry import Odometry
-from kf_fusion.filters.gaussians import covariance_ellipse
-from kf_fusion.live.feed import Feed
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.sketch import places
+from kf_fusion.live.markers import places
 from kf_fusion.measurement import NANOSECONDS, Measurement
-from kf_fusion.ros.outlet import Outlet
+from kf_fusion.messages.topic_state import Feed
+from kf_fusion.ros.publisher import Outlet
+from kf_fusion.textbook.gaussians import covariance_ellipse
 
 PATH_POSES, SENSOR_POINTS, ELLIPSE_POINTS = 1000, 200, 48
 ESTIMATE_HUE, ANCHOR_HUE = 0.6, 0.15

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from kf_fusion.filters.gaussians import covariance_ellipse
 from kf_fusion.scenarios.evaluation import Estimates, errors, score
 from kf_fusion.scenarios.simulation import Simulation
 from kf_fusion.scenarios.world import Track
+from kf_fusion.textbook.gaussians import covariance_ellipse
 
 TRUTH, RAW, FUSED = "#222222", "#e69f00", "#0072b2"
 ELLIPSES = 10

@@ -1,5 +1,6 @@
 """Sensors. Each kind is a settings class, and a `Sensor` that holds its equations."""
 
+from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.sensors.control import ControlSettings
 from kf_fusion.sensors.detector import DetectorSettings
 from kf_fusion.sensors.equations import EquationsSettings
@@ -11,7 +12,6 @@ from kf_fusion.sensors.pseudorange import PseudorangeSettings
 from kf_fusion.sensors.radar import RadarSettings
 from kf_fusion.sensors.radar_velocity import RadarVelocitySettings
 from kf_fusion.sensors.range import RangeBearingSettings, RangeSettings
-from kf_fusion.sensors.settings import SensorSettings
 from kf_fusion.sensors.state import StateSettings
 from kf_fusion.sensors.velocity import VelocitySettings
 

@@ -12,9 +12,9 @@ from kf_fusion.equations.system import slot
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.calibration import SensorErrors
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.sensors.base.error_model import SensorErrors
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 
 #: The longest sub-step, in seconds, and so how closely a time-out is kept.

@@ -12,9 +12,9 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.measurement import Outcome
 from kf_fusion.models.matrices import combination
 from kf_fusion.models.ring import Moves
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Calibration, SensorSettings
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Calibration, SensorSettings
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from kf_fusion.equations.system import claim_name, define_scope
-from kf_fusion.sensors.custom import CustomSensor
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.sensors.base.custom import CustomSensor
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 

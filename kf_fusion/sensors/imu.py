@@ -14,10 +14,10 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.measurement import Outcome
 from kf_fusion.rotations import matrix_from_euler
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.orientation import Orientation
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Conventions, SensorSettings, per_component
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.orientation import Orientation
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Conventions, SensorSettings, per_component
 from kf_fusion.settings import setting
 
 #: A compass near steel stays wrong for a long time.

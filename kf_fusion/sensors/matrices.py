@@ -8,10 +8,10 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.models.matrices import combination
-from kf_fusion.sensors.custom import CustomSensor
-from kf_fusion.sensors.noise import is_definite
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.sensors.base.custom import CustomSensor
+from kf_fusion.sensors.base.noise import is_definite
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 from kf_fusion.settings.matrix import MatrixSetting, read_covariance, read_matrix

@@ -11,9 +11,9 @@ from kf_fusion.filters.layout import Layout
 from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.plugins.base import SensorModel, numerical_jacobian
 from kf_fusion.plugins.loading import SENSOR_GROUP, checked_call, create_plugin, forgiving
-from kf_fusion.sensors.custom import CustomSensor
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.sensors.base.custom import CustomSensor
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 
 

@@ -15,13 +15,13 @@ from kf_fusion.equations.system import slot
 from kf_fusion.fields import ANGLES, POSE, POSITION, TWIST
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.field_map import FieldMap
-from kf_fusion.sensors.mixing import Mixing
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.orientation import Orientation
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Conventions, SensorSettings
-from kf_fusion.sensors.twist import twist_equations, twist_rates
+from kf_fusion.sensors.base.field_map import FieldMap
+from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.orientation import Orientation
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Conventions, SensorSettings
+from kf_fusion.sensors.base.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 RAW_POSE = struct.Struct("6d")

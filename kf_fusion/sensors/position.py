@@ -9,10 +9,10 @@ from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.mixing import Mixing
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Conventions, SensorSettings, candidates_setting
+from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Conventions, SensorSettings, candidates_setting
 
 #: A fix further from the ellipsoid than this, in metres, is a driver's placeholder.
 HIGHEST_FIX = 1e7

@@ -13,11 +13,11 @@ from kf_fusion.equations import vectors
 from kf_fusion.equations.system import Block, State
 from kf_fusion.fields import POSITION, SATELLITE, SATELLITE_VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.calibration import SensorErrors
-from kf_fusion.sensors.mixing import Mixing
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Calibration, Reflections, SensorSettings
+from kf_fusion.sensors.base.error_model import SensorErrors
+from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Calibration, Reflections, SensorSettings
 from kf_fusion.settings import setting
 
 LIGHT_SPEED = 299_792_458.0

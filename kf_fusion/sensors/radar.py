@@ -9,14 +9,14 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.fields import POSITION
-from kf_fusion.sensors.seeds import around, direction
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import (
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import (
     SensorSettings,
     candidates_setting,
     doppler_sign_setting,
     require_sign,
 )
+from kf_fusion.sensors.base.start_points import around, direction
 
 #: Where along a bearing alone, in metres, to begin the search for its crossing with another.
 TRIED_RANGES = (1.0, 30.0, 1000.0)

@@ -9,11 +9,11 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.fields import VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.field_map import FieldMap
-from kf_fusion.sensors.mixing import Mixing
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings, doppler_sign_setting, require_sign
-from kf_fusion.sensors.twist import twist_equations, twist_rates
+from kf_fusion.sensors.base.field_map import FieldMap
+from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import SensorSettings, doppler_sign_setting, require_sign
+from kf_fusion.sensors.base.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 TRIALS = 64

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from kf_fusion.equations import vectors
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.seeds import around
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Reflections, SensorSettings
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Reflections, SensorSettings
+from kf_fusion.sensors.base.start_points import around
 from kf_fusion.settings import setting
 
 Settings = TypeVar("Settings", bound="AnchorSettings")

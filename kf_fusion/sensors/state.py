@@ -6,9 +6,9 @@ from typing import Any
 
 from kf_fusion.errors import require_known
 from kf_fusion.fields import ANGLES
-from kf_fusion.sensors.custom import CustomSensor
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import SensorSettings
+from kf_fusion.sensors.base.custom import CustomSensor
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import SensorSettings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,10 +12,10 @@ from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ANGULAR_VELOCITY, VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.noise import Noise
-from kf_fusion.sensors.sensor import Sensor, Setup
-from kf_fusion.sensors.settings import Conventions, SensorSettings
-from kf_fusion.sensors.twist import twist_equations, twist_rates
+from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Conventions, SensorSettings
+from kf_fusion.sensors.base.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
 
 #: How still a robot is whose wheels do not turn, in rad/s.

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from kf_fusion.arrays import Array
-from kf_fusion.tuning.knobs import Knob, Setting
 from kf_fusion.tuning.objective import Objective
+from kf_fusion.tuning.parameters import Knob, Setting
 
 #: The step of the finite differences.
 STEP = 0.02

@@ -10,8 +10,8 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
-from kf_fusion.sensors.sensor import Sensor
-from kf_fusion.tuning.knobs import Setting, as_values
+from kf_fusion.sensors.base.sensor import Sensor
+from kf_fusion.tuning.parameters import Setting, as_values
 from kf_fusion.tuning.recording import SPANS, Recording, is_held_out
 from kf_fusion.tuning.trial import Task, Trial, joined
 from kf_fusion.tuning.workers import Runner

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.tuning.knobs import Knob, Setting
 from kf_fusion.tuning.objective import Objective
+from kf_fusion.tuning.parameters import Knob, Setting
 
 #: The changes that are tried first, in seconds.
 COARSE = (-1.5, -0.6, -0.2, -0.06, 0.0, 0.06, 0.2, 0.6, 1.5)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from kf_fusion.analysis.scores import Truth, read_truth
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
@@ -17,7 +16,8 @@ from kf_fusion.errors import FusionError
 from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
-from kf_fusion.sensors.sensor import Sensor
+from kf_fusion.replay.scores import Truth, read_truth
+from kf_fusion.sensors.base.sensor import Sensor
 
 #: A log is cut into this many spans, and every fourth of them is held out of the fit.
 SPANS, HELD_EVERY = 40, 4

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kf_fusion.analysis.scores import Truth
 from kf_fusion.arrays import Array
-from kf_fusion.engine.assembly import Assembly
-from kf_fusion.engine.sorted_run import SortedRun
+from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.loop.sorted_run import SortedRun
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.replay.scores import Truth
 from kf_fusion.tuning.likelihood import robust_cost, tempered
 from kf_fusion.tuning.recording import Recording
 

@@ -10,11 +10,11 @@ import numpy as np
 from kf_fusion.config.writing import rounded
 from kf_fusion.engine.internal import Engine
 from kf_fusion.tuning import noise_fit, offset_fit
-from kf_fusion.tuning.knobs import Kind, Knob, Setting, as_values, find_knobs
-from kf_fusion.tuning.lasting_errors import readings_per_error
+from kf_fusion.tuning.correlated_errors import readings_per_error
 from kf_fusion.tuning.noise_fit import NoiseFit
 from kf_fusion.tuning.objective import TRUTH, Gating, Objective
 from kf_fusion.tuning.offset_fit import Offset, fit_offset, shifted, with_none_early
+from kf_fusion.tuning.parameters import Kind, Knob, Setting, as_values, find_knobs
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.workers import Runner

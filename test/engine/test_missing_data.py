@@ -44,7 +44,7 @@ def test_an_unknown_covariance_is_cautious_and_counted(unknown):
     fusion = make("constant_velocity", {"camera": {"type": "position"}})
     fusion.add("camera", 0, [1.0, 2.0], unknown)
     assert fusion.estimate().sigma("x") == pytest.approx(5.0)
-    assert fusion.tallies["camera"].assumed_noise == 1
+    assert fusion.counters["camera"].assumed_noise == 1
 
 
 def test_the_config_overrides_or_scales_the_stated_covariance_by_component():

@@ -207,4 +207,4 @@ def test_the_fix_that_starts_the_filter_does_not_get_another_sensors_innovation(
     fusion.add("gyro", 0, [3.0])
     assert fusion.add("gps", 1000, [5.0, 6.0]).fused
     fusion.flush()
-    assert np.isnan(fusion.table(steps).innovations).all() and not fusion.tallies["gps"].compared
+    assert np.isnan(fusion.table(steps).innovations).all() and not fusion.counters["gps"].compared

@@ -3,7 +3,7 @@ import pytest
 from support.drive import SECOND, drive, make, stamp, weave
 
 from kf_fusion import Outcome
-from kf_fusion.engine.timeline import MAX_STEPS
+from kf_fusion.engine.loop.timeline import MAX_STEPS
 
 ANCHORS = {"a": [0, 0], "b": [30, 0], "c": [0, 30]}
 SENSORS = {

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
+from kf_fusion.diagnosis.physical_checks import Inspector
 from kf_fusion.engine.internal import Engine
-from kf_fusion.live.inspections import Inspector
 from kf_fusion.measurement import NANOSECONDS as SECOND
 
 

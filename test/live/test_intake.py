@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from kf_fusion.config import parse_config
-from kf_fusion.live.feed import Arrival, Feed
+from kf_fusion.live.clocks import SimulatedTime, WallTime
 from kf_fusion.live.intake import Intake
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.timekeeper import SimulatedTime, WallTime
 from kf_fusion.measurement import NANOSECONDS as SECOND
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.sources import sources_of
+from kf_fusion.messages.topic_state import Arrival, Feed
 from kf_fusion.messages.transforms import TransformTree
 
 CAMERA = {"type": "position", "sigma": 1.0, "message": "geometry_msgs/PointStamped"}

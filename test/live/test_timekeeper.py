@@ -1,8 +1,8 @@
 import numpy as np
 
 from kf_fusion.config import parse_config
+from kf_fusion.live.clocks import SimulatedTime, WallTime
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.timekeeper import SimulatedTime, WallTime
 from kf_fusion.measurement import NANOSECONDS as SECOND
 from kf_fusion.measurement import Outcome
 

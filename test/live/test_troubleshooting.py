@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from kf_fusion.config import load_config
-from kf_fusion.live.diagnoses import Diagnosis
+from kf_fusion.diagnosis.catalogue import Diagnosis
 from kf_fusion.live.localiser import Localiser
 
 DOCS = Path(__file__).parents[2] / "docs"

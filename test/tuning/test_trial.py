@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.tuning import write_run
 
-from kf_fusion.analysis.blocks import BlockFilter
 from kf_fusion.logs.opening import open_log
+from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.simulation import simulate

@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import quad
 from support.tuning import TRUE_NOISE, point_config, point_run, write_run
 
-from kf_fusion.analysis.blocks import BlockFilter
 from kf_fusion.config import parse_config
 from kf_fusion.logs.opening import open_log
+from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.simulation import simulate

@@ -1,1 +1,0 @@
-"""Replaying a recording, and judging and showing the result."""

@@ -1,0 +1,1 @@
+"""What can be wrong, how it is detected, and its wording: for the node, `check` and the report."""

@@ -1,0 +1,153 @@
+"""Checks of the readings against physics: which way gravity points, and the robot.
+
+They look at what was measured, never at the estimate, which the fault may have spoilt.
+"""
+
+import cmath
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
+from kf_fusion.engine.internal import Engine
+from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.models.motion import STANDARD_GRAVITY
+from kf_fusion.rotations import wrap
+from kf_fusion.sensors.base.sensor import Sensor
+
+SAMPLE_PERIOD = NANOSECONDS // 5
+#: Metres from the datum at which the ground has tilted by about a degree.
+FAR = 100e3
+FEWEST_FORCES, MOST_FORCES = 10, 100
+#: A leg is straight while the heading stays within this many radians of its start.
+STRAIGHT = 0.15
+#: A leg's length, in metres and in sigmas of the fixes, from which its course means something.
+SHORTEST_LEG, SHORTEST_LEG_SIGMAS = 3.0, 12.0
+LEGS = 3
+TOLERATED_OFFSET = math.radians(15)
+
+
+class GravityCheck:
+    """Over some seconds, an accelerometer in the robot's axes must average +g on z."""
+
+    def __init__(self) -> None:
+        self.forces: deque[tuple[float, float, float]] = deque(maxlen=MOST_FORCES)
+
+    def finding(self, sensor: str) -> Finding | None:
+        """What is wrong, if anything."""
+        if len(self.forces) < FEWEST_FORCES:
+            return None
+        x, y, up = np.mean(self.forces, axis=0).tolist()
+        size, tilt = math.hypot(x, y, up), math.degrees(math.atan2(math.hypot(x, y), up))
+        if size < STANDARD_GRAVITY / 3:
+            return Diagnosis.GRAVITY_ABSENT(size=size)
+        if tilt > 135:
+            return Diagnosis.GRAVITY_REVERSED(up=up, sensor=sensor)
+        return Diagnosis.GRAVITY_SIDEWAYS(degrees=tilt, sensor=sensor) if tilt > 60 else None
+
+
+class HeadingCheck:
+    """On a straight leg, a measured heading must match the course between position fixes."""
+
+    def __init__(self) -> None:
+        self._heading: float | None = None
+        self._start: tuple[complex, float] | None = None
+        self._offsets: deque[complex] = deque(maxlen=LEGS)
+
+    def see_heading(self, heading: float) -> None:
+        """Take in the direction in which this sensor says that the robot moves."""
+        self._heading = heading
+        if self._start and abs(wrap(heading - self._start[1])) > STRAIGHT:
+            self._start = None
+
+    def see_fix(self, place: complex, sigma: float) -> None:
+        """Take in a position, east plus i north."""
+        if self._heading is None:
+            return
+        if self._start is not None:
+            leg = place - self._start[0]
+            if abs(leg) < max(SHORTEST_LEG, SHORTEST_LEG_SIGMAS * sigma):
+                return
+            heading = self._start[1] + wrap(self._heading - self._start[1]) / 2
+            self._offsets.append(cmath.rect(1.0, heading - cmath.phase(leg)))
+        self._start = place, self._heading
+
+    def finding(self, sensor: str, other: str) -> Finding | None:
+        """What is wrong, if the last legs agree that something is."""
+        agreement, offset = cmath.polar(sum(self._offsets) / LEGS)
+        if agreement < 0.95 or abs(offset) < TOLERATED_OFFSET:
+            return None
+        return Diagnosis.HEADING_AT_ODDS(degrees=math.degrees(offset), other=other, sensor=sensor)
+
+
+class Inspector:
+    """Give `see` to an Engine as its `on_step`."""
+
+    def __init__(self, fusion: Engine) -> None:
+        self._fusion = fusion
+        sensors = fusion.assembly.sensors
+        self._due = [0] * len(sensors)
+        self._gravity = {each.name: GravityCheck() for each in sensors if "az" in _imu_parts(each)}
+        self._headings = {
+            each.name: HeadingCheck()
+            for each in sensors
+            if "yaw" in _imu_parts(each) and f"{each.name}_yaw_bias" not in fusion.names
+        }
+        fixes = (each for each in sensors if each.settings.type in ("gps", "position"))
+        self._track = next((each.name for each in fixes if not each.takes_scans), "")
+        #: The direction of travel in the body frame, which only wheels or the model can tell.
+        self._travel = 0.0 if fusion.config.model.type in ("wheeled", "ackermann") else None
+
+    def see(self, step: Step) -> None:
+        """Sample a step's measurement."""
+        if step.stamp < self._due[step.sensor] or not step.payload:
+            return
+        self._due[step.sensor] = step.stamp + SAMPLE_PERIOD
+        sensor = self._fusion.assembly.sensors[step.sensor]
+        if sensor.name in self._gravity or self._headings:
+            self._sample(sensor, step.payload)
+
+    def findings(self, sensor: str) -> list[Finding]:
+        """What is wrong with one sensor."""
+        gravity, heading = self._gravity.get(sensor), self._headings.get(sensor)
+        found = (
+            gravity and gravity.finding(sensor),
+            heading and heading.finding(sensor, self._track),
+        )
+        return [each for each in found if isinstance(each, Finding)]
+
+    def _sample(self, sensor: Sensor[Any], payload: bytes) -> None:
+        name, (values, context) = sensor.name, sensor.unpack(payload)
+        if name in self._gravity and values.keys() >= {"ax", "ay", "az"}:
+            self._gravity[name].forces.append((values["ax"], values["ay"], values["az"]))
+        if name in self._headings and "yaw" in values and self._travel is not None:
+            # Under a 3D model, the measured attitude is the context, as a rotation matrix.
+            yaw = math.atan2(context[3], context[0]) if context else values["yaw"]
+            self._headings[name].see_heading(yaw + self._travel)
+        if (
+            sensor.settings.type == "velocity"
+            and not sensor.orients
+            and abs(values.get("vx", 0)) > 0.05
+        ):
+            self._travel = math.atan2(values.get("vy", 0.0), values["vx"])
+        if name == self._track and values.keys() >= {"x", "y"}:
+            # A payload ends with its covariance.
+            variance = np.frombuffer(payload)[-(len(sensor.components) ** 2)]
+            for check in self._headings.values():
+                check.see_fix(complex(values["x"], values["y"]), math.sqrt(variance))
+
+
+def datum_findings(fusion: Engine) -> list[Finding]:
+    """A wrong datum distorts the whole track, and no innovation shows it."""
+    estimate = fusion.estimate() if fusion.datum.origin else None
+    if estimate is None:
+        return []
+    distance = math.hypot(*map(estimate.value, fusion.assembly.motion.body.axes))
+    return [Diagnosis.FAR_FROM_DATUM(kilometres=distance / 1000)] if distance > FAR else []
+
+
+def _imu_parts(sensor: Sensor[Any]) -> tuple[str, ...]:
+    return sensor.fused if sensor.settings.type == "imu" else ()

@@ -1,0 +1,67 @@
+"""Whether a recording suits a config, as far as that shows without running the filter."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
+from kf_fusion.diagnosis.drops import drop_finding
+from kf_fusion.diagnosis.physical_checks import GravityCheck
+from kf_fusion.engine.internal import Engine
+from kf_fusion.fields import ACCELERATION
+from kf_fusion.logs.log import Log, Stream
+from kf_fusion.measurement import Outcome
+from kf_fusion.models.motion import STANDARD_GRAVITY
+from kf_fusion.sensors.base.sensor import Sensor
+
+GRAVITY_SAMPLES = 100
+#: Anything stronger, in m/s^2, is a faulty reading.
+LARGEST_FORCE = 100 * STANDARD_GRAVITY
+
+
+def mounting_findings(
+    log: Log, fusion: Engine, sources: Mapping[str, list[Stream]]
+) -> Iterator[tuple[str, Finding]]:
+    """Each IMU whose gravity, turned by its mount, does not point up."""
+    for name, streams in sources.items():
+        sensor = fusion.sensors[name]
+        if sensor.settings.type == "imu" and streams and not sensor.settings.unit_scale:
+            finding = _gravity(log, sensor, streams[0])
+            if finding:
+                yield name, finding
+
+
+def _gravity(log: Log, sensor: Sensor[Any], stream: Stream) -> Finding | None:
+    check = GravityCheck()
+    for each in log.sample(stream.name, GRAVITY_SAMPLES):
+        values = dict(zip(each.fields or (), each.values, strict=False))
+        force = [values.get(axis, math.nan) for axis in ACCELERATION]
+        if math.hypot(*force) < LARGEST_FORCE:
+            check.forces.append(tuple((sensor.mount.rotation @ force).tolist()))
+    # Without gravity there is nothing to learn about the mount, and no harm unless it is fused.
+    has_gravity = any(math.hypot(*force) > STANDARD_GRAVITY / 2 for force in check.forces)
+    return check.finding(sensor.name) if has_gravity or "az" in sensor.fused else None
+
+
+def unusable_sensors(log: Log, fusion: Engine) -> dict[str, Finding]:
+    """Each sensor that has readings, none of which it could fuse. Reads until each has one."""
+    unproven = {name for name, streams in log.sources(fusion).items() if streams}
+    reasons: dict[str, Counter[Outcome]] = {name: Counter() for name in unproven}
+    for name, _, values, covariance, id, fields, fault in log.measurements(fusion):
+        if name in unproven:
+            sensor = fusion.sensors[name]
+            result = fault or sensor.prepare(values, covariance, id or "", fields)
+            if isinstance(result, Outcome):
+                reasons[name][result] += 1
+            elif sensor.stateful or sensor.unpack(result)[0]:
+                unproven.remove(name)
+        if not unproven:
+            break
+    return {name: _all_dropped(name, reasons[name]) for name in sorted(unproven)}
+
+
+def _all_dropped(name: str, reasons: Counter[Outcome]) -> Finding:
+    """Why nothing of a sensor's is of use."""
+    reason = reasons.most_common(1)[0][0] if reasons else Outcome.MISSING
+    return drop_finding(name, reason, 1.0) or Diagnosis.EMPTY(sensor=name, share=1.0)

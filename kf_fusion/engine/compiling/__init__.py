@@ -1,0 +1,1 @@
+"""Builds, caches and switches to the Numba back end."""

@@ -1,0 +1,122 @@
+"""Puts a config's model and sensors together into one problem for a filter."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.config import Config
+from kf_fusion.engine.core.python_model import with_native
+from kf_fusion.equations.store import generated_module
+from kf_fusion.equations.system import System
+from kf_fusion.errors import ConfigError
+from kf_fusion.filters.extended import ExtendedFilter
+from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.problem import Estimator, Problem, SigmaPoints
+from kf_fusion.filters.unscented import UnscentedFilter
+from kf_fusion.sensors.base.datum import Datum
+from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.textbook.gh import GHFilter
+from kf_fusion.textbook.histogram import HistogramFilter
+from kf_fusion.textbook.linearized import LinearizedFilter
+
+USUAL_STEP = 0.1
+#: A gap of more sub-steps than this, or of more seconds, starts the filter afresh.
+MAX_SUB_STEPS, MAX_GAP = 20_000, 1e8
+
+
+class Assembly:
+    """All that follows from a config. Sensors are in the order of their names."""
+
+    def __init__(self, config: Config, datum: Datum | None = None) -> None:
+        self.config = config
+        self.system = system = System()
+        self.motion = config.model.build(system)
+        self.model_size = len(system.states)
+        self.datum = datum or Datum(config.datum)
+        anchors = {name: (*place, 0.0, 0.0)[:3] for name, place in config.anchors.items()}
+        setup = Setup(system, self.motion, anchors, self.datum, config.sensors)
+        self.sensors: list[Sensor[Any]] = [
+            config.sensors[name].create(name, setup) for name in sorted(config.sensors)
+        ]
+        self.names = tuple(state.name for state in system.states)
+        angles = [index for index, state in enumerate(system.states) if state.angle]
+        components = max(len(sensor.outputs) for sensor in self.sensors)
+        self._reserve_memory()
+        self.layout = Layout(len(self.names), system.held, angles, system.attitude, components)
+        self.structure = system.structure([sensor.outputs for sensor in self.sensors])
+        self.problem = self._problem()
+        self.max_gap = min(MAX_GAP, MAX_SUB_STEPS * self.problem.max_step)
+
+    def estimator(self) -> Estimator:
+        """The chosen filter, in NumPy."""
+        return ESTIMATORS[self.config.filter](self)
+
+    def _reserve_memory(self) -> None:
+        """What a filter remembers besides the belief goes last in the row, and rewinds with it."""
+        slots = {
+            "gh": GHFilter.memory(len(self.sensors)),
+            "linearized": LinearizedFilter.memory(len(self.names)),
+        }
+        for _ in range(slots.get(self.config.filter, 0)):
+            self.system.hold()
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        """What two assemblies must share for one to go on from the other's rows and payloads."""
+        sensors = [(sensor.name, sensor.components, sensor.payload_size) for sensor in self.sensors]
+        return self.structure, self.names, self.layout.width, sensors
+
+    def _problem(self) -> Problem:
+        module, motion = generated_module(self.structure), self.motion
+        if self.config.filter in ("kf", "gh"):
+            self._require_linear(module.LINEAR)
+        transition = module.transition
+        if motion.native:
+            transition = with_native(transition, self.system, motion, self.layout)
+        channels = [
+            sensor.channel(getattr(module, f"output_{index}"))
+            for index, sensor in enumerate(self.sensors)
+        ]
+        generated = not motion.native and all(sensor.generated for sensor in self.sensors)
+        return Problem(
+            self.layout,
+            transition,
+            channels,
+            np.frombuffer(self.system.parameters) if self.system.parameters else np.zeros(1),
+            motion.max_step or (math.inf if module.EXACT else USUAL_STEP),
+            motion.fixed_step,
+            self._sigma_points() if self.config.filter == "ukf" else None,
+            module if generated and self.config.filter in ("kf", "ekf", "ukf") else None,
+        )
+
+    def _require_linear(self, linear: list[bool]) -> None:
+        native = self.motion.native
+        parts = {
+            f"the model ({self.config.model.type})": linear[0] and (not native or native.linear)
+        }
+        for sensor, is_linear in zip(self.sensors, linear[1:], strict=True):
+            parts[f"the sensor '{sensor.name}'"] = is_linear and sensor.linear
+        for part, is_linear in parts.items():
+            if not is_linear:
+                raise ConfigError(
+                    f"filter: {self.config.filter} is linear, but {part} is not. Choose ekf or ukf."
+                )
+
+    def _sigma_points(self) -> SigmaPoints:
+        settings, size = self.config.ukf, self.layout.size
+        if size + settings.kappa <= 0.0:
+            raise ConfigError(f"ukf.kappa: with {size} states it must be over {-size}.")
+        alpha = settings.alpha or min(1.0, math.sqrt(3.0 / (size + settings.kappa)))
+        return SigmaPoints(alpha, settings.beta, settings.kappa)
+
+
+ESTIMATORS: dict[str, Callable[[Assembly], Estimator]] = {
+    "kf": lambda assembly: ExtendedFilter(assembly.problem),
+    "ekf": lambda assembly: ExtendedFilter(assembly.problem),
+    "ukf": lambda assembly: UnscentedFilter(assembly.problem),
+    "linearized": lambda assembly: LinearizedFilter(assembly.problem),
+    "gh": lambda assembly: GHFilter(assembly.problem, assembly.config.gh),
+    "histogram": lambda assembly: HistogramFilter(assembly.problem),
+}

@@ -1,0 +1,143 @@
+"""One step of one row, with all that the filter itself leaves to its caller."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.faults.inflation import widen
+from kf_fusion.filters import problem, weighting
+from kf_fusion.filters.covariance import nearest_covariance
+from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.measurement import Outcome
+
+#: Under Student's weights, a reading this improbable hardly counts, and is as good as refused.
+DISCOUNTED = 1e-3
+OUTCOMES = {
+    problem.FUSED: Outcome.FUSED,
+    problem.PARTLY_FUSED: Outcome.FUSED,
+    problem.GATED: Outcome.GATED,
+    problem.PREDICTED: Outcome.MISSING,
+    problem.FAILED: Outcome.FAILED,
+}
+
+
+class Event(NamedTuple):
+    """A measurement that is ready to fuse. Events sort in the order in which they are applied."""
+
+    stamp: int
+    sensor: int
+    id: str
+    #: Empty if there is nothing to fuse.
+    payload: bytes
+
+
+class Result(NamedTuple):
+    """A row after a step."""
+
+    outcome: Outcome
+    row: Array
+    #: The components that the gate refused, that the weights discounted, or that failed.
+    refused: tuple[int, ...] = ()
+    #: None if nothing was compared.
+    log_likelihood: float | None = None
+
+
+class Stepper:
+    """Adds held values, the choice among candidates, repair and fallback to a filter's step."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        self.assembly, self.layout = assembly, assembly.layout
+        #: Replaced when the compiled filter is ready.
+        self.step: Callable[[Array, Array, float, int, bytes], int] = assembly.estimator().step
+        #: How often a covariance had to be made positive again.
+        self.repairs = 0
+
+    def predict(self, row: Array, dt: float) -> Array:
+        """A new row, dt later. If the model fails there, the last good state stands."""
+        status, after = self._run(row, dt, problem.NO_CHANNEL, b"")
+        if status == problem.FAILED:
+            after[:] = row
+            after[self.layout.time] += dt
+            after[self.layout.result + DOF] = 0.0
+        return after
+
+    def advance(self, row: Array, dt: float, event: Event, overrule: Sequence[int] = ()) -> Result:
+        """Predict and update. The components in `overrule` win however far off they are."""
+        sensor, payload = self.assembly.sensors[event.sensor], event.payload
+        if not payload:
+            return Result(Outcome.MISSING, self.predict(row, dt))
+        if sensor.stateful or overrule or len(payload) > sensor.payload_size:
+            row, dt = self.predict(row, dt), 0.0
+            if len(payload) > sensor.payload_size:
+                payload = max(
+                    self.candidates(event), key=lambda other: self._fit(row, other)
+                ).payload
+            recalled = sensor.recall(row, self.layout, payload)
+            if isinstance(recalled, Outcome):
+                return Result(recalled, row)
+            payload = recalled
+            if overrule:
+                widen(self.assembly, row, event.sensor, payload, overrule)
+        return self._fuse(row, dt, event.sensor, payload)
+
+    def candidates(self, event: Event) -> list[Event]:
+        """One event for each detection in this one."""
+        size, payload = self.assembly.sensors[event.sensor].payload_size, event.payload
+        return [
+            event._replace(payload=payload[at : at + size]) for at in range(0, len(payload), size)
+        ]
+
+    def _fit(self, row: Array, event: Event) -> float:
+        fit = self._fuse(row, 0.0, event.sensor, event.payload).log_likelihood
+        return -math.inf if fit is None else fit
+
+    def _fuse(self, row: Array, dt: float, channel: int, payload: bytes) -> Result:
+        status, after = self._run(row, dt, channel, payload)
+        size = self.assembly.problem.channels[channel].size
+        if status == problem.FAILED:
+            return Result(Outcome.FAILED, self.predict(row, dt), tuple(range(size)))
+        if not after.item(self.layout.result + DOF):
+            return Result(OUTCOMES[status], after)
+        doubted = status != problem.FUSED or self._is_discounted(after, channel)
+        refused = self._refused(after, channel) if doubted else ()
+        return Result(
+            OUTCOMES[status], after, refused, after.item(self.layout.result + LOG_LIKELIHOOD)
+        )
+
+    def _run(self, row: Array, dt: float, channel: int, payload: bytes) -> tuple[int, Array]:
+        after = np.empty(self.layout.width)
+        status = self.step(row, after, dt, channel, payload)
+        if status >= problem.INDEFINITE:
+            self.repairs += 1
+            covariance = self.layout.covariance(after)
+            covariance[:] = nearest_covariance(covariance)
+            status -= problem.INDEFINITE
+        return status, after
+
+    def _is_discounted(self, row: Array, channel: int) -> bool:
+        if not self.assembly.sensors[channel].watched:
+            return False
+        nis, dof = (row.item(self.layout.result + slot) for slot in (NIS, DOF))
+        return bool(chdtrc(dof, nis) < DISCOUNTED)
+
+    def _refused(self, row: Array, index: int) -> tuple[int, ...]:
+        channel, layout = self.assembly.problem.channels[index], self.layout
+        if not channel.separable:
+            return tuple(range(channel.size))
+        innovations, variances = (
+            row[at:][: channel.size].tolist() for at in (layout.innovations, layout.variances)
+        )
+        distances = {
+            component: innovation * innovation / variance
+            for component, (innovation, variance) in enumerate(
+                zip(innovations, variances, strict=True)
+            )
+            if not math.isnan(innovation)
+        }
+        limit = min(channel.tuning.item(weighting.GATES + 1), max(distances.values()))
+        return tuple(component for component, distance in distances.items() if distance >= limit)

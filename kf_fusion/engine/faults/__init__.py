@@ -1,0 +1,1 @@
+"""Decides what to do when the filter and a sensor disagree."""

@@ -1,0 +1,1 @@
+"""From measurement to measurement: time order, rewinding, tracking and counting."""

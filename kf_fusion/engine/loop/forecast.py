@@ -1,0 +1,35 @@
+"""Predicts a copy of the newest step, so that asking for output never changes the estimate."""
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.core.stepper import Stepper
+from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.measurement import NANOSECONDS
+
+
+class Forecast:
+    """Through an outage it goes on from where it last was, so that its cost does not grow."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper = stepper
+        self._origin: Step | None = None
+        self._rows: list[Array] = []
+        self._sub_steps = 0
+
+    def row(self, step: Step, stamp: int) -> Array | None:
+        """The mixture at a stamp that is not before the step's; None before the start."""
+        bank, assembly = step.bank, self._stepper.assembly
+        if bank is None:
+            return None
+        dt = min((stamp - step.stamp) / NANOSECONDS, assembly.max_gap)
+        if dt > 0.0:
+            rows, length = bank.rows, assembly.problem.max_step
+            whole = int(dt / length) - 1
+            if whole > 0:
+                if step is not self._origin or whole < self._sub_steps:
+                    self._origin, self._rows, self._sub_steps = step, list(rows), 0
+                ahead = (whole - self._sub_steps) * length
+                self._rows = [self._stepper.predict(row, ahead) for row in self._rows]
+                self._sub_steps = whole
+                rows, dt = self._rows, dt - whole * length
+            bank = bank._replace(rows=[self._stepper.predict(row, dt) for row in rows])
+        return bank.merged(assembly.layout)

@@ -1,0 +1,122 @@
+"""Keeps the recent steps in stamp order, and rewinds for a measurement that arrives late."""
+
+from collections import deque
+from collections.abc import Callable
+from itertools import islice
+
+from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.loop.counters import SensorCounters
+from kf_fusion.engine.loop.tracker import ORDINARY, Step, Tracker
+from kf_fusion.filters.layout import DOF
+from kf_fusion.measurement import NANOSECONDS, Outcome
+
+MAX_STEPS = 5000
+#: A jump in the stamps longer than this is not believed until more measurements confirm it.
+LEAP = 10 * NANOSECONDS
+CONFIRMATIONS = 8
+#: Stands before the first step.
+NOTHING = Step(-(2**80), -1, "", b"", Outcome.NOT_STARTED, None, ORDINARY)
+
+
+class Timeline:
+    """The first step is final, and is only there for the others to be worked out from."""
+
+    def __init__(self, tracker: Tracker, counters: list[SensorCounters], window: float) -> None:
+        self.tracker, self._counters = tracker, counters
+        #: Is given each step, in stamp order, once no late measurement can change it.
+        self.on_step: Callable[[Step], None] | None = None
+        self.window = round(window * NANOSECONDS)
+        self.steps = deque([NOTHING])
+        #: How many more steps must follow the last leap before history may be let go.
+        self._unconfirmed = 0
+        self._too_early = 0
+
+    def insert(self, event: Event, reason: Outcome | None) -> Outcome:
+        """Apply an event at its place in time."""
+        steps, leap = self.steps, max(LEAP, self.window)
+        newest = steps[-1]
+        later = self._count_later(event)
+        if later == len(steps) or (later == len(steps) - 1 and self._precedes_all(event, leap)):
+            return self._drop(event, Outcome.TOO_LATE)
+        later = min(later, len(steps) - 1)
+        previous = steps[-later - 1]
+        if event.payload and event == previous[:4]:
+            return self._drop(event, Outcome.DUPLICATE)
+        undone = [self._undo() for _ in range(later)]
+        outcome = self._apply(event, reason, is_new=True).outcome
+        # The stamps go on where they were, so those that leapt ahead were wrong.
+        strayed = (
+            0 < later <= CONFIRMATIONS
+            and event.stamp - previous.stamp < leap < undone[-1].stamp - event.stamp
+        )
+        for step in reversed(undone):
+            if strayed:
+                self._counters[step.sensor].count(Outcome.FUTURE)
+            else:
+                self._apply(Event(*step[:4]), None if step.payload else step.outcome, is_new=False)
+        if not later and newest is not NOTHING and event.stamp - newest.stamp >= leap:
+            self._unconfirmed = CONFIRMATIONS
+        self.release(previous.stamp)
+        return outcome
+
+    def release(self, trusted: int) -> None:
+        """Let go of the steps that are too old to rewind to, counting back from a trusted stamp."""
+        steps, horizon = self.steps, trusted - self.window
+        if self._unconfirmed:
+            self._unconfirmed -= 1
+            return
+        while steps[1].stamp < horizon or len(steps) > MAX_STEPS:
+            steps.popleft()
+            if self.on_step:
+                self.on_step(steps[0])
+
+    def flush(self) -> None:
+        """Make every step final."""
+        while len(self.steps) > 1:
+            self.steps.popleft()
+            if self.on_step:
+                self.on_step(self.steps[0])
+
+    def restart(self, step: Step) -> None:
+        """Make every step final, and go on from this one."""
+        self.flush()
+        self.steps[0] = step
+
+    def _count_later(self, event: Event) -> int:
+        for count, step in enumerate(reversed(self.steps)):
+            if step.stamp < event.stamp or step[:4] <= event:
+                return count
+        # At the stamp of the final step, the order no longer matters.
+        return len(self.steps) - (self.steps[0].stamp == event.stamp)
+
+    def _precedes_all(self, event: Event, leap: int) -> bool:
+        """Whether the event is from long before the very first one, which the majority decides."""
+        steps = self.steps
+        if steps[0] is not NOTHING or len(steps) == 1 or steps[1].stamp - event.stamp <= leap:
+            return False
+        self._too_early += 1
+        if self._too_early <= len(steps):
+            return True
+        for step in list(islice(steps, 1, None)):
+            self._undo()
+            self._counters[step.sensor].count(Outcome.FUTURE)
+        self._too_early = 0
+        return False
+
+    def _drop(self, event: Event, reason: Outcome) -> Outcome:
+        self._counters[event.sensor].count(reason)
+        return reason
+
+    def _undo(self) -> Step:
+        step = self.steps.pop()
+        self._counters[step.sensor].count_step(step, -1)
+        return step
+
+    def _apply(self, event: Event, reason: Outcome | None, is_new: bool) -> Step:
+        step = self.tracker.advance(self.steps[-1], event, reason)
+        counter = self._counters[event.sensor]
+        self.steps.append(step)
+        counter.count_step(step, 1)
+        if is_new and step.row is not None and step.row[self.tracker.assembly.layout.result + DOF]:
+            counter.recent.append(step.row)
+        return step

@@ -1,0 +1,1 @@
+"""Starts a track from the first measurements, with no starting pose."""

@@ -1,0 +1,141 @@
+"""Works out how an IMU lies, and its units, from gravity and from the turns that others saw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pymap3d
+from scipy.integrate import cumulative_trapezoid
+
+from kf_fusion.arrays import Array
+from kf_fusion.fields import ACCELERATION, ANGLES
+from kf_fusion.init_config.roles import Roles
+from kf_fusion.init_config.signals import Signal
+from kf_fusion.models.motion import STANDARD_GRAVITY
+from kf_fusion.rotations import matrix_from_euler
+
+QUARTER = round(math.pi / 2, 6)
+#: The roll and pitch that turn each axis of the device upwards.
+UP_AXES = {
+    "+z": (0.0, 0.0),
+    "-z": (2 * QUARTER, 0.0),
+    "+y": (QUARTER, 0.0),
+    "-y": (-QUARTER, 0.0),
+    "+x": (0.0, -QUARTER),
+    "-x": (0.0, QUARTER),
+}
+#: Turns are compared over spans of this many seconds, and need this correlation to count.
+SPAN, CLEAR = 2.0, 0.5
+FEWEST_SPANS = 10
+#: A compass that is further than this from the course, in radians, has a zero of its own.
+NEAR_EAST = 0.6
+
+
+class Heading(NamedTuple):
+    """An unwrapped heading, from any zero. It is NaN where unknown."""
+
+    times: Array
+    angles: Array
+
+
+class Axes(NamedTuple):
+    """What is assumed of an IMU."""
+
+    #: The device's axis that points up.
+    up: str
+    #: The factors that give a specific force and a rate in SI units; 0 for no gravity.
+    force_scale: float
+    rate_scale: float
+
+    @property
+    def mount(self) -> list[float]:
+        """A mount that puts that axis up."""
+        return [0.0, 0.0, 0.0, *UP_AXES[self.up], 0.0]
+
+
+def find_axes(imu: Signal, roles: Roles) -> Axes:
+    """The axis nearest to gravity is up, unless the robot's turns show it to be down."""
+    up, force_scale, rate_scale = "+z", 0.0, 1.0
+    if imu.has(*ACCELERATION):
+        force = np.array([np.median(imu.finite(part)) for part in ACCELERATION])
+        size, axis = float(np.linalg.norm(force)), int(np.argmax(np.abs(force)))
+        for scale in (1.0, STANDARD_GRAVITY):
+            if abs(size * scale / STANDARD_GRAVITY - 1.0) < 0.2:
+                up, force_scale = f"{'+' if force[axis] > 0 else '-'}{'xyz'[axis]}", scale
+    gyro, seen = gyro_heading(imu, up), _seen_heading(roles)
+    ratio = turn_ratio(gyro, seen) if gyro and seen else None
+    if ratio and abs(ratio) > 20.0:
+        rate_scale = math.radians(1.0)
+    if ratio and ratio < 0.0:
+        up, force_scale = f"{'-' if up[0] == '+' else '+'}{up[1]}", -force_scale
+    return Axes(up, force_scale, rate_scale)
+
+
+def gyro_heading(imu: Signal, up: str) -> Heading | None:
+    """The integral of the rate about an axis."""
+    if not imu.varying(f"w{up[1]}"):
+        return None
+    return _integral(imu, f"w{up[1]}", 1.0 if up[0] == "+" else -1.0)
+
+
+def compass_heading(imu: Signal, up: str) -> Heading:
+    """The heading of the robot that the device's orientation gives."""
+    angles = [np.nan_to_num(imu.columns.get(part, np.zeros(len(imu.times)))) for part in ANGLES]
+    forward = matrix_from_euler(*UP_AXES[up], 0.0)[0]
+    ahead = np.array([matrix_from_euler(*row) @ forward for row in zip(*angles, strict=True)])
+    return Heading(imu.times, np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0])))
+
+
+def turn_ratio(heading: Heading, reference: Heading) -> float | None:
+    """How far one turns for each radian of the other; None if they do not clearly go together."""
+    times = reference.times[np.unique(reference.times // SPAN, return_index=True)[1]]
+    ours, theirs = (
+        np.diff(np.interp(times, *each, left=np.nan, right=np.nan)) for each in (heading, reference)
+    )
+    known = np.isfinite(ours) & (np.abs(theirs) < math.pi / 2)
+    ours, theirs = ours[known], theirs[known]
+    if len(ours) < FEWEST_SPANS or not (np.ptp(ours) and np.ptp(theirs)):
+        return None
+    # A disturbed compass or a stray fix gives a few huge turns, which must not decide.
+    sizes = [float(np.percentile(np.abs(turns), 90)) for turns in (ours, theirs)]
+    if not all(sizes):
+        return None
+    correlation = np.corrcoef(ours.clip(-sizes[0], sizes[0]), theirs.clip(-sizes[1], sizes[1]))[
+        0, 1
+    ]
+    return math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > CLEAR else None
+
+
+def points_east(compass: Heading, roles: Roles) -> bool:
+    """Whether a yaw is measured from east, as far as the course between fixes shows."""
+    course = next(map(_course, roles.of("gps")), None)
+    if course is None:
+        return False
+    offsets = np.interp(course.times, *compass) - course.angles
+    return bool(abs(np.angle(np.nansum(np.exp(1j * offsets)))) < NEAR_EAST)
+
+
+def _integral(signal: Signal, rate: str, sign: float = 1.0) -> Heading:
+    turned = cumulative_trapezoid(sign * signal.filled(rate), signal.times, initial=0.0)
+    return Heading(signal.times, turned)
+
+
+def _seen_heading(roles: Roles) -> Heading | None:
+    """From the wheels, or else from the course between fixes."""
+    for wheels in roles.of("velocity"):
+        if wheels.varying("wz"):
+            return _integral(wheels, "wz")
+    return next(map(_course, roles.of("gps")), None)
+
+
+def _course(fixes: Signal) -> Heading | None:
+    times = fixes.times[np.unique(fixes.times // SPAN, return_index=True)[1]]
+    if len(times) < FEWEST_SPANS:
+        return None
+    latitude, longitude = fixes.filled("latitude", times), fixes.filled("longitude", times)
+    east, north, _ = pymap3d.geodetic2enu(latitude, longitude, 0.0, latitude[0], longitude[0], 0.0)
+    steps = np.diff(east) + 1j * np.diff(north)
+    # A course means nothing while the robot all but stands.
+    moving = np.abs(steps) > 0.3 * np.percentile(np.abs(steps), 75)
+    angles = np.where(moving, np.unwrap(np.angle(steps)), np.nan)
+    return Heading((times[1:] + times[:-1]) / 2, angles)

@@ -1,0 +1,259 @@
+"""Each kind of sensor's entry: what to fuse, a first noise, and the errors that it usually has."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.config.writing import Draft, rounded
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
+from kf_fusion.init_config.landmarks import reads_depth
+from kf_fusion.init_config.model_choice import Model, in_world
+from kf_fusion.init_config.roles import Roles
+from kf_fusion.init_config.signals import Signal
+
+#: Sigmas of a stand-alone receiver, in metres: its scatter, its drift and its lasting offset.
+FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
+#: The least noise that is believed of a reading, however smooth it is.
+FLOORS = (
+    dict.fromkeys((*POSITION, "range", "range_rate", *VELOCITY), 0.02)
+    | dict.fromkeys((*ANGLES, "bearing", "elevation", *ANGULAR_VELOCITY), 0.01)
+    | dict.fromkeys(ACCELERATION, 0.1)
+)
+SUDDEN_IS_REAL = "A sudden change is usually real, so it is discounted and not refused."
+#: From the median size of second differences to the sigma of white noise.
+SCATTER = 1.4826 / math.sqrt(6.0)
+
+
+@dataclass
+class Entry:
+    """One sensor's part of the draft."""
+
+    name: str
+    signal: Signal
+    roles: Roles
+    anchors: Mapping[str, Sequence[float]]
+    model: Model
+    draft: Draft
+
+    def set(self, key: str, value: Any, comment: str = "") -> None:
+        """Set one of the sensor's keys."""
+        self.draft.set(f"sensors.{self.name}.{key}", value, comment)
+
+    def start(self, kind: str, fused: Sequence[str]) -> None:
+        """Write where its data comes from."""
+        self.set("type", kind)
+        if self.signal.stream.message:
+            self.set("topic", self.signal.name)
+            self.set("message", self.signal.stream.message)
+        self.set("fuse", list(fused) or None)
+
+    def usable(self, fields: Sequence[str]) -> list[str]:
+        """Those of the fields that it holds and the model can predict."""
+        return [part for part in fields if self.signal.has(part) and part in self.model.components]
+
+    def guess_noise(self, fused: Sequence[str], usual: Mapping[str, float] | None = None) -> None:
+        """Give a sigma to each component whose readings state none."""
+        sigmas = {
+            part: rounded((usual or {}).get(part) or scatter(self.signal, part), 2)
+            for part in fused
+            if part not in self.signal.stated
+        }
+        self.set("sigma", sigmas, "The readings state no noise." if sigmas else "")
+
+    def weigh(self, robust: str, comment: str) -> None:
+        """Use robust weights in place of a gate."""
+        self.set("gate", 1.0, comment)
+        self.set("robust", robust)
+
+    def calibrate(self, comment: str, **errors: Any) -> None:
+        """Add the states for its errors."""
+        self.set("calibrate", errors, comment)
+
+
+def scatter(signal: Signal, field: str) -> float:
+    """The white noise of a field that is otherwise smooth."""
+    bends = np.abs(np.diff(signal.finite(field), 2)) if signal.has(field) else np.empty(0)
+    found = SCATTER * float(np.median(bends[bends > 0.0])) if bends.any() else 0.0
+    return max(found, FLOORS.get(field, 1e-6))
+
+
+def only(components: Sequence[str], sigmas: Mapping[str, float]) -> dict[str, float]:
+    """The sigmas of these components."""
+    return {part: sigmas[part] for part in components if part in sigmas}
+
+
+def gps(entry: Entry) -> None:
+    """Most of a receiver's error is slow. Without that, a filter grows far too sure."""
+    fused = [axis for axis in POSITION if axis in entry.model.components]
+    entry.start("gps", fused if entry.signal.has("altitude") else fused[:2])
+    stated = entry.signal.stated_sigma("latitude")
+    if stated is None:
+        entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
+    entry.weigh("student", "A gate would refuse the fixes that end an outage. Outliers count less.")
+    entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
+    entry.calibrate(
+        "Its error drifts over minutes, and part of it outlasts any recording.",
+        bias=rounded(min(FIX_OFFSET, stated or math.inf), 2),
+        drift=rounded(min(FIX_DRIFT, stated or math.inf), 2),
+        drift_time=60.0,
+    )
+
+
+def position(entry: Entry) -> None:
+    """A point, or the likeliest of several."""
+    fused = entry.usable(POSITION)
+    entry.start("position", fused)
+    _noise_among_clutter(entry, fused, dict.fromkeys(POSITION, 0.5))
+
+
+def pose(entry: Entry) -> None:
+    """A pose in the map."""
+    fused = entry.usable(POSE)
+    entry.start("pose", fused)
+    entry.guess_noise(fused)
+
+
+def odometry_pose(entry: Entry) -> None:
+    """Odometry without a twist."""
+    entry.start("pose", entry.usable(POSE))
+    entry.set("mode", "differential", "It has no twist, and its pose drifts: only changes count.")
+    entry.set("sigma", 0.1)
+
+
+def velocity(entry: Entry) -> None:
+    """Wheels, or a velocity over the ground."""
+    fused = entry.usable(TWIST)
+    if in_world(entry.signal, entry.roles):
+        fused = [
+            part
+            for part in VELOCITY
+            if part[1] in entry.model.components and entry.signal.has(part)
+        ]
+        entry.start("velocity", fused)
+        entry.set("frame", "world", "Assumed, as it has no turn rate and is no forward speed.")
+        entry.guess_noise(fused)
+        return
+    has_gyro = any(imu.varying(*ANGULAR_VELOCITY) for imu in entry.roles.of("imu"))
+    if has_gyro or (entry.signal.varying("vx") and not entry.signal.varying("wz")):
+        fused = [part for part in fused if part not in ANGULAR_VELOCITY]
+    entry.start("velocity", fused)
+    entry.guess_noise(fused)
+    entry.weigh("huber", SUDDEN_IS_REAL)
+    if entry.roles.is_located:
+        entry.calibrate(
+            "A wheel's size is never exact, and wheels slip in turns.",
+            scale=0.05,
+            bias=only(fused, {"wz": 0.01}),
+            drift=only(fused, {"wz": 0.02}),
+            drift_time=2.0,
+        )
+
+
+def control(entry: Entry) -> None:
+    """What the robot was told to do."""
+    fused = entry.usable(TWIST + ACCELERATION)
+    entry.start("control", fused)
+    entry.draft.comments[f"sensors.{entry.name}.type"] = (
+        "By its name, or as its values hold still, this is a command and no measurement."
+    )
+    if entry.roles.is_located and entry.signal.has("vx"):
+        entry.calibrate(
+            "A robot falls short of its commands, and veers.",
+            scale=0.1,
+            bias=only(fused, {"wz": 0.01}),
+        )
+
+
+def ranges(entry: Entry) -> None:
+    """Radio ranges, or landmarks that a camera sees."""
+    fused = [part for part in ("range", "bearing") if entry.signal.has(part)]
+    entry.start("range_bearing" if "bearing" in fused else "range", fused)
+    usual = {"bearing": 0.03}
+    if "range" in fused:
+        usual["range"] = max(0.05, 0.03 * float(np.median(entry.signal.finite("range"))))
+    entry.guess_noise(fused, usual)
+    if "bearing" in fused:
+        entry.weigh("student", "A gate would refuse the sightings that end a blind stretch.")
+    else:
+        entry.set("robust", "student")
+    if len(fused) == 2 and reads_depth(entry.signal, entry.anchors):
+        entry.set(
+            "depth", True, "Assumed: landmarks seen together lie apart as depths would put them."
+        )
+    if "range" in fused:
+        entry.calibrate(
+            "Ranges are often too long or short, by a share and by a constant.",
+            scale={"range": 0.05},
+            bias={"range": rounded(usual["range"], 1)},
+        )
+
+
+def radar(entry: Entry) -> None:
+    """A radar that watches the robot."""
+    wanted = ["range", "bearing", "range_rate"]
+    wanted += ["elevation"] if "z" in entry.model.components else []
+    fused = [part for part in wanted if entry.signal.has(part)]
+    entry.start("radar", fused)
+    entry.draft.comments[f"sensors.{entry.name}.type"] = (
+        "Assumed to stand at the origin and to face along x, unless TF or `site` says otherwise."
+    )
+    _noise_among_clutter(entry, fused, {"range": 1.0, "range_rate": 0.5})
+
+
+def _noise_among_clutter(entry: Entry, fused: list[str], usual: Mapping[str, float]) -> None:
+    """Successive rows of a scan are different things, so their scatter is no noise."""
+    if entry.signal.has_scans:
+        entry.set("candidates", True, "Of the detections at each stamp, one is the target.")
+    else:
+        entry.weigh("huber", SUDDEN_IS_REAL)
+    entry.guess_noise(fused, {**FLOORS, **usual} if entry.signal.has_scans else None)
+
+
+def radar_velocity(entry: Entry) -> None:
+    """A radar on the robot."""
+    entry.start("radar_velocity", [])
+
+
+def pseudorange(entry: Entry) -> None:
+    """Raw GNSS."""
+    signal = entry.signal
+    fused = ["range", *(["range_rate"] if signal.has("range_rate", "sat_vx") else [])]
+    entry.start("pseudorange", fused)
+    if signal.has("system"):
+        entry.set("systems", sorted(set(map(int, signal.finite("system")))))
+    entry.guess_noise(fused, {"range": 5.0, "range_rate": 0.5})
+    entry.set(
+        "reflections", {"share": 0.3, "size": 30.0}, "Among buildings, many come by a detour."
+    )
+    entry.set("multipath_sigma", 5.0)
+    entry.set("calibrate.drift_time", 30.0)
+
+
+def state(entry: Entry) -> None:
+    """A lone quantity, which gets a state of its own."""
+    (field,) = entry.signal.columns
+    name = entry.name if entry.signal.stream.message else field
+    states = entry.draft.parameters["model"].setdefault("states", [])
+    states += [name] if name not in states else []
+    entry.start("state", [name])
+    if field not in entry.signal.stated:
+        entry.set("sigma", rounded(scatter(entry.signal, field), 2))
+
+
+WRITERS = {
+    "gps": gps,
+    "position": position,
+    "pose": pose,
+    "odometry_pose": odometry_pose,
+    "velocity": velocity,
+    "control": control,
+    "range": ranges,
+    "range_bearing": ranges,
+    "radar": radar,
+    "radar_velocity": radar_velocity,
+    "pseudorange": pseudorange,
+    "state": state,
+}

@@ -1,0 +1,185 @@
+"""Decides what each stream measures, and which streams are worth fusing."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSITION, TWIST, VELOCITY
+from kf_fusion.init_config.signals import Signal
+
+COMMAND_NAME = re.compile(r"cmd|command|setpoint", re.IGNORECASE)
+#: Names that filters give their output, and planners their goals.
+OUTPUT_NAME = re.compile(r"filtered|fused|ekf|ukf|odometry/gps|odometry/(local|global)$")
+GOAL_NAME = re.compile(r"goal|initialpose|set_pose|clicked_point|particle|waypoint|target_pose")
+NOT_A_SENSOR = re.compile(r"truth|(^|[/_])gt($|[/_])|^/state$", re.IGNORECASE)
+GLOBAL = ("gps", "position", "pose", "range", "range_bearing", "radar", "pseudorange")
+#: The share of equal readings that makes one stream a copy of another, or a twist a command.
+MOSTLY = 0.5
+#: A position further than this from its origin, in metres, is a map projection's.
+PROJECTED = 1e5
+
+
+@dataclass
+class Roles:
+    """The signals to fuse, by sensor type, and why each of the others is left out."""
+
+    chosen: list[tuple[str, Signal]] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_located(self) -> bool:
+        """Whether any signal ties the robot to the world, and so shows the others' errors."""
+        return bool(self.of(*GLOBAL))
+
+    def of(self, *kinds: str) -> list[Signal]:
+        """The signals of these types."""
+        return [signal for kind, signal in self.chosen if kind in kinds]
+
+    def drop(self, signal: Signal, reason: str) -> None:
+        """Leave a signal out."""
+        self.chosen = [(kind, other) for kind, other in self.chosen if other is not signal]
+        self.left_out[signal.name] = reason
+
+
+def assign_roles(signals: list[Signal], anchors: Collection[str]) -> Roles:
+    """The sensors among the signals."""
+    roles = Roles()
+    for signal in signals:
+        kind = _kind(signal)
+        if reason := _objection(signal, kind, anchors):
+            roles.left_out[signal.name] = reason
+        else:
+            roles.chosen.append((kind, signal))
+    _drop_copies(roles)
+    _drop_derived(roles)
+    _drop_idle(roles)
+    return roles
+
+
+def _kind(signal: Signal) -> str:
+    if signal.has("range", "sat_x"):
+        return "pseudorange"
+    if signal.has("latitude", "longitude"):
+        return "gps"
+    if signal.has("bearing") or signal.has("range"):
+        return _kind_of_ranging(signal)
+    is_command = bool(COMMAND_NAME.search(signal.name))
+    if is_command and any(map(signal.has, TWIST + ACCELERATION)):
+        return "control"
+    if signal.message == "Vector3Stamped":
+        return "velocity" if "vel" in signal.name.lower() else ""
+    if signal.has("x") and not _is_odometry(signal):
+        return "pose" if signal.varying(*ANGLES) else "position"
+    if signal.has("x") and signal.varying("x", "y") and not signal.varying(*TWIST):
+        return "odometry_pose"
+    if any(map(signal.has, VELOCITY)):
+        return "control" if _is_held(signal) else "velocity"
+    if any(map(signal.has, ANGLES + ANGULAR_VELOCITY + ACCELERATION)):
+        return "imu"
+    return "state" if len(signal.columns) == 1 else ""
+
+
+def _kind_of_ranging(signal: Signal) -> str:
+    if not signal.has("bearing"):
+        return "range" if signal.has_ids or not signal.has("range_rate") else "radar"
+    if not signal.has("range"):
+        return "radar_velocity" if signal.has("range_rate") else "range_bearing"
+    return "range_bearing" if signal.has_ids and not signal.has("range_rate") else "radar"
+
+
+def _is_odometry(signal: Signal) -> bool:
+    """Whether its pose is counted up from its own motion, and so drifts."""
+    if signal.stream.frames:
+        return "odom" in signal.stream.frames[0]
+    return signal.has("vx") or "odom" in signal.name.lower()
+
+
+def _is_held(signal: Signal) -> bool:
+    """A measured twist is never the same twice while the robot moves, but a command is."""
+    if signal.message == "Odometry" or len(signal.times) < 2:
+        return False
+    rows = np.column_stack([signal.filled(part) for part in TWIST if signal.has(part)])
+    moving = rows[1:].any(axis=1)
+    return bool(moving.any() and (rows[1:] == rows[:-1]).all(axis=1)[moving].mean() > MOSTLY)
+
+
+def _objection(signal: Signal, kind: str, anchors: Collection[str]) -> str:
+    if NOT_A_SENSOR.search(signal.name) or GOAL_NAME.search(signal.name):
+        return "by its name it is no sensor"
+    if kind != "imu" and OUTPUT_NAME.search(signal.name):
+        return "by its name it is another filter's output"
+    if not signal.columns and signal.message.endswith("MultiArray"):
+        return "its label does not name an id and a range"
+    if not signal.columns:
+        return "it has no usable fix" if signal.message == "NavSatFix" else "it has no usable data"
+    if not kind:
+        return "its fields do not say what it measures"
+    if kind in ("range", "range_bearing") and not anchors:
+        return "the anchors' places are unknown. Put an anchors.csv (id,x,y) in the log's folder"
+    return ""
+
+
+def _drop_copies(roles: Roles) -> None:
+    """Fusing the same readings twice would halve their variance."""
+    fullest_first = sorted(
+        roles.chosen,
+        key=lambda pair: (-len(pair[1].varying(*pair[1].columns)), -pair[1].stream.count),
+    )
+    for index, (kind, signal) in enumerate(fullest_first):
+        for other_kind, other in fullest_first[:index]:
+            if kind == other_kind and other.name not in roles.left_out and _repeats(signal, other):
+                roles.drop(signal, f"it repeats {other.name}")
+                break
+
+
+def _repeats(signal: Signal, original: Signal) -> bool:
+    if re.sub(r"[/_]raw", "", signal.name) == re.sub(r"[/_]raw", "", original.name):
+        return True
+    shared = original.varying(*signal.varying(*signal.columns))
+    # Orientations and poses are often worked out afresh, from the very same rates.
+    fields = [name for name in shared if name in TWIST] or shared
+    if not fields:
+        return False
+    ours, theirs = (
+        set(zip(*(each.columns[name].tolist() for name in fields), strict=True))
+        for each in (signal, original)
+    )
+    return len(ours & theirs) > MOSTLY * len(ours)
+
+
+def _drop_derived(roles: Roles) -> None:
+    """Leave out what was worked out from the other streams."""
+    odometries = [signal for signal in roles.of("velocity") if signal.message == "Odometry"]
+    filters = [signal for signal in odometries if np.ptp(signal.stated.get("vx", 0.0)) > 0.0]
+    for signal in filters if len(filters) < len(odometries) else ():
+        roles.drop(signal, "its covariance grows and shrinks, like another filter's output")
+    for signal in roles.of("position", "pose", "odometry_pose", "velocity"):
+        far = any(abs(np.median(signal.finite(a))) > PROJECTED for a in POSITION if signal.has(a))
+        in_map = signal.message == "Odometry" and not _is_odometry(signal)
+        if roles.of("gps") and (far or in_map):
+            roles.drop(signal, f"it seems to be worked out from {roles.of('gps')[0].name}")
+
+
+def _drop_idle(roles: Roles) -> None:
+    """Leave out what adds nothing to the rest."""
+    onboard = roles.of("velocity", "odometry_pose", "imu")
+    roles.chosen = [
+        # A cloud of returns on a robot with sensors of its own is the view from that robot.
+        ("radar_velocity" if kind == "radar" and onboard and signal.has_scans else kind, signal)
+        for kind, signal in roles.chosen
+    ]
+    for signal in roles.of("radar_velocity"):
+        if not signal.has("range_rate"):
+            roles.drop(signal, "its returns have no Doppler")
+    measured = roles.of("velocity", "odometry_pose")
+    commands = sorted(roles.of("control"), key=lambda signal: -signal.stream.count)
+    for signal in commands:
+        if measured and not signal.has("ax"):
+            roles.drop(signal, f"it is a command, and {measured[0].name} measures the result")
+        elif signal is not commands[0]:
+            roles.drop(signal, f"{commands[0].name} is taken for the robot's command")
+    if len(roles.of("state")) < len(roles.chosen):
+        for signal in roles.of("state"):
+            roles.drop(signal, "it says nothing of the robot's motion")

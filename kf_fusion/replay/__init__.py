@@ -1,0 +1,1 @@
+"""Runs a filter over a recording, and writes and scores its estimates."""

@@ -1,0 +1,98 @@
+"""Runs a filter over a recording, and streams its estimates to files and to the analysis."""
+
+import gc
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from kf_fusion.config import Config
+from kf_fusion.diagnosis.physical_checks import Inspector
+from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.engine.smoother import smooth
+from kf_fusion.errors import FusionError
+from kf_fusion.logs.log import Log, Progress
+from kf_fusion.replay.blocks import Block, BlockFilter, blocks_of
+from kf_fusion.replay.exports import WRITERS
+from kf_fusion.replay.scores import Score, Scorer, Truth, read_truth
+from kf_fusion.replay.statistics import Digest
+from kf_fusion.replay.trajectory import Course
+
+ESTIMATE, SMOOTHED = "estimate", "smoothed"
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Steps are many and hold no cycles, so the usual search for garbage only wastes time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+class Replay:
+    """One config on one log."""
+
+    def __init__(self, config: Config, log: Log) -> None:
+        self.log = log
+        self._filter = BlockFilter(log.complete(config))
+        self.fusion = self._filter.fusion
+        self.sources = log.connect(self.fusion)
+        self.digest = Digest(self.fusion)
+        self.inspector = Inspector(self.fusion)
+        self.truth = self._read_truth()
+        #: Both by the name of the series: ESTIMATE, and SMOOTHED if there is one.
+        self.courses: dict[str, Course] = {}
+        self.scores: dict[str, Score] = {}
+        self._steps: list[Step] = []
+
+    @_rare_collections()
+    def run(
+        self,
+        folder: Path,
+        formats: Sequence[str] = ("csv",),
+        smoothing: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        """Write each series into the folder, in each format. Only smoothing keeps every step."""
+        if smoothing:
+            smooth(self.fusion, [])  # refuses a filter without a smoother before the work is done
+        self._write(ESTIMATE, self._filtered(smoothing, progress), folder, formats)
+        if smoothing:
+            self._steps = smooth(self.fusion, self._steps)
+            self._write(SMOOTHED, blocks_of(self.fusion, self._steps), folder, formats)
+
+    def _filtered(self, keep: bool, progress: Progress | None) -> Iterable[Block]:
+        for block in self._filter.run(self.log.measurements(self.fusion, progress)):
+            self.digest.add(block)
+            for step in block.steps:
+                self.inspector.see(step)
+            if keep:
+                self._steps.extend(block.steps)
+            yield block
+
+    def _write(
+        self, name: str, blocks: Iterable[Block], folder: Path, formats: Sequence[str]
+    ) -> None:
+        course = self.courses[name] = Course(self.fusion)
+        scorer = Scorer(self.truth, self.fusion) if self.truth else None
+        with ExitStack() as files:
+            sinks = [
+                files.enter_context(WRITERS[suffix](folder / f"{name}.{suffix}", self.fusion))
+                for suffix in formats
+            ]
+            sinks += [scorer.add] if scorer else []
+            for block in blocks:
+                course.add(block, self.digest.origin)
+                for sink in sinks:
+                    sink(block)
+        if scorer and (score := scorer.score()):
+            self.scores[name] = score
+
+    def _read_truth(self) -> Truth | None:
+        try:
+            return read_truth(self.log, self.fusion.names)
+        except FusionError as error:
+            self.log.warn(f"{error} The estimate is not scored.")
+            return None

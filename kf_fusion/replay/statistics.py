@@ -1,0 +1,122 @@
+"""What a report needs of a replay, gathered block by block in bounded memory."""
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.internal import Engine
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.replay.blocks import Block
+from kf_fusion.replay.thinning import EventCounts, Thinned
+
+#: The kinds of outcome that a report tells apart.
+FUSED, GATED, DROPPED = range(3)
+_KINDS = dict.fromkeys(Outcome, DROPPED) | {Outcome.FUSED: FUSED, Outcome.GATED: GATED}
+#: An outlier counts as this many sigmas in the statistics.
+CLIP = 5.0
+POINTS = 600
+
+
+class Innovations:
+    """Running statistics of one component's innovations, in sigmas."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._sum = self._squares = self._products = self._last = 0.0
+
+    def add(self, values: Array) -> None:
+        """Take in the next ones; NaN is skipped."""
+        values = np.clip(values[~np.isnan(values)], -CLIP, CLIP)
+        if len(values):
+            self.count += len(values)
+            self._sum += values.sum()
+            self._squares += values @ values
+            self._products += self._last * values[0] + values[1:] @ values[:-1]
+            self._last = values[-1]
+
+    @property
+    def mean(self) -> float:
+        """Near 0 for a sensor without an offset."""
+        return float(self._sum / max(self.count, 1))
+
+    @property
+    def rms(self) -> float:
+        """Near 1 if the stated noise is right."""
+        return float(np.sqrt(self._squares / max(self.count, 1)))
+
+    @property
+    def correlation(self) -> float:
+        """Between one and the next; near 0 for white noise."""
+        variance = self.rms**2 - self.mean**2
+        lagged = self._products / max(self.count, 1) - self.mean**2
+        return float(lagged / variance) if variance > 1e-12 else 0.0
+
+
+class SensorDigest:
+    """One sensor's part. Times are seconds after the first measurement."""
+
+    def __init__(self, components: int) -> None:
+        self.components = components
+        self.statistics = [Innovations() for _ in range(components)]
+        self.timeline = EventCounts(kinds=3)
+        #: Time, the innovations in sigmas, then the measured values. Gated rows are kept apart,
+        #: so that thinning does not hide the few there are.
+        self.points = {FUSED: Thinned(POINTS), GATED: Thinned(POINTS // 2)}
+        self.stamps = 0
+        self.first = self.last = 0.0
+        #: The length and the start of the longest time without a measurement.
+        self.longest_gap = (0.0, 0.0)
+
+    def add(self, times: Array, kinds: Array, innovations: Array, measured: Array) -> None:
+        """Take in the sensor's steps of one block."""
+        self.timeline.add(times, kinds)
+        for statistics, column in zip(self.statistics, innovations.T, strict=True):
+            statistics.add(column)
+        rows = np.column_stack([times, innovations, measured])
+        for kind, points in self.points.items():
+            points.add(rows[kinds == kind])
+        if not self.stamps:
+            self.first, self.last, self.stamps = times[0], times[0], 1
+        gaps = np.diff(times, prepend=self.last)
+        longest = gaps.argmax()
+        self.longest_gap = max(self.longest_gap, (gaps[longest], times[longest] - gaps[longest]))
+        self.stamps += int(np.count_nonzero(gaps))
+        self.last = times[-1]
+
+    def rows(self, kind: int) -> tuple[Array, Array, Array]:
+        """The times, innovations and measured values that were kept."""
+        rows = self.points[kind].rows(1 + 2 * self.components)
+        return rows[:, 0], rows[:, 1 : 1 + self.components], rows[:, 1 + self.components :]
+
+    @property
+    def period(self) -> float:
+        """The mean time between stamps, the longest gap aside; 0 if there are too few."""
+        rest = self.last - self.first - self.longest_gap[0]
+        return rest / (self.stamps - 2) if self.stamps > 2 else 0.0
+
+
+class Digest:
+    """Each sensor's part, and the time that they share."""
+
+    def __init__(self, fusion: Engine) -> None:
+        self.sensors = {name: SensorDigest(len(s.components)) for name, s in fusion.sensors.items()}
+        #: The first stamp, and the seconds from it to the last.
+        self.origin = 0
+        self.duration = 0.0
+        self._begun = False
+
+    def add(self, block: Block) -> None:
+        """Take in the next steps."""
+        table = block.table
+        if not self._begun:
+            self.origin, self._begun = int(table.stamps[0]), True
+        times = (table.stamps - float(self.origin)) / NANOSECONDS
+        self.duration = float(times[-1])
+        kinds = np.array([_KINDS[outcome] for outcome in table.outcomes])
+        with np.errstate(all="ignore"):
+            innovations = table.innovations / np.sqrt(table.innovation_variances)
+        for index, sensor in enumerate(self.sensors.values()):
+            own, size = table.sensors == index, sensor.components
+            if own.any():
+                sensor.add(
+                    times[own], kinds[own], innovations[own, :size], table.measured[own, :size]
+                )

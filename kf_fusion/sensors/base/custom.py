@@ -1,0 +1,32 @@
+"""What the sensors share whose components a user names."""
+
+from collections.abc import Sequence
+
+from kf_fusion.errors import require_known
+from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.sensor import Sensor, Settings
+
+
+class CustomSensor(Sensor[Settings]):
+    """Nothing is known of what it measures, so it may well tie the robot to the world."""
+
+    placements = ()
+    orients = is_global = plain = user_defined = True
+
+    def named(self, equations: dict[str, str], angles: Sequence[str] = ()) -> dict[str, str]:
+        """Declare the components."""
+        require_known(angles, equations, f"{self.key}.angles", "component")
+        self.measured, self.angles = dict.fromkeys(equations, 1.0), tuple(angles)
+        return equations
+
+    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+        """All components, fused or not, since arrays are read by position."""
+        return tuple(self.measured)
+
+    def model_states(self) -> list[str]:
+        """The names of the model's states."""
+        return [
+            state.name
+            for state in self.setup.system.states
+            if state.name in self.setup.motion.names
+        ]

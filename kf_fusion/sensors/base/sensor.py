@@ -1,0 +1,255 @@
+"""What all sensors share: choosing components, calibration, and turning readings into payloads."""
+
+import math
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.equations.system import System, slot
+from kf_fusion.errors import ConfigError, require_known, suggestion
+from kf_fusion.filters import weighting
+from kf_fusion.filters.problem import Channel, ModelFunction
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.models.motion import Motion
+from kf_fusion.sensors.base.datum import Datum
+from kf_fusion.sensors.base.error_model import SensorErrors
+from kf_fusion.sensors.base.field_map import FieldMap, as_rows, as_single_row
+from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.noise import Noise, resolve_noise
+from kf_fusion.sensors.base.placement import Placement
+from kf_fusion.sensors.base.roles import SensorKind
+from kf_fusion.sensors.base.settings import Reflections, SensorSettings, per_component
+
+Settings = TypeVar("Settings", bound=SensorSettings)
+
+
+@dataclass
+class Setup:
+    """What a sensor is built into."""
+
+    system: System
+    motion: Motion
+    anchors: Mapping[str, tuple[float, ...]]
+    datum: Datum
+    #: The settings of all sensors.
+    sensors: Mapping[str, SensorSettings]
+
+
+class Sensor(SensorKind, Generic[Settings]):
+    """A sensor of some kind, built into a system."""
+
+    def __init__(self, name: str, settings: Settings, setup: Setup) -> None:
+        self.name, self.settings, self.setup = name, settings, setup
+        self.key = f"sensors.{name}"
+        self.body = setup.motion.body
+        self.offset = round(settings.time_offset * NANOSECONDS)
+        #: How many measurements were given a cautious noise, because none was stated.
+        self.assumed_noise = 0
+        self._context_size = 0
+        body_axes = getattr(settings, "body_axes", "flu")
+        self.mount = Placement(setup.system, settings.mount, body_axes, f"{self.key}.mount")
+        world_axes = getattr(settings, "world_axes", "enu")
+        self.site = Placement(setup.system, settings.site, world_axes, f"{self.key}.site")
+
+        equations = self.equations()
+        self._refuse_idle_placements()
+        #: The measured components, as the config names them.
+        self.fused = self._choose(equations)
+        errors = SensorErrors(setup.system, name, settings.calibrate, self.fused, self.angles)
+        self.outputs = self.calibrated({part: equations[part] for part in self.fused}, errors)
+        self._scales_sought = errors.symbols["scale"]
+        constraints = self.constraints()
+        self.outputs += [equation for equation, _ in constraints.values()]
+        #: The components of its innovation: the measured ones, then its constraints.
+        self.components = (*self.fused, *constraints)
+        self.inputs = (*self.measured, *self.extras)
+        self._configured = self.configured_noise([sigma for _, sigma in constraints.values()])
+        self._scales = per_component(
+            settings.unit_scale, self.scaled_fields(), f"{self.key}.unit_scale"
+        )
+        if 0.0 in self._scales.values():
+            raise ConfigError(
+                f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
+            )
+        self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
+        self.payload_size = self._packer.size + self._configured.nbytes
+        #: Whether it has Student's weights and no gate. They too can lock a filter out.
+        self.watched = self.locates and not self.separable and settings.robust == "student"
+        self.watched &= settings.gate == 1.0
+        #: The names of the values that `Fusion.add` takes, in order.
+        self.fields = self.usual_fields(Mixing(self.mixing_matrix()))
+        self.place()
+
+    @property
+    def ordinary_size(self) -> int:
+        """The size of a payload that can go straight to the filter; -1 if none can."""
+        return -1 if self.stateful or self.watched else self.payload_size
+
+    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+        """The inputs that the fused components need."""
+        names = list(self.measured)
+        return tuple(dict.fromkeys(names[index] for index in np.nonzero(mixing.needs())[1]))
+
+    def scaled_fields(self) -> Sequence[str]:
+        """The names that `unit_scale` goes by."""
+        return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)
+
+    def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
+        """The outputs, with the sensor's own errors in them."""
+        self.setup.system.blocks.append(errors.block)
+        return [errors.spoil(component, truth) for component, truth in equations.items()]
+
+    def configured_noise(self, constraint_sigmas: list[float]) -> Array:
+        """The covariance that the config sets, zero where it leaves that to the messages."""
+        sigmas = per_component(self.settings.sigma, self.fused, f"{self.key}.sigma")
+        return np.diag(
+            np.square([*(sigmas.get(part, 0.0) for part in self.fused), *constraint_sigmas])
+        )
+
+    def mixing_matrix(self) -> Array:
+        """The rows of `turning` that are fused, and a row of zeros for each constraint."""
+        rows = self.turning()[[list(self.measured).index(part) for part in self.fused]]
+        return np.pad(rows, ((0, len(self.components) - len(self.fused)), (0, 0)))
+
+    def convert(
+        self, reading: Sequence[float], id: str | None, noise: Noise
+    ) -> Sequence[float] | Outcome:
+        """The components' values and then the context; or why the reading is of no use."""
+        return self.mixing.apply(reading)
+
+    def context(self, count: int) -> list[str]:
+        """Symbols for numbers that `convert` appends to each measurement."""
+        first, self._context_size = self._context_size, self._context_size + count
+        return [f"c{index}" for index in range(first, self._context_size)]
+
+    def channel(self, function: ModelFunction) -> Channel:
+        """The sensor as the filter sees it, given its generated function."""
+        settings, size = self.settings, len(self.outputs)
+        reflections = getattr(settings, "reflections", Reflections())
+        tuning = weighting.tuning(
+            size,
+            settings.gate,
+            settings.robust,
+            settings.repeats,
+            (reflections.share, reflections.size),
+        )
+        angles = tuple(index for index, part in enumerate(self.components) if part in self.angles)
+        scaled = tuple(
+            (slot(rate), slot(self._scales_sought[part]))
+            for part, rate in self.rates().items()
+            if part in self._scales_sought and re.fullmatch(r"x\d+", rate)
+        )
+        distance = self.fused.index("range") if self.locates and "range" in self.fused else -1
+        return Channel(
+            function, size, self._context_size, angles, self.separable, tuning, scaled, distance
+        )
+
+    def place(
+        self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None
+    ) -> None:
+        """Take a mount or a site from TF. One that the config gives stays."""
+        for placement, pose in ((self.mount, mount), (self.site, site)):
+            if pose is not None:
+                placement.move(pose)
+        self.mixing = Mixing(self.mixing_matrix())
+        self._field_maps: dict[tuple[str, ...] | None, FieldMap] = {}
+        noise = self.field_map(None).noise(None)
+        untouched = self.plain and self.mixing.selects and self.fields == self.components
+        self._ready_noise = (
+            noise.packed if untouched and not (noise.assumed or self._scales) else None
+        )
+
+    def prepare(
+        self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
+    ) -> bytes | Outcome:
+        """The payload of a measurement, one after another for candidates; or why there is none."""
+        if self._ready_noise and fields is None and covariance is None:
+            try:
+                return self._packer.pack(*values) + self._ready_noise
+            except (struct.error, TypeError):
+                pass
+        if type(values) is not tuple and isinstance(values, Mapping):
+            fields, values = tuple(values), list(values.values())
+            require_known(fields, self.inputs, "values", "field")
+        rows = as_rows(values) if self.takes_scans else as_single_row(values)
+        if fields is None and rows:
+            fields = self.fields_of(len(rows[0]))
+        return self.prepare_rows(rows, self.field_map(fields), covariance, id)
+
+    def prepare_rows(
+        self, rows: list[list[float]], field_map: FieldMap, covariance: Any, id: str | None
+    ) -> bytes | Outcome:
+        """The payloads of those rows that are of use."""
+        noise = field_map.noise(covariance)
+        payloads, assumed = [], False
+        converted: Sequence[float] | Outcome = Outcome.MISSING
+        for row in rows:
+            converted = self.convert(field_map.reading(row), id, noise)
+            if not isinstance(converted, Outcome):
+                payloads += [self._packer.pack(*converted), noise.packed]
+                for index in noise.assumed:
+                    assumed |= math.isfinite(converted[index])
+        self.assumed_noise += assumed
+        return converted if isinstance(converted, Outcome) and not payloads else b"".join(payloads)
+
+    def unpack(self, payload: bytes) -> tuple[dict[str, float], Sequence[float]]:
+        """The values that are present in a payload, by component, and its context."""
+        numbers = self._packer.unpack_from(payload)
+        values = zip(self.components, numbers, strict=False)
+        return {k: v for k, v in values if math.isfinite(v)}, numbers[len(self.components) :]
+
+    def _choose(self, equations: Mapping[str, str]) -> tuple[str, ...]:
+        chosen = self.settings.fuse or tuple(self.usual_components(list(equations)))
+        if not chosen:
+            raise ConfigError(
+                f"{self.key}: a {self.settings.type} sensor needs a model with {self.needs}. "
+                "Choose another model.type, or remove the sensor."
+            )
+        for component in chosen:
+            if component not in equations:
+                known = component in self.measured
+                cause = "the model cannot predict" if known else "there is no component"
+                remedy = suggestion("" if known else component, equations)
+                raise ConfigError(f"{self.key}.fuse: {cause} '{component}'. {remedy}")
+        return tuple(dict.fromkeys(chosen))
+
+    def _refuse_idle_placements(self) -> None:
+        for role in ("mount", "site"):
+            if role not in self.placements and any(getattr(self.settings, role)):
+                hint = " Its place on the robot is `mount`." if self.placements else ""
+                hint += (
+                    " Fixed beacons go under `anchors`." if hasattr(self.settings, "anchor") else ""
+                )
+                raise ConfigError(
+                    f"{self.key}.{role}: this sensor does not use it. Remove it.{hint}"
+                )
+
+    def _input_scales(self) -> dict[str, float]:
+        """An input that is not fused itself takes the scale of the component it is turned into."""
+        scales, names = dict(self._scales), list(self.measured)
+        for part, weights in zip(self.fused, self.mixing.matrix, strict=False):
+            for name in (names[index] for index in np.flatnonzero(weights)):
+                if part in self._scales and name not in self.fused:
+                    scales.setdefault(name, self._scales[part])
+        return scales
+
+    def field_map(self, fields: tuple[str, ...] | None) -> FieldMap:
+        """How values under these names map to the sensor's inputs."""
+        if fields in self._field_maps:
+            return self._field_maps[fields]
+        cautious = np.array([self.measured.get(part, 0.0) for part in self.components])
+        scales = per_component(self.settings.sigma_scale, self.fused, f"{self.key}.sigma_scale")
+        factors = np.array([scales.get(part, 1.0) for part in self.components])
+        field_map = self._field_maps[fields] = FieldMap(
+            self.fields if fields is None else fields,
+            self.inputs,
+            [(name, self.noise_aliases.get(name, name)) for name in self.measured],
+            self._input_scales(),
+            lambda stated: resolve_noise(stated, self.mixing, factors, self._configured, cautious),
+        )
+        return field_map

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from support.commands import CAMERA, Results, csv_text, straight_line, write_config, write_log
+
+from kf_fusion.replay.thinning import EventCounts, Thinned
+
+T = np.arange(400) / 10
+STEADY = {"type": "constant_velocity", "noise": {"acceleration": 0.01}}
+
+
+def noise(sigma, seed=5):
+    return np.random.default_rng(seed).normal(0, sigma, len(T))
+
+
+def findings(tmp_path, text=None, **sensors):
+    tables = straight_line(len(T)) | ({"second": text} if text else {})
+    config = write_config(tmp_path, model=STEADY, sensors={"camera": CAMERA} | sensors)
+    return Results(config, write_log(tmp_path, **tables)).findings
+
+
+def test_a_sound_run_has_no_findings(tmp_path):
+    assert findings(tmp_path) == {}
+
+
+@pytest.mark.parametrize(
+    ("sigma", "title"),
+    [(0.25, "Noise understated"), (0.2, "Readings rejected"), (5.0, "Noise overstated")],
+)
+def test_a_wrong_sigma_is_named(tmp_path, sigma, title):
+    found = findings(tmp_path, camera=CAMERA | {"sigma": sigma})
+    assert "sensors.camera.sigma" in found["camera", title]
+
+
+def test_an_overconfident_estimate_is_named(tmp_path):
+    found = findings(tmp_path, camera=CAMERA | {"sigma": 0.05, "gate": 1.0})
+    assert "model.noise" in found[None, "Estimate overconfident"]
+
+
+def test_a_steady_offset_is_named_with_its_component_and_sign(tmp_path):
+    second = csv_text("t,x,y", T, T + noise(2.0), 2 * T - 2.0 + noise(2.0, 6))
+    text = findings(tmp_path, second, second=CAMERA | {"sigma": 2.0})["second", "Steady offset"]
+    assert "y reads 0.9 sigma too low" in text or "y reads 1.0 sigma too low" in text
+    assert "x reads" not in text
+    assert "sensors.second.calibrate.bias" in text
+
+
+def test_a_wandering_error_is_named(tmp_path):
+    second = csv_text("t,x,y", T, T + 2 * np.sin(T), 2 * T + noise(2.0))
+    text = findings(tmp_path, second, second=CAMERA | {"sigma": 2.0})["second", "Errors that last"]
+    assert "error in x is" in text
+    assert "Set sensors.second.calibrate.drift" in text
+
+
+def test_a_gap_and_an_absent_sensor_are_named(tmp_path):
+    t = T[(T <= 10) | (T >= 22)]
+    found = findings(tmp_path, csv_text("t,x,y", t, t, 2 * t), second=CAMERA, third=CAMERA)
+    assert "12 s, from 10 s on" in found["second", "Gap in the data"]
+    assert ("third", "No data") in found
+
+
+def test_an_imu_on_its_side_is_named_until_its_mount_is_given(tmp_path):
+    still = 0 * T[:30]
+    imu = csv_text("t,wx,wy,wz,ax,ay,az", T[:30], *[still] * 4, still + 9.8, still)
+    log = write_log(tmp_path, imu=imu)
+    for mount, is_named in (([], True), ([0, 0, 0, np.pi / 2, 0, 0], False)):
+        sensors = {"imu": {"type": "imu", "fuse": ["wz"], "sigma": 0.01, "mount": mount}}
+        found = Results(write_config(tmp_path, model={"type": "wheeled"}, sensors=sensors), log)
+        assert (("imu", "Gravity is not along z") in found.findings) == is_named
+
+
+def test_a_compass_at_odds_with_the_track_is_named(tmp_path):
+    tables = {"camera": csv_text("t,x,y", T, T, 0 * T), "imu": csv_text("t,yaw", T, 0 * T + 0.7)}
+    sensors = {"camera": CAMERA, "imu": {"type": "imu", "fuse": ["yaw"], "sigma": 0.1}}
+    config = write_config(tmp_path, model={"type": "wheeled"}, sensors=sensors)
+    found = Results(config, write_log(tmp_path, **tables)).findings
+    assert "+40 degrees" in found["imu", "Heading at odds with the track"]
+
+
+def test_thinning_keeps_an_even_and_bounded_sample_with_both_ends():
+    thinned = Thinned(100)
+    for block in np.array_split(np.arange(100_003.0)[:, None], 71):
+        thinned.add(block)
+    kept = thinned.rows()[:, 0]
+    assert 100 <= len(kept) <= 200
+    assert (kept[0], kept[-1]) == (0, 100_002)
+    assert len(set(np.diff(kept[:-1]))) == 1
+
+
+def test_the_timeline_keeps_every_count_in_its_place_as_it_widens():
+    timeline = EventCounts(kinds=2)
+    timeline.add(np.array([0.0, 1.0]), np.array([0, 1]))
+    timeline.add(np.array([36_000.0]), np.array([1]))
+    assert timeline.counts[0].tolist() == [1, 1]
+    assert timeline.counts[int(36_000 / timeline.width)].tolist() == [0, 1]
+    assert timeline.counts.shape == (EventCounts.BINS, 2)
+
+
+@pytest.mark.parametrize(("latitude", "longitude", "is_far"), [(47, 8, False), (8, 47, True)])
+def test_a_swapped_datum_is_named(tmp_path, latitude, longitude, is_far):
+    datum = {"latitude": latitude, "longitude": longitude}
+    config = write_config(tmp_path, sensors={"camera": CAMERA}, datum=datum)
+    log = write_log(tmp_path, camera=csv_text("t,latitude,longitude", T, 47 + 0 * T, 8 + T / 1e5))
+    assert ((None, "Far from the datum") in Results(config, log).findings) == is_far
