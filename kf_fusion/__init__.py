@@ -33,7 +33,7 @@ _MODULES = {
     "Estimate": "engine.estimate",
     "Fusion": "engine.fusion",
     "FusionError": "errors",
-    "Health": "engine.counter",
+    "Health": "engine.loop.counters",
     "MotionModel": "plugins.base",
     "Odometry": "engine.odometry",
     "Outcome": "measurement",

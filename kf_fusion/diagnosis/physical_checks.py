@@ -16,6 +16,8 @@ from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.rotations import wrap
+from kf_fusion.sensors.base.kind import Observes
+from kf_fusion.sensors.base.roles import Scanner
 from kf_fusion.sensors.base.sensor import Sensor
 
 SAMPLE_PERIOD = NANOSECONDS // 5
@@ -97,7 +99,7 @@ class Inspector:
             if "yaw" in _imu_parts(each) and f"{each.name}_yaw_bias" not in fusion.names
         }
         fixes = (each for each in sensors if each.settings.type in ("gps", "position"))
-        self._track = next((each.name for each in fixes if not each.takes_scans), "")
+        self._track = next((each.name for each in fixes if not isinstance(each, Scanner)), "")
         #: The direction of travel in the body frame, which only wheels or the model can tell.
         self._travel = 0.0 if fusion.config.model.type in ("wheeled", "ackermann") else None
 
@@ -129,7 +131,7 @@ class Inspector:
             self._headings[name].see_heading(yaw + self._travel)
         if (
             sensor.settings.type == "velocity"
-            and not sensor.orients
+            and Observes.HEADING not in sensor.observes
             and abs(values.get("vx", 0)) > 0.05
         ):
             self._travel = math.atan2(values.get("vy", 0.0), values["vx"])

@@ -13,6 +13,7 @@ from kf_fusion.fields import ACCELERATION
 from kf_fusion.logs.log import Log, Stream
 from kf_fusion.measurement import Outcome
 from kf_fusion.models.motion import STANDARD_GRAVITY
+from kf_fusion.sensors.base.roles import Stateful
 from kf_fusion.sensors.base.sensor import Sensor
 
 GRAVITY_SAMPLES = 100
@@ -54,7 +55,7 @@ def unusable_sensors(log: Log, fusion: Engine) -> dict[str, Finding]:
             result = fault or sensor.prepare(values, covariance, id or "", fields)
             if isinstance(result, Outcome):
                 reasons[name][result] += 1
-            elif sensor.stateful or sensor.unpack(result)[0]:
+            elif isinstance(sensor, Stateful) or sensor.unpack(result)[0]:
                 unproven.remove(name)
         if not unproven:
             break

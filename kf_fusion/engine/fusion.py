@@ -11,6 +11,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.config import Config, load_config, parse_config
 from kf_fusion.engine.compiling.backend import Backend
 from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.gaussian_sum import KNOWN_HEADING
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.loop.counters import Health, SensorCounters
@@ -18,7 +19,6 @@ from kf_fusion.engine.loop.forecast import Forecast
 from kf_fusion.engine.loop.timeline import LEAP, NOTHING, Timeline
 from kf_fusion.engine.loop.tracker import Step, Tracker, step_of
 from kf_fusion.engine.odometry import Odometry, OdometryReader
-from kf_fusion.engine.startup.prior import KNOWN_HEADING
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
@@ -77,13 +77,13 @@ class Fusion:
         if not isinstance(payload, bytes):
             return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), payload)
 
-        # The ordinary case, in time order with nothing in doubt, is spelt out here for speed.
-        last_stamp, last_index, last_name, _, _, before, situation = self._steps[-1]
+        # The ordinary case, one Gaussian in time order with no rejections, is inlined for speed.
+        last_stamp, last_index, last_name, _, _, before, status = self._steps[-1]
         gap = stamp - last_stamp
         in_order = 0 < gap < self._usual_gap or (
             gap == 0 and (index, name) > (last_index, last_name)
         )
-        if in_order and situation is None and before is not None and len(payload) == size:
+        if in_order and status is None and before is not None and len(payload) == size:
             row = np.empty(self._width)
             if self._stepper.step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
                 self._steps.append(
@@ -169,7 +169,7 @@ class Fusion:
         if any(sigma < 0.0 for sigma in sigmas.values()):
             raise FusionError("sigmas: one is negative. Give 0 or more.")
         stamp, row = self._row(stamp)
-        layout, first = self._assembly.layout, self._tracker.starter.prior.first
+        layout, first = self._assembly.layout, self._tracker.initialiser.prior.first
         mean = first.values.copy() if row is None else layout.values(row)
         covariance = np.diag(first.sigmas**2) if row is None else layout.covariance(row).copy()
         for name in {*values, *sigmas}:
@@ -216,8 +216,8 @@ class Fusion:
         return {name: parse_number(value, f"{argument}.{name}") for name, value in given.items()}
 
     def _resume(self, stamp: int, mean: Array, covariance: Array, like: Array | None) -> None:
-        bank = self._tracker.starter.spread(mean, covariance, like)
-        self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, bank))
+        mixture = self._tracker.initialiser.spread(mean, covariance, like)
+        self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, mixture))
 
     def _no_such(self, sensor: str) -> NoReturn:
         remedy = suggestion(str(sensor), self._sensors)

@@ -56,9 +56,9 @@ class Engine(Fusion):
 
     @property
     def awaits_compass(self) -> bool:
-        """Whether the heading counts from the start, and will jump if a compass speaks."""
-        situation = self._steps[-1].situation
-        return situation is not None and situation.awaits_compass
+        """Whether the heading counts from the start, and will jump at a first compass reading."""
+        status = self._steps[-1].status
+        return status is not None and status.awaits_compass
 
     @property
     def repairs(self) -> int:

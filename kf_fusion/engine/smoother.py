@@ -9,15 +9,15 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.filters.kalman import KalmanFilter
-from kf_fusion.filters.rts import smooth_back, surprise
+from kf_fusion.filters.rts import smooth_back, squared_distance
 from kf_fusion.measurement import NANOSECONDS
 
 
 def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
     """The same steps with smoothed rows.
 
-    Where there were several hypotheses it follows the one that leads to the later estimate, so a
-    heading found late is right from the start. Nothing is carried back across a fresh start.
+    Of a Gaussian sum it follows the component that leads to the later estimate, so a heading found
+    late is right from the start. Nothing is carried back across a restart.
     """
     assembly, layout = fusion.assembly, fusion.assembly.layout
     kalman = assembly.estimator()
@@ -27,8 +27,8 @@ def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
         )
     smoothed: list[Step] = []
     for step in reversed(steps):
-        bank = step.bank
-        if bank is None:
+        mixture = step.mixture
+        if mixture is None:
             smoothed.append(step)
             continue
         row, later = None, smoothed[-1] if smoothed else None
@@ -38,16 +38,18 @@ def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
             if ancestors and 0.0 <= dt <= assembly.max_gap:
                 row = _smoothed(kalman, ancestors, later.row, dt)
         smoothed.append(
-            step._replace(row=bank.merged(layout) if row is None else row, situation=None)
+            step._replace(row=mixture.merged(layout) if row is None else row, status=None)
         )
     return smoothed[::-1]
 
 
 def _ancestors(step: Step, epoch: float, slot: int) -> list[Array]:
-    """The rows, a rival's included, of the track that began at `epoch`."""
-    challenge = step.situation.challenge if step.situation else None
-    banks = (step.bank, challenge.rival if challenge else None)
-    return [row for bank in banks if bank for row in bank.rows if row.item(slot) == epoch]
+    """The rows, a candidate track's included, of the track that began at `epoch`."""
+    reacquisition = step.status.reacquisition if step.status else None
+    mixtures = (step.mixture, reacquisition.candidate if reacquisition else None)
+    return [
+        row for mixture in mixtures if mixture for row in mixture.rows if row.item(slot) == epoch
+    ]
 
 
 def _smoothed(
@@ -57,7 +59,9 @@ def _smoothed(
         with np.errstate(all="ignore"):
             row = ancestors[0]
             if len(ancestors) > 1:
-                row = min(ancestors, key=lambda ancestor: surprise(kalman, ancestor, later, dt))
+                row = min(
+                    ancestors, key=lambda ancestor: squared_distance(kalman, ancestor, later, dt)
+                )
             result = smooth_back(kalman, row, later, dt)
     except (ArithmeticError, ValueError):
         return None

@@ -10,6 +10,7 @@ from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.roles import Stateful
 
 
 class StepTable(NamedTuple):
@@ -39,7 +40,7 @@ def step_table(assembly: Assembly, steps: Sequence[Step]) -> StepTable:
     rows = np.array(
         [
             blank if step.row is None
-            else step.situation.bank.merged(layout) if step.situation and step.situation.bank
+            else step.status.mixture.merged(layout) if step.status and step.status.mixture
             else step.row
             for step in steps
         ]
@@ -79,7 +80,7 @@ def _measured(assembly: Assembly, steps: Sequence[Step]) -> Array:
             for at, step in enumerate(steps)
             if step.sensor == index and len(step.payload) == size
         ]
-        if chosen and not sensor.stateful:
+        if chosen and not isinstance(sensor, Stateful):
             payloads = np.frombuffer(b"".join([steps[at].payload for at in chosen]))
             measured[chosen, :count] = payloads.reshape(len(chosen), -1)[:, :count]
     return measured

@@ -1,4 +1,4 @@
-"""Judges a measurement against its prediction: gate, robust weights and reflections, in NumPy."""
+"""The innovation, its chi-square gate, robust weights and the Kalman gain, in NumPy."""
 
 import math
 from typing import Any
@@ -44,7 +44,7 @@ class Gate:
         self._variances = INNOVATIONS + layout.components
 
     def judge(self) -> int:
-        """Decide what to fuse, note it in the row's result, and work out the gain."""
+        """Gate on the NIS, y' inv(S) y; note the result in the row; work out K = P H' inv(S)."""
         tuning, result = self._tuning, self._views[-1]
         np.add(self.spread, self.noise, self._total)
         distances = self._compare()

@@ -84,7 +84,7 @@ class KalmanFilter(ABC):
         """One sub-step, in which an unobserved angle's variance cannot grow without bound."""
         self.predict(dt)
         self.slots[self.layout.time] += dt
-        for index in self.layout.turning:
+        for index in self.layout.all_angles:
             variance = self._variances.item(index)
             if variance > self._max_angle_variance:
                 scale = math.sqrt(self._max_angle_variance / variance)

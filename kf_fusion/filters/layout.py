@@ -43,7 +43,10 @@ class Layout:
         self.innovations = self.result + INNOVATIONS
         self.variances = self.innovations + components
         self.width = self.variances + components
-        self.turning = self.angles + (tuple(range(attitude, attitude + 3)) if attitude >= 0 else ())
+        #: The plain angles and those of the attitude.
+        self.all_angles = self.angles + (
+            tuple(range(attitude, attitude + 3)) if attitude >= 0 else ()
+        )
 
     def covariance(self, rows: Array) -> Array:
         """A view of the covariance in a row, or in each of a stack of rows."""

@@ -24,6 +24,8 @@ NO_CHANNEL = -1
 MAX_ANGLE_SIGMA = 1.7
 #: A state or variance beyond this has blown up, and would soon overflow.
 MAX_MAGNITUDE = 1e100
+#: No real state is this large. A sensor that insists on it is broken.
+LARGEST_STATE = 1e12
 #: Keeps a wild scale estimate from dividing by zero.
 LEAST_SCALE = 0.1
 #: Sigma points whose mean distance from an anchor exceeds their centre's by this share reach around
@@ -51,6 +53,7 @@ class Channel:
     scaled: tuple[tuple[int, int], ...] = ()
     #: The component that is a distance from a fixed point, or -1.
     distance: int = -1
+    linear: bool = False
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def smooth_back(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> Ar
     return smoothed
 
 
-def surprise(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> float:
+def squared_distance(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> float:
     """The squared Mahalanobis distance of a later row from this row's prediction."""
     predicted = _predict(kalman, row, dt)
     change = kalman.layout.minus(later, predicted.mean)

@@ -1,4 +1,4 @@
-"""How much a surprising measurement counts. Plain arithmetic, shared by NumPy and Numba paths."""
+"""Robust weights and the non-line-of-sight model, shared by the NumPy and Numba back ends."""
 
 import math
 
@@ -30,7 +30,10 @@ def tuning(
 
 
 def noise_scale(kind: float, repeats: float, squared_distance: float) -> float:
-    """The factor on a component's sigma, given its squared innovation in sigmas."""
+    """The factor on a component's sigma, given its squared innovation d^2 in sigmas.
+
+    The variance grows by d / k under Huber's weights, and by (nu + d^2) / (nu + 1) under Student's.
+    """
     discount = 1.0
     if kind == HUBER:
         discount = math.sqrt(squared_distance) / HUBER_LIMIT
@@ -67,11 +70,11 @@ def allow_for_reflection(
     reflected = math.log(share / size) + (0.5 * variance / size - innovation) / size + log_mass
     total = max(direct, reflected) + math.log1p(math.exp(-abs(direct - reflected)))
     chance = math.exp(reflected - total)
-    doubt = chance * (scatter + (1.0 - chance) * excess * excess)
+    uncertainty = chance * (scatter + (1.0 - chance) * excess * excess)
     pull = innovation - chance * excess
     # A doubtful range has no information, or less. The floor keeps its equivalent inside the gate.
     floor = min(1.0, pull * pull / variance / REFLECTED_NIS + 1e-6)
-    information = max(1.0 - doubt / variance, floor)
+    information = max(1.0 - uncertainty / variance, floor)
     equal_innovation = pull / information
     equal_variance = variance / information
     gaussian = -0.5 * (equal_innovation**2 / equal_variance + math.log(equal_variance) + LOG_TAU)

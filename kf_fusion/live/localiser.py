@@ -14,6 +14,7 @@ from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.mounts import Frames
 from kf_fusion.messages.transforms import Transform
+from kf_fusion.sensors.base.roles import Odometer
 
 #: What a pose without a covariance is taken to be good to; these are RViz's defaults.
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
@@ -41,7 +42,7 @@ class Localiser:
         self.local: Engine | None = None
         owns_odom = sends_tf and self.world.has_pose and config.publish_tf == "all"
         others = [each for each in self.world.sensors.values() if not each.is_global]
-        if owns_odom and self.in_map and any(each.odometer for each in others):
+        if owns_odom and self.in_map and any(isinstance(each, Odometer) for each in others):
             self.local = Engine(self._local_config(config), compiled=False)
 
     def compile(self, done: Callable[[], object]) -> None:

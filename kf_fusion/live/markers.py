@@ -1,13 +1,12 @@
 """Where to draw a measurement: the place in the world at which it puts the robot."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kf_fusion.engine.odometry import Odometry
-from kf_fusion.fields import POSITION
 from kf_fusion.measurement import Measurement
 from kf_fusion.rotations import euler_from_quaternion
+from kf_fusion.sensors.base.roles import Locator
 from kf_fusion.sensors.base.sensor import Sensor
 
 MOST_POINTS = 100
@@ -17,7 +16,7 @@ def places(
     sensor: Sensor[Any], measurement: Measurement, robot: Odometry
 ) -> Iterator[Sequence[float]]:
     """One place for each reading. For a bare range, the nearest to the robot at that range."""
-    if measurement.fault or not (sensor.locates and sensor.drawn):
+    if measurement.fault or not isinstance(sensor, Locator):
         return
     _, _, values, covariance, id, fields, _ = measurement
     counted = sensor.assumed_noise
@@ -28,17 +27,5 @@ def places(
     yaw, size = euler_from_quaternion(*robot.orientation)[2], sensor.payload_size
     for start in range(0, len(payload), size)[:MOST_POINTS]:
         measured, context = sensor.unpack(payload[start : start + size])
-        if "range" in measured and "bearing" not in measured:
-            yield _towards(
-                context or sensor.site.offset.tolist(), robot.position, measured["range"]
-            )
-        elif measured:
-            for seed in sensor.seeds(measured, context, yaw)[:1]:
-                yield [
-                    seed.get(axis, at) for axis, at in zip(POSITION, robot.position, strict=True)
-                ]
-
-
-def _towards(start: Sequence[float], target: Sequence[float], distance: float) -> list[float]:
-    share = distance / (math.dist(start, target) or math.inf)
-    return [a + share * (b - a) for a, b in zip(start, target, strict=True)]
+        if position := sensor.apparent_position(measured, context, robot.position, yaw):
+            yield position

@@ -16,6 +16,7 @@ from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.messages.topic_state import Feed
 from kf_fusion.messages.transforms import TransformTree
+from kf_fusion.sensors.base.kind import Observes
 
 #: Rates and shares are taken over this many reports.
 WINDOW = 5
@@ -140,7 +141,9 @@ class Monitor:
         }
         if world.assembly.motion.body.rotation:
             values["heading_known"] = str(world.heading_known).lower()
-            values["heading_from"] = ", ".join(k for k, v in world.sensors.items() if v.orients)
+            heading = Observes.HEADING | Observes.COMPASS
+            sources = (name for name, each in world.sensors.items() if each.observes & heading)
+            values["heading_from"] = ", ".join(sources)
         if world.datum.origin:
             values["datum"] = "{:.8f}, {:.8f}, {:.2f}".format(*world.datum.origin)
         for state, (value, sigma) in world.calibration.items():

@@ -17,6 +17,7 @@ from kf_fusion.logs.side_files import SIDE_FILES, find_table, tables_in
 from kf_fusion.logs.tables.headings import spell
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.sensors.base.roles import Scanner
 from kf_fusion.sensors.base.sensor import Sensor
 
 #: What replay writes, perhaps into the log's own folder.
@@ -63,7 +64,9 @@ class LogFolder(Log):
         for name, (_, readings) in self._match(fusion).items():
             sensor = fusion.sensors[name]
             readings = _spell_ids_as(readings, list(fusion.config.anchors))
-            sources.append(readings.scans(name) if sensor.takes_scans else readings.rows(name))
+            sources.append(
+                readings.scans(name) if isinstance(sensor, Scanner) else readings.rows(name)
+            )
             offsets[name] = sensor.offset
             total += len(readings.stamps)
         # The merge is stable and the sources are sorted by name, which is the engine's own order.

@@ -12,6 +12,7 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.transforms import TransformTree
+from kf_fusion.sensors.base.roles import Locator
 
 #: Told, now and then, what share of the log has been read.
 Progress = Callable[[float], None]
@@ -91,7 +92,7 @@ class Log(ABC):
     def connect(self, fusion: Engine) -> dict[str, list[Stream]]:
         """The sources. If none could give a position, the filter is told not to wait for one."""
         sources = self.sources(fusion)
-        finders = [name for name in sources if fusion.sensors[name].locates]
+        finders = [name for name in sources if isinstance(fusion.sensors[name], Locator)]
         if finders and any(sources.values()) and not any(sources[name] for name in finders):
             fusion.retune(
                 fusion.config.with_values({f"sensors.{name}.enabled": False for name in finders})

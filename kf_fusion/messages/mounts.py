@@ -4,7 +4,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from kf_fusion.config import Config
-from kf_fusion.fields import GEODETIC, POSITION
+from kf_fusion.fields import GEODETIC, POSITION, TWIST
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.transforms import TransformTree
 
@@ -95,7 +95,9 @@ class Placer:
         return bool(up) and not self._tree.is_static(parent, child)
 
     def _is_described(self) -> bool:
-        if not self._decoder.source.directional:
+        """Whether TF describes the robot, and a guess at this sensor's axes would mislead."""
+        source = self._decoder.source
+        if source.kind == "radar" or {*TWIST, "bearing"}.isdisjoint(source.fields):
             return False
         base, tree = self.frames.base, self._tree
         return any(frame != base and tree.is_static(base, frame) for frame in tree.frames())

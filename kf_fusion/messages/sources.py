@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from kf_fusion.sensors.base.custom import CustomSensor
+from kf_fusion.sensors.base.roles import AnchorLocator, Scanner
+
 _TOKEN = r"(?![0-9])[A-Za-z0-9_{}]+"
 #: The names that ROS 2 accepts, with its substitutions such as {node}.
 TOPIC_NAME = re.compile(rf"~|(~?/)?{_TOKEN}(/{_TOKEN})*")
@@ -28,8 +31,7 @@ class Source:
     frame_id: str = ""
     #: The anchor that every message of this topic measures.
     id: str | None = None
-    # These four are as its `SensorKind` has them.
-    directional: bool = False
+    #: Whether a user names its fields. It then takes any message's numbers in order.
     user_defined: bool = False
     takes_ids: bool = False
     takes_scans: bool = False
@@ -51,11 +53,10 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
             message=settings.message,
             frame_id=settings.frame_id,
             id=getattr(settings, "anchor", "") or None,
-            directional=sensor.directional,
-            user_defined=sensor.user_defined,
-            takes_ids=sensor.takes_ids,
-            takes_scans=sensor.takes_scans,
-            in_world=settings.type == "velocity" and sensor.in_world,
+            user_defined=isinstance(sensor, CustomSensor),
+            takes_ids=isinstance(sensor, AnchorLocator),
+            takes_scans=isinstance(sensor, Scanner),
+            in_world=getattr(sensor, "in_world", False),
         )
         topics = getattr(settings, "topics", {})
         each = [replace(source, id=anchor, topic=topic) for anchor, topic in topics.items()]

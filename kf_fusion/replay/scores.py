@@ -72,7 +72,7 @@ class Scorer:
     def __init__(self, truth: Truth, fusion: Engine) -> None:
         self._truth = truth
         self._states = [fusion.names.index(name) for name in truth.names]
-        self._is_angle = np.isin(self._states, fusion.assembly.layout.turning)
+        self._is_angle = np.isin(self._states, fusion.assembly.layout.all_angles)
         self._subject = ("x", "y") if {"x", "y"} <= set(truth.names) else truth.names[:1]
         self._pair = fusion.names.index(self._subject[0]), fusion.names.index(self._subject[-1])
         self._times = self._seconds(truth.stamps)

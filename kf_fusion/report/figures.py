@@ -63,7 +63,7 @@ def track(replay: Replay) -> Markup:
 def states(replay: Replay) -> Iterator[Markup]:
     """Each state over time, in its 95% band."""
     times, means, variances, _ = replay.courses[ESTIMATE].rows()
-    truth, turning = replay.truth, replay.fusion.assembly.layout.turning
+    truth, turning = replay.truth, replay.fusion.assembly.layout.all_angles
     for index, name in enumerate(replay.fusion.names):
         mean, reach = means[:, index], BAND * np.sqrt(np.maximum(variances[:, index], 0.0))
         # The band of a state that is not yet known must not flatten all the rest.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,11 @@ from kf_fusion.equations.system import slot
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.base.error_model import SensorErrors
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.error_model import ErrorModel
+from kf_fusion.sensors.base.roles import (
+    Stateful,
+)
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 
@@ -32,30 +34,25 @@ class ControlSettings(SensorSettings):
         0.2, "The time constant with which a velocity follows its command.", unit="s", low=0.001
     )
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        if self.sigma != {}:
-            raise ConfigError(
-                f"sensors.{name}.sigma: a command has no noise of its own. Remove the key, and set "
-                "how far the robot strays from it in model.noise."
-            )
-        return Control(name, self, setup)
 
-
-class Control(Sensor[ControlSettings]):
+class Control(Stateful, Sensor[ControlSettings]):
     """Each component is held in the row, with the time at which it lapses."""
 
     needs = "controls"
     placements = ()
-    stateful = plain = True
 
     def equations(self) -> dict[str, str]:
-        """The model's inputs."""
+        """The model's control inputs, by component."""
+        if self.settings.sigma != {}:
+            raise ConfigError(
+                f"{self.key}.sigma: a command has no noise of its own. Remove the key, and set "
+                "how far the robot strays from it in model.noise."
+            )
         commands = self.setup.motion.commands
         self.measured = dict.fromkeys(commands, 1.0)
         return {component: command.input for component, command in commands.items()}
 
-    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+    def default_components(self, possible: Sequence[str]) -> Sequence[str]:
         """Those that the named kind of message holds, or else all."""
         kinds = {"Twist": ("v", "w"), "Accel": ("a",)}
         for kind, initials in kinds.items():
@@ -65,7 +62,7 @@ class Control(Sensor[ControlSettings]):
                 ] or possible
         return possible
 
-    def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
+    def calibrated(self, equations: dict[str, str], errors: ErrorModel) -> list[str]:
         """Wire each command into the model. There are no outputs."""
         system, motion, settings = self.setup.system, self.setup.motion, self.settings
         self._join_model(errors)
@@ -74,7 +71,7 @@ class Control(Sensor[ControlSettings]):
         for component, target in equations.items():
             value, lapses = system.hold(), system.hold()
             self._slots.append(slot(value))
-            command = f"({errors.spoil(component, value)})"
+            command = f"({errors.apply(component, value)})"
             follower = motion.commands[component].follower
             if follower:
                 command = f"({command} - {follower})/{system.parameter(settings.response_time)}"
@@ -88,7 +85,7 @@ class Control(Sensor[ControlSettings]):
         """A placeholder, as nothing is compared."""
         return np.eye(len(self.fused))
 
-    def recall(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
+    def update_memory(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
         """Hold the components that are present."""
         outcome = Outcome.MISSING
         for held, value in zip(self._slots, memoryview(payload).cast("d"), strict=False):
@@ -98,7 +95,7 @@ class Control(Sensor[ControlSettings]):
                 outcome = Outcome.FUSED
         return outcome
 
-    def _join_model(self, errors: SensorErrors) -> None:
+    def _join_model(self, errors: ErrorModel) -> None:
         """A command's errors move the model's states, so they must be in the model's own block."""
         block = self.setup.motion.block
         if errors.block.noise or (errors.block.rules and not block.continuous):

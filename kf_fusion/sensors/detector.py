@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from kf_fusion.measurement import Outcome
 from kf_fusion.models.matrices import combination
 from kf_fusion.models.ring import Moves
 from kf_fusion.sensors.base.noise import Noise
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Calibration, SensorSettings
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
@@ -27,15 +26,6 @@ class DetectorSettings(SensorSettings):
     match: float = setting(0.6, "The weight of a cell that fits the reading.", low=1e-6, high=1e6)
     mismatch: float = setting(0.2, "The weight of a cell that does not.", low=1e-6, high=1e6)
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        if self.sigma != {} or self.calibrate != Calibration():
-            raise ConfigError(
-                f"sensors.{name}: a detector takes neither sigma nor calibrate. "
-                "Say how far it can be trusted with match and mismatch."
-            )
-        return Detector(name, self, setup)
-
 
 class Detector(Sensor[DetectorSettings]):
     """It hands the filter the likelihood of its reading in each cell."""
@@ -44,8 +34,13 @@ class Detector(Sensor[DetectorSettings]):
     needs = "a ring of cells"
 
     def equations(self) -> dict[str, str]:
-        """The mean reading."""
+        """The probability of a yes: the sum over cells of belief times P(yes | cell)."""
         motion, settings = self.setup.motion, self.settings
+        if settings.sigma != {} or settings.calibrate != Calibration():
+            raise ConfigError(
+                f"{self.key}: a detector takes neither sigma nor calibrate. "
+                "Say how far it can be trusted with match and mismatch."
+            )
         if not isinstance(motion.native, Moves):
             return {}
         count = len(motion.native.states)

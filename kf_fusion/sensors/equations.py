@@ -1,11 +1,9 @@
 """A user's own sensor, as equations in the config."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from kf_fusion.equations.system import claim_name, define_scope
 from kf_fusion.sensors.base.custom import CustomSensor
-from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
@@ -22,10 +20,6 @@ class EquationsSettings(SensorSettings):
     definitions: dict[str, str] = setting({}, "Named expressions.")
     angles: tuple[str, ...] = setting((), "The components that wrap at pi.")
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return EquationsSensor(name, self, setup)
-
 
 class EquationsSensor(CustomSensor[EquationsSettings]):
     """Its Jacobian is derived like any other."""
@@ -33,7 +27,7 @@ class EquationsSensor(CustomSensor[EquationsSettings]):
     needs = "at least one equation"
 
     def equations(self) -> dict[str, str]:
-        """The user's, once checked."""
+        """The config's equations, checked and resolved against the model's names."""
         system, settings = self.setup.system, self.settings
         names = self.setup.motion.names | {"t": "t"}
         for name, value in settings.parameters.items():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,14 +13,18 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.measurement import Outcome
 from kf_fusion.rotations import matrix_from_euler
+from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.noise import Noise
 from kf_fusion.sensors.base.orientation import Orientation
+from kf_fusion.sensors.base.roles import (
+    GatedByComponent,
+)
 from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import Conventions, SensorSettings, per_component
 from kf_fusion.settings import setting
 
 #: A compass near steel stays wrong for a long time.
-COMPASS_PATIENCE = (6, 30.0)
+COMPASS_LIMITS = (6, 30.0)
 #: With an offset this uncertain, in radians, a yaw says nothing of where east is.
 ARBITRARY_OFFSET = 1.0
 
@@ -44,12 +47,8 @@ class ImuSettings(Conventions, SensorSettings):
         above=0.0,
     )
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return Imu(name, self, setup)
 
-
-class Imu(Sensor[ImuSettings]):
+class Imu(GatedByComponent, Sensor[ImuSettings]):
     """Readings are turned into the robot's axes first, so a planar model can use any mount."""
 
     measured: Mapping[str, float] = (
@@ -59,16 +58,15 @@ class Imu(Sensor[ImuSettings]):
     )
     angles = ANGLES
     needs = "a heading, a turn rate or an acceleration"
-    separable = directional = True
 
     def __init__(self, name: str, settings: ImuSettings, setup: Setup) -> None:
         super().__init__(name, settings, setup)
         offsets = per_component(settings.calibrate.bias, self.fused, self.key)
-        self.compass = "yaw" in self.fused and offsets.get("yaw", 0.0) < ARBITRARY_OFFSET
-        self.orients = self.compass
+        if "yaw" in self.fused and offsets.get("yaw", 0.0) < ARBITRARY_OFFSET:
+            self.observes = Observes.COMPASS
 
     def equations(self) -> dict[str, str]:
-        """An accelerometer away from the origin also feels the centripetal acceleration."""
+        """Attitude, angular velocity w, and specific force f + w x (w x r) at the lever arm r."""
         self._orientation = Orientation(self)
         body, equations = self.body, dict(self._orientation.equations)
         rate = body.rate or vectors.ZERO
@@ -84,7 +82,7 @@ class Imu(Sensor[ImuSettings]):
         return equations
 
     def constraints(self) -> dict[str, tuple[str, float]]:
-        """Wheels neither slide sideways nor leave the ground."""
+        """The non-holonomic constraints: no sideways and no vertical speed in the body frame."""
         sigma, velocity = self.settings.side_slip_sigma, self.body.body_velocity
         if sigma is None:
             return {}
@@ -95,7 +93,7 @@ class Imu(Sensor[ImuSettings]):
             )
         return {"side_slip": (velocity[1], sigma), "vertical_slip": (velocity[2], sigma)}
 
-    def turning(self) -> Array:
+    def rotation(self) -> Array:
         """Rates and forces turn by the mount. The angles' noise is about the world's axes."""
         self._world: Array | None = None
         if self.mount.turned or self.site.turned or self.settings.declination:
@@ -103,22 +101,27 @@ class Imu(Sensor[ImuSettings]):
             self._world = (
                 matrix_from_euler(0.0, 0.0, -self.settings.declination) @ self.site.rotation
             )
-        self.plain = self._world is None and self.body.angles != ANGLES
         return np.asarray(block_diag(np.eye(3), self.mount.rotation, self.mount.rotation))
+
+    def passes_through(self) -> bool:
+        """A yaw in the plane needs no conversion, unless a frame is turned."""
+        return self._world is None and self.body.angles != ANGLES
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
-        """Values in the robot's axes."""
-        if self.plain:
-            return self.mixing.apply(reading)
-        values = list(self.mixing.apply(reading))
+        """Rotate the reading into the robot's axes."""
+        if self.passes_through():
+            return self.to_components.apply(reading)
+        values = list(self.to_components.apply(reading))
         self._orientation.fill(values, reading[:3], self._world)
         return values
 
-    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
+    def initial_values(
+        self, values: Mapping[str, float], context: Sequence[float]
+    ) -> dict[str, float]:
         """Roll and pitch as measured, or else from the direction of gravity."""
-        measured = self._orientation.guess(values, context)
+        measured = self._orientation.initial_values(values, context)
         if (
             measured
             or self.body.angles != ANGLES
@@ -133,6 +136,6 @@ class Imu(Sensor[ImuSettings]):
         parts = (*(self.body.rate or vectors.ZERO), *(self.body.force or vectors.ZERO))
         return dict(zip(ANGULAR_VELOCITY + ACCELERATION, parts, strict=True))
 
-    def patience(self, component: str) -> tuple[int, float]:
-        """Long for the compass."""
-        return COMPASS_PATIENCE if component == "yaw" else super().patience(component)
+    def rejection_limits(self, component: str) -> tuple[int, float]:
+        """A compass is reacquired only after a long wait."""
+        return COMPASS_LIMITS if component == "yaw" else super().rejection_limits(component)

@@ -1,7 +1,6 @@
 """A user's own linear sensor, as matrices."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.models.matrices import combination
 from kf_fusion.sensors.base.custom import CustomSensor
 from kf_fusion.sensors.base.noise import is_definite
-from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
@@ -28,10 +26,6 @@ class MatricesSettings(SensorSettings):
     components: tuple[str, ...] = setting(
         (), "The rows' names; by default value, or value_0 and so on."
     )
-
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return MatricesSensor(name, self, setup)
 
 
 class MatricesSensor(CustomSensor[MatricesSettings]):

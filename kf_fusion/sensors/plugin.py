@@ -12,7 +12,6 @@ from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.plugins.base import SensorModel, numerical_jacobian
 from kf_fusion.plugins.loading import SENSOR_GROUP, checked_call, create_plugin, forgiving
 from kf_fusion.sensors.base.custom import CustomSensor
-from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting
 
@@ -23,32 +22,26 @@ class PluginSettings(SensorSettings):
 
     parameters: dict[str, Any] = setting({}, "Passed to the class as they are.")
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        if self.calibrate.scale != {}:
-            raise ConfigError(
-                f"sensors.{name}.calibrate.scale: a Python sensor takes only bias and drift."
-            )
-        return PluginSensor(name, self, setup)
-
 
 class PluginSensor(CustomSensor[PluginSettings]):
     """Its generated function holds only its bias and drift; the class adds the rest."""
 
-    generated = False
-
     def equations(self) -> dict[str, str]:
         """Create the class, and try it once."""
+        if self.settings.calibrate.scale != {}:
+            raise ConfigError(
+                f"{self.key}.calibrate.scale: a Python sensor takes only bias and drift."
+            )
         model: SensorModel = create_plugin(
             SENSOR_GROUP, self.settings.type, self.settings.parameters, self.key
         )
-        self._model, self.linear = model, model.linear
+        self._model = model
         trial = dict.fromkeys(self.model_states(), 1.0)
         what = f"{self.key}: {type(model).__name__}.measure"
         checked_call(lambda: model.measure(trial), (len(model.components),), what)
         return self.named(dict.fromkeys(model.components, "0"), model.angles)
 
-    def channel(self, function: ModelFunction) -> Channel:
+    def channel(self, function: ModelFunction, linear: bool) -> Channel:
         """Add the class's reading, and its numerical Jacobian, to the generated function's."""
         system = self.setup.system
         names, size = [state.name for state in system.states], len(system.states)
@@ -78,4 +71,6 @@ class PluginSensor(CustomSensor[PluginSettings]):
                     lambda at: measure(mean, at - origin), origin, angles
                 ).ravel()
 
-        return super().channel(forgiving(whole, f"The sensor {self.name}"))
+        return super().channel(
+            forgiving(whole, f"The sensor {self.name}"), linear and self._model.linear
+        )

@@ -3,14 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.frame_rotation import FrameRotation
+from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.noise import Noise
+from kf_fusion.sensors.base.roles import (
+    Locator,
+    Scanner,
+)
 from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import Conventions, SensorSettings, candidates_setting
 
@@ -24,10 +29,6 @@ class PositionSettings(Conventions, SensorSettings):
 
     candidates: bool = candidates_setting()
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return Position(name, self, setup)
-
 
 class Position(Sensor[PositionSettings]):
     """The mount gives the lever arm; its rotation plays no part."""
@@ -36,11 +37,9 @@ class Position(Sensor[PositionSettings]):
     extras = GEODETIC
     # A fix's covariance is east, north, up, in the places of latitude, longitude, altitude.
     noise_aliases: ClassVar[Mapping[str, str]] = dict(zip(POSITION, GEODETIC, strict=True))
-    locates = orients = is_global = True
 
     def equations(self) -> dict[str, str]:
-        """The antenna's or marker's place."""
-        self.takes_scans = self.sees_clutter = self.settings.candidates
+        """The antenna's or marker's position, p + R r, with r the lever arm."""
         point = self.body.point(self.mount.offset_symbols)
         return {
             axis: value
@@ -48,13 +47,10 @@ class Position(Sensor[PositionSettings]):
             if axis in self.body.axes
         }
 
-    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+    def default_fields(self, to_components: FrameRotation) -> tuple[str, ...]:
         """Degrees for a GPS receiver, else metres."""
-        if self.fused == ("z",):
-            self.locates = self.orients = self.is_global = False
-            self.height_only = True
         if self.settings.type != "gps" and not self.settings.message.endswith("NavSatFix"):
-            return super().usual_fields(mixing)
+            return super().default_fields(to_components)
         if self._scales:
             raise ConfigError(
                 f"{self.key}.unit_scale: a fix is always in degrees and metres. Remove the key; "
@@ -62,9 +58,8 @@ class Position(Sensor[PositionSettings]):
             )
         return GEODETIC if "z" in self.fused else GEODETIC[:2]
 
-    def turning(self) -> Array:
+    def rotation(self) -> Array:
         """From the site's axes to the world's."""
-        self.plain = not self.site.offset.any()
         self._origin = [self.site.offset.item(POSITION.index(axis)) for axis in self.fused]
         return self.site.rotation
 
@@ -75,14 +70,22 @@ class Position(Sensor[PositionSettings]):
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
-        """Metres in the world frame."""
+        """Project a fix, or move a point from the site's frame, into the world frame."""
         if math.isfinite(reading[3]) and math.isfinite(reading[4]):
             return self._project(*reading[3:], noise=noise)
-        values = self.mixing.apply(reading)
-        return values if self.plain else [a + b for a, b in zip(values, self._origin, strict=True)]
+        values = self.to_components.apply(reading)
+        if self.passes_through():
+            return values
+        return [a + b for a, b in zip(values, self._origin, strict=True)]
 
-    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
-        """The robot is near the point."""
+    def passes_through(self) -> bool:
+        """Metres need no conversion, unless the site is away from the origin."""
+        return not any(self._origin)
+
+    def initial_values(
+        self, values: Mapping[str, float], context: Sequence[float]
+    ) -> dict[str, float]:
+        """Start at the measured point."""
         return dict(values)
 
     def _project(self, *fix: float, noise: Noise) -> Sequence[float] | Outcome:
@@ -101,3 +104,28 @@ class Position(Sensor[PositionSettings]):
         if not has_altitude:
             local[2] = math.nan
         return [local[POSITION.index(axis)] for axis in self.fused]
+
+
+class PositionFix(Locator, Position):
+    """A position with a horizontal part."""
+
+
+class Height(Position):
+    """An altimeter or a depth gauge."""
+
+    observes = Observes.HEIGHT
+
+
+class PositionCandidates(Scanner, PositionFix):
+    """Detected positions, of which one is the robot's."""
+
+
+class HeightCandidates(Scanner, Height):
+    """Detected heights, of which one is the robot's."""
+
+
+def create_position(name: str, settings: PositionSettings, setup: Setup) -> Position:
+    """The position sensor whose roles suit the settings."""
+    if set(settings.fuse) == {"z"}:
+        return (HeightCandidates if settings.candidates else Height)(name, settings, setup)
+    return (PositionCandidates if settings.candidates else PositionFix)(name, settings, setup)

@@ -13,10 +13,14 @@ from kf_fusion.equations import vectors
 from kf_fusion.equations.system import Block, State
 from kf_fusion.fields import POSITION, SATELLITE, SATELLITE_VELOCITY
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.base.error_model import SensorErrors
-from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.error_model import ErrorModel
+from kf_fusion.sensors.base.frame_rotation import FrameRotation
 from kf_fusion.sensors.base.noise import Noise
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.roles import (
+    AnchorLocator,
+    GatedByComponent,
+)
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Calibration, Reflections, SensorSettings
 from kf_fusion.settings import setting
 
@@ -55,22 +59,18 @@ class PseudorangeSettings(SensorSettings):
         above=0.0,
     )
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return Pseudorange(name, self, setup)
 
-
-class Pseudorange(Sensor[PseudorangeSettings]):
+class Pseudorange(AnchorLocator, GatedByComponent, Sensor[PseudorangeSettings]):
     """Adds the clock's bias and drift, in metres; and the height, under a planar model."""
 
     measured: Mapping[str, float] = {"range": 10.0, "range_rate": 0.5}
     extras = (*SATELLITE, *SATELLITE_VELOCITY, "system")
     placements = ("mount",)
-    locates = orients = is_global = takes_ids = separable = simultaneous = True
-    drawn = False
+    # The receiver's clock runs on, so only the ranges of one epoch can give a start.
+    reading_lifetime = 0.0
 
     def equations(self) -> dict[str, str]:
-        """Satellites are in the map frame by the time the equations see them."""
+        """range = |s - p| + clock bias, and its derivative, with the satellite at s."""
         if "y" not in self.body.axes:
             return {}
         self._first_ranges: dict[str | None, Sequence[float]] = {}
@@ -90,7 +90,7 @@ class Pseudorange(Sensor[PseudorangeSettings]):
             )
         return equations
 
-    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+    def default_fields(self, to_components: FrameRotation) -> tuple[str, ...]:
         """The satellite's velocity only goes with Doppler."""
         doppler = SATELLITE_VELOCITY if "range_rate" in self.fused else ()
         return (*self.fused, *SATELLITE, *doppler, *(["system"] if self.settings.systems else []))
@@ -114,20 +114,23 @@ class Pseudorange(Sensor[PseudorangeSettings]):
         cosine, sine = math.cos(angle), math.sin(angle)
         turn = np.array([[cosine, sine, 0.0], [-sine, cosine, 0.0], [0.0, 0.0, 1.0]])
         return [
-            *self.mixing.apply(reading),
+            *self.to_components.apply(reading),
             *datum.from_earth_fixed(turn.dot(place)),
             *datum.rotation.dot(turn.dot(velocity)),
             *(float(code == system) for system in systems[1:]),
         ]
 
-    def seeds(
+    def start_points(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:
-        """At the datum, with the clock explaining the rest."""
+        """The datum, with the clock bias that explains the range from there."""
         if "range" not in values:
             return []
         bias = values["range"] - math.hypot(*context[:3])
         return [dict.fromkeys(POSITION, 0.0) | {f"{self.name}_clock_bias": bias}]
+
+    def apparent_position(self, *_: Any) -> None:
+        """One pseudorange holds the unknown clock bias, and so marks no place."""
 
     def sources_wanted(self) -> int:
         """A few spare satellites keep one reflection from deciding the start."""
@@ -164,10 +167,10 @@ class Pseudorange(Sensor[PseudorangeSettings]):
             shared = Calibration(
                 drift=settings.multipath_sigma, drift_time=settings.calibrate.drift_time
             )
-            errors = SensorErrors(self.setup.system, self.name, shared, POSITION[:2], ())
+            errors = ErrorModel(self.setup.system, self.name, shared, POSITION[:2], ())
             self.setup.system.blocks.append(errors.block)
             antenna[:2] = (
-                f"({errors.spoil(axis, antenna[index])})" for index, axis in enumerate(POSITION[:2])
+                f"({errors.apply(axis, antenna[index])})" for index, axis in enumerate(POSITION[:2])
             )
         return antenna
 

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.fields import POSITION
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.roles import (
+    Locator,
+    Scanner,
+)
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import (
     SensorSettings,
     candidates_setting,
     doppler_sign_setting,
     require_sign,
 )
-from kf_fusion.sensors.base.start_points import around, direction
+from kf_fusion.sensors.base.start_points import around, direction, nearest_at_range
 
 #: Where along a bearing alone, in metres, to begin the search for its crossing with another.
 TRIED_RANGES = (1.0, 30.0, 1000.0)
@@ -29,13 +32,8 @@ class RadarSettings(SensorSettings):
     doppler_sign: int = doppler_sign_setting()
     candidates: bool = candidates_setting()
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        require_sign(self.doppler_sign, name)
-        return Radar(name, self, setup)
 
-
-class Radar(Sensor[RadarSettings]):
+class Radar(Locator, Scanner, Sensor[RadarSettings]):
     """Of several returns in a scan, the likeliest is fused."""
 
     measured: Mapping[str, float] = {
@@ -45,11 +43,11 @@ class Radar(Sensor[RadarSettings]):
         "range_rate": 1.0,
     }
     angles = ("bearing", "elevation")
-    locates = orients = is_global = takes_scans = plain = True
 
     def equations(self) -> dict[str, str]:
-        """The line of sight in the radar's axes."""
-        body, self.sees_clutter = self.body, self.settings.candidates
+        """The line of sight in spherical coordinates about the radar, and the speed along it."""
+        require_sign(self.settings.doppler_sign, self.name)
+        body = self.body
         if not body.axes:
             return {}
         sight = vectors.subtract(body.point(self.mount.offset_symbols), self.site.offset_symbols)
@@ -65,16 +63,16 @@ class Radar(Sensor[RadarSettings]):
             )
         return equations
 
-    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
-        """Each angle needs its axis."""
+    def default_components(self, possible: Sequence[str]) -> Sequence[str]:
+        """Bearing only if the model has y, and elevation only if it has z."""
         axes = {"bearing": "y", "elevation": "z"}
         return [part for part in possible if part not in axes or axes[part] in self.body.axes]
 
-    def turning(self) -> Array:
-        """Receding is positive."""
+    def rotation(self) -> Array:
+        """Apply `doppler_sign`, so that a receding target has a positive range rate."""
         return np.diag([1.0, 1.0, 1.0, self.settings.doppler_sign])
 
-    def seeds(
+    def start_points(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:
         """The return's place; or places around the radar, or along the bearing."""
@@ -85,3 +83,11 @@ class Radar(Sensor[RadarSettings]):
         ranges = [values["range"]] if "range" in values else TRIED_RANGES
         points = (self.site.offset + reach * sight for reach in ranges)
         return [dict(zip(POSITION, point.tolist(), strict=True)) for point in points]
+
+    def apparent_position(
+        self, values: Mapping[str, float], context: Sequence[float], at: Sequence[float], yaw: float
+    ) -> list[float] | None:
+        """For a bare range, the nearest point at that range."""
+        if "range" in values and "bearing" not in values:
+            return nearest_at_range(self.site.offset.tolist(), values["range"], at)
+        return super().apparent_position(values, context, at, yaw)

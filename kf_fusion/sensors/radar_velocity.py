@@ -10,8 +10,12 @@ from kf_fusion.arrays import Array
 from kf_fusion.fields import VELOCITY
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.field_map import FieldMap
-from kf_fusion.sensors.base.frame_rotation import Mixing
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.frame_rotation import FrameRotation
+from kf_fusion.sensors.base.roles import (
+    Odometer,
+    Scanner,
+)
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import SensorSettings, doppler_sign_setting, require_sign
 from kf_fusion.sensors.base.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
@@ -32,36 +36,31 @@ class RadarVelocitySettings(SensorSettings):
     doppler_sigma: float = setting(0.1, "The noise of one return's Doppler.", unit="m/s", above=0.0)
     min_returns: int = setting(5, "How many static returns a scan needs.", low=3)
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        require_sign(self.doppler_sign, name)
-        return RadarVelocity(name, self, setup)
 
-
-class RadarVelocity(Sensor[RadarVelocitySettings]):
+class RadarVelocity(Odometer, Scanner, Sensor[RadarVelocitySettings]):
     """The largest set of returns that agree on one velocity is taken to be the static world."""
 
     measured: Mapping[str, float] = dict.fromkeys(VELOCITY, 0.2)
     extras = ("bearing", "elevation", "range_rate")
     needs = "a heading and a velocity"
     placements = ("mount",)
-    takes_scans = directional = odometer = True
 
     def equations(self) -> dict[str, str]:
         """The velocity of the mount, in its own axes."""
+        require_sign(self.settings.doppler_sign, self.name)
         twist = twist_equations(self, in_world=False) if self.body.rotation else {}
         return {part: twist[part] for part in VELOCITY if part in twist}
 
-    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+    def default_components(self, possible: Sequence[str]) -> Sequence[str]:
         """One for each of the model's axes."""
         return [part for part in possible if part[1] in self.body.axes]
 
-    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+    def default_fields(self, to_components: FrameRotation) -> tuple[str, ...]:
         """The columns of a scan."""
         return self.extras
 
-    def turning(self) -> Array:
-        """To the names that the mount's axes go by."""
+    def rotation(self) -> Array:
+        """Swap the radar's axes to the nearest of the robot's."""
         return self.mount.renaming
 
     def scaled_fields(self) -> Sequence[str]:
@@ -69,11 +68,11 @@ class RadarVelocity(Sensor[RadarVelocitySettings]):
         return ("range_rate",)
 
     def rates(self) -> dict[str, str]:
-        """Every component."""
+        """The body's twist."""
         return twist_rates(self.body, in_world=False)
 
-    def patience(self, component: str) -> tuple[int, float]:
-        """A passing lorry can outvote the world for a moment."""
+    def rejection_limits(self, component: str) -> tuple[int, float]:
+        """Wait longer than for other rates: a passing lorry can fill a few scans."""
         return 3, 1.0
 
     def prepare_rows(

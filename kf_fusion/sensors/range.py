@@ -3,14 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from kf_fusion.equations import vectors
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.noise import Noise
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.roles import (
+    AnchorLocator,
+)
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Reflections, SensorSettings
-from kf_fusion.sensors.base.start_points import around
+from kf_fusion.sensors.base.start_points import around, nearest_at_range
 from kf_fusion.settings import setting
 
 Settings = TypeVar("Settings", bound="AnchorSettings")
@@ -30,10 +33,6 @@ class RangeSettings(AnchorSettings):
     topics: dict[str, str] = setting({}, "In place of topic: a topic for each anchor, by its id.")
     reflections: Reflections = setting(Reflections(), "Ranges that are too long.")
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return Range(name, self, setup)
-
 
 @dataclass(frozen=True, kw_only=True)
 class RangeBearingSettings(AnchorSettings):
@@ -43,20 +42,15 @@ class RangeBearingSettings(AnchorSettings):
         False, "Whether range is along its x axis, as from a camera that goes by apparent size."
     )
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return RangeBearing(name, self, setup)
 
-
-class Range(Sensor[Settings]):
+class Range(AnchorLocator, Sensor[Settings]):
     """The distance from the sensor's mount."""
 
     measured: Mapping[str, float] = {"range": 0.5}
     placements = ("mount",)
-    locates = orients = is_global = takes_ids = True
 
     def equations(self) -> dict[str, str]:
-        """The anchor's place comes with each measurement."""
+        """range = |a - p|, where the anchor's position a is the measurement's context."""
         self.sight = vectors.subtract(self.context(3), self.body.point(self.mount.offset_symbols))
         return {"range": vectors.norm(self.sight)} if self.body.axes else {}
 
@@ -70,13 +64,21 @@ class Range(Sensor[Settings]):
             return Outcome.UNKNOWN_ID
         if -math.inf < reading[0] < 0.0:
             return Outcome.OUT_OF_RANGE
-        return *self.mixing.apply(reading), *anchors[name]
+        return *self.to_components.apply(reading), *anchors[name]
 
-    def seeds(
+    def start_points(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:
         """Places around the anchor."""
         return around(context, values["range"], len(self.body.axes)) if "range" in values else []
+
+    def apparent_position(
+        self, values: Mapping[str, float], context: Sequence[float], at: Sequence[float], yaw: float
+    ) -> list[float] | None:
+        """For a bare range, the nearest point at that range."""
+        if "range" in values and "bearing" not in values:
+            return nearest_at_range(context, values["range"], at)
+        return super().apparent_position(values, context, at, yaw)
 
     def sources_wanted(self) -> int:
         """One more than the axes leaves no mirror image."""
@@ -89,7 +91,6 @@ class RangeBearing(Range[RangeBearingSettings]):
     measured: Mapping[str, float] = {"range": 0.5, "bearing": 0.1}
     angles = ("bearing",)
     needs = "a position and a heading"
-    sees_heading = directional = True
 
     def equations(self) -> dict[str, str]:
         """The line of sight in the sensor's axes."""
@@ -106,12 +107,12 @@ class RangeBearing(Range[RangeBearingSettings]):
         """With both range and bearing, two landmarks fix the pose."""
         return min(super().sources_wanted(), 2 if len(self.fused) == 2 else 3)
 
-    def seeds(
+    def start_points(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:
         """The place from which a robot with this heading would see the landmark so."""
         if "bearing" not in values:
-            return super().seeds(values, context, yaw)
+            return super().start_points(values, context, yaw)
         distance = (
             values.get("range")
             or max(1.0, *(math.dist(context, other) for other in self.setup.anchors.values())) / 2

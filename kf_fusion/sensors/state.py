@@ -2,22 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from kf_fusion.errors import require_known
 from kf_fusion.fields import ANGLES
 from kf_fusion.sensors.base.custom import CustomSensor
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.settings import SensorSettings
 
 
 @dataclass(frozen=True, kw_only=True)
 class StateSettings(SensorSettings):
     """Reads the states named in `fuse` directly; by default, all of the model's."""
-
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return StateSensor(name, self, setup)
 
 
 class StateSensor(CustomSensor[StateSettings]):
@@ -29,12 +24,14 @@ class StateSensor(CustomSensor[StateSettings]):
         chosen = self.settings.fuse or self.model_states()
         require_known(chosen, self.model_states(), f"{self.key}.fuse", "state")
         wrapping = {state.name for state in system.states if state.angle} | {*self.body.angles}
-        self.is_global = any(name in self.body.axes for name in chosen)
-        self.orients = self.is_global or any(name in ANGLES for name in chosen)
+        if self.body.axes.keys().isdisjoint(chosen):
+            self.observes = Observes.HEADING if set(ANGLES) & set(chosen) else Observes.NOTHING
         return self.named(
             {name: names[name] for name in chosen}, [name for name in chosen if name in wrapping]
         )
 
-    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
-        """The states are near what was read."""
+    def initial_values(
+        self, values: Mapping[str, float], context: Sequence[float]
+    ) -> dict[str, float]:
+        """Start at the values that were read."""
         return dict(values)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,8 +11,13 @@ from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ANGULAR_VELOCITY, VELOCITY
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.noise import Noise
-from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.roles import (
+    GatedByComponent,
+    Odometer,
+)
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Conventions, SensorSettings
 from kf_fusion.sensors.base.twist import twist_equations, twist_rates
 from kf_fusion.settings import setting
@@ -38,19 +42,14 @@ class VelocitySettings(Conventions, SensorSettings):
         low=0.0,
     )
 
-    def create(self, name: str, setup: Setup) -> Sensor[Any]:
-        """The sensor."""
-        return Velocity(name, self, setup)
 
-
-class Velocity(Sensor[VelocitySettings]):
+class Velocity(Odometer, GatedByComponent, Sensor[VelocitySettings]):
     """The mount's rotation and lever arm are in the equations, so any component may be missing."""
 
     measured: Mapping[str, float] = dict.fromkeys(VELOCITY, 0.2) | dict.fromkeys(
         ANGULAR_VELOCITY, 0.2
     )
     needs = "a velocity"
-    separable = directional = odometer = True
 
     def equations(self) -> dict[str, str]:
         """The twist in the chosen frame."""
@@ -61,20 +60,22 @@ class Velocity(Sensor[VelocitySettings]):
                 "Choose model.type: wheeled, or frame: world."
             )
         #: Whether the twist is in the world frame.
-        self.in_world = self.orients = frame == "world" or not has_heading
-        if not self.in_world:
+        self.in_world = frame == "world" or not has_heading
+        if self.in_world:
+            self.observes = Observes.HEADING
+        else:
             self.placements = ("mount",)
         return twist_equations(self, self.in_world)
 
-    def usual_components(self, possible: Sequence[str]) -> Sequence[str]:
+    def default_components(self, possible: Sequence[str]) -> Sequence[str]:
         """Those that the model lets vary."""
         wanted = [f"v{axis}" for axis in self.body.axes] if self.in_world else self.body.twist
         return [component for component in possible if component in wanted]
 
     def constraints(self) -> dict[str, tuple[str, float]]:
-        """At a standstill nothing turns. That only matters where a gyro's bias is sought."""
+        """A zero-rate update at a standstill, where a gyro's bias is estimated."""
         if self.in_world or not (
-            self.settings.standstill and self.body.rate and self._gyro_bias_sought()
+            self.settings.standstill and self.body.rate and self._estimates_gyro_bias()
         ):
             return {}
         rates = zip(ANGULAR_VELOCITY, self.body.rate, strict=True)
@@ -82,18 +83,21 @@ class Velocity(Sensor[VelocitySettings]):
             f"still_{part}": (rate, STILL_SIGMA) for part, rate in rates if part in self.body.twist
         }
 
-    def turning(self) -> Array:
-        """From the site's axes to the world's, or to the names that the mount's axes go by."""
-        self.plain = self.components == self.fused
+    def rotation(self) -> Array:
+        """From the site's axes to the world's, or the mount's to the nearest of the robot's."""
         rotation = self.site.rotation if self.in_world else self.mount.renaming
         return np.asarray(block_diag(rotation, rotation))
+
+    def passes_through(self) -> bool:
+        """Only the standstill constraints need a look at the reading."""
+        return self.components == self.fused
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
         """The twist, with the standstill constraints missing unless the robot is still."""
-        values = self.mixing.apply(reading)
-        if self.plain:
+        values = self.to_components.apply(reading)
+        if self.passes_through():
             return values
         limit = self.settings.standstill
         # It may be turning on the spot unless it reports a yaw rate too.
@@ -106,7 +110,7 @@ class Velocity(Sensor[VelocitySettings]):
         """The whole twist, and the standstill with it."""
         return dict.fromkeys(self.components, "0") | twist_rates(self.body, self.in_world)
 
-    def _gyro_bias_sought(self) -> bool:
+    def _estimates_gyro_bias(self) -> bool:
         biases = [
             other.calibrate.bias for other in self.setup.sensors.values() if other.type == "imu"
         ]

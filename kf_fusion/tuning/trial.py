@@ -39,7 +39,7 @@ def run_trial(recording: Recording, task: Task) -> Trial:
     """Fuse the recording, and judge each reading by its prediction."""
     assembly = Assembly(recording.config.with_values(task.values))
     for each in assembly.sensors:
-        each.watched = False  # Each track that took over would make the cost jump.
+        each.outlier_probability = 0.0  # Each track that took over would make the cost jump.
     sensors, layout = recording.sensors, assembly.layout
     stamps = recording.stamps + np.array([each.offset for each in assembly.sensors])[sensors]
     every = np.array([task.thinning.get(index, 1) for index in range(len(assembly.sensors))])
@@ -114,7 +114,7 @@ def _against_truth(assembly: Assembly, truth: Truth, stamps: Array, estimates: A
     errors, variances = np.empty((2, *truth.values.shape))
     for column, name in enumerate(truth.names):
         state = assembly.names.index(name)
-        is_angle, means = state in assembly.layout.turning, estimates[final, state]
+        is_angle, means = state in assembly.layout.all_angles, estimates[final, state]
         estimated, variances[:, column] = (
             np.interp(wanted, times, values, np.nan, np.nan)
             for values in (

@@ -54,7 +54,7 @@ class Rig:
         self.placed = {}
         settings = SimpleNamespace(time_offset=0.0, mount=mount)
         sensor = SimpleNamespace(settings=settings, place=self.placed.update)
-        self.source = Source("s", kind, fields, directional=kind == "imu")
+        self.source = Source("s", kind, fields)
         self.channel = Channel(self.source, message_type, sensor, tree, Clocks(), Frames())
 
     def hear(self, frame):

@@ -13,8 +13,9 @@ from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters.extended import ExtendedFilter
 from kf_fusion.filters.layout import Layout
-from kf_fusion.filters.problem import Estimator, Problem, SigmaPoints
+from kf_fusion.filters.problem import Channel, Estimator, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
+from kf_fusion.sensors import create_sensor
 from kf_fusion.sensors.base.datum import Datum
 from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.textbook.gh import GHFilter
@@ -38,7 +39,7 @@ class Assembly:
         anchors = {name: (*place, 0.0, 0.0)[:3] for name, place in config.anchors.items()}
         setup = Setup(system, self.motion, anchors, self.datum, config.sensors)
         self.sensors: list[Sensor[Any]] = [
-            config.sensors[name].create(name, setup) for name in sorted(config.sensors)
+            create_sensor(name, config.sensors[name], setup) for name in sorted(config.sensors)
         ]
         self.names = tuple(state.name for state in system.states)
         angles = [index for index, state in enumerate(system.states) if state.angle]
@@ -70,16 +71,16 @@ class Assembly:
 
     def _problem(self) -> Problem:
         module, motion = generated_module(self.structure), self.motion
-        if self.config.filter in ("kf", "gh"):
-            self._require_linear(module.LINEAR)
         transition = module.transition
         if motion.native:
             transition = with_native(transition, self.system, motion, self.layout)
-        channels = [
-            sensor.channel(getattr(module, f"output_{index}"))
-            for index, sensor in enumerate(self.sensors)
-        ]
-        generated = not motion.native and all(sensor.generated for sensor in self.sensors)
+        functions = [getattr(module, f"output_{index}") for index in range(len(self.sensors))]
+        parts = zip(self.sensors, functions, module.LINEAR[1:], strict=True)
+        channels = [sensor.channel(function, linear) for sensor, function, linear in parts]
+        if self.config.filter in ("kf", "gh"):
+            self._require_linear(module.LINEAR[0], channels)
+        # Python code around a generated function cannot be compiled.
+        generated = not motion.native and functions == [each.function for each in channels]
         return Problem(
             self.layout,
             transition,
@@ -91,13 +92,11 @@ class Assembly:
             module if generated and self.config.filter in ("kf", "ekf", "ukf") else None,
         )
 
-    def _require_linear(self, linear: list[bool]) -> None:
+    def _require_linear(self, model: bool, channels: list[Channel]) -> None:
         native = self.motion.native
-        parts = {
-            f"the model ({self.config.model.type})": linear[0] and (not native or native.linear)
-        }
-        for sensor, is_linear in zip(self.sensors, linear[1:], strict=True):
-            parts[f"the sensor '{sensor.name}'"] = is_linear and sensor.linear
+        parts = {f"the model ({self.config.model.type})": model and (not native or native.linear)}
+        for sensor, channel in zip(self.sensors, channels, strict=True):
+            parts[f"the sensor '{sensor.name}'"] = channel.linear
         for part, is_linear in parts.items():
             if not is_linear:
                 raise ConfigError(

@@ -1,22 +1,20 @@
-"""One step of one row, with all that the filter itself leaves to its caller."""
+"""One predict and update of one Gaussian, with data association, repair and fallback."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import chdtrc
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
-from kf_fusion.engine.faults.inflation import widen
 from kf_fusion.filters import problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.roles import Stateful
 
-#: Under Student's weights, a reading this improbable hardly counts, and is as good as refused.
-DISCOUNTED = 1e-3
 OUTCOMES = {
     problem.FUSED: Outcome.FUSED,
     problem.PARTLY_FUSED: Outcome.FUSED,
@@ -24,6 +22,8 @@ OUTCOMES = {
     problem.PREDICTED: Outcome.MISSING,
     problem.FAILED: Outcome.FAILED,
 }
+#: Changes a predicted row in place, given the payload that is about to be fused.
+BeforeUpdate: TypeAlias = Callable[[Array, bytes], None]
 
 
 class Event(NamedTuple):
@@ -41,14 +41,14 @@ class Result(NamedTuple):
 
     outcome: Outcome
     row: Array
-    #: The components that the gate refused, that the weights discounted, or that failed.
-    refused: tuple[int, ...] = ()
+    #: The components that the gate rejected, that the weights discounted, or that failed.
+    rejected: tuple[int, ...] = ()
     #: None if nothing was compared.
     log_likelihood: float | None = None
 
 
 class Stepper:
-    """Adds held values, the choice among candidates, repair and fallback to a filter's step."""
+    """Adds held values, the choice among detections, repair and fallback to a filter's step."""
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly, self.layout = assembly, assembly.layout
@@ -66,33 +66,36 @@ class Stepper:
             after[self.layout.result + DOF] = 0.0
         return after
 
-    def advance(self, row: Array, dt: float, event: Event, overrule: Sequence[int] = ()) -> Result:
-        """Predict and update. The components in `overrule` win however far off they are."""
+    def advance(
+        self, row: Array, dt: float, event: Event, adjust: BeforeUpdate | None = None
+    ) -> Result:
+        """Predict and update. Of several detections, the likeliest is fused."""
         sensor, payload = self.assembly.sensors[event.sensor], event.payload
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))
-        if sensor.stateful or overrule or len(payload) > sensor.payload_size:
+        if isinstance(sensor, Stateful) or adjust or len(payload) > sensor.payload_size:
             row, dt = self.predict(row, dt), 0.0
             if len(payload) > sensor.payload_size:
                 payload = max(
-                    self.candidates(event), key=lambda other: self._fit(row, other)
+                    self.detections(event), key=lambda other: self._log_likelihood(row, other)
                 ).payload
-            recalled = sensor.recall(row, self.layout, payload)
-            if isinstance(recalled, Outcome):
-                return Result(recalled, row)
-            payload = recalled
-            if overrule:
-                widen(self.assembly, row, event.sensor, payload, overrule)
+            if isinstance(sensor, Stateful):
+                derived = sensor.update_memory(row, self.layout, payload)
+                if isinstance(derived, Outcome):
+                    return Result(derived, row)
+                payload = derived
+            if adjust:
+                adjust(row, payload)
         return self._fuse(row, dt, event.sensor, payload)
 
-    def candidates(self, event: Event) -> list[Event]:
+    def detections(self, event: Event) -> list[Event]:
         """One event for each detection in this one."""
         size, payload = self.assembly.sensors[event.sensor].payload_size, event.payload
         return [
             event._replace(payload=payload[at : at + size]) for at in range(0, len(payload), size)
         ]
 
-    def _fit(self, row: Array, event: Event) -> float:
+    def _log_likelihood(self, row: Array, event: Event) -> float:
         fit = self._fuse(row, 0.0, event.sensor, event.payload).log_likelihood
         return -math.inf if fit is None else fit
 
@@ -103,10 +106,10 @@ class Stepper:
             return Result(Outcome.FAILED, self.predict(row, dt), tuple(range(size)))
         if not after.item(self.layout.result + DOF):
             return Result(OUTCOMES[status], after)
-        doubted = status != problem.FUSED or self._is_discounted(after, channel)
-        refused = self._refused(after, channel) if doubted else ()
+        is_outlier = status != problem.FUSED or self._is_discounted(after, channel)
+        rejected = self._rejected(after, channel) if is_outlier else ()
         return Result(
-            OUTCOMES[status], after, refused, after.item(self.layout.result + LOG_LIKELIHOOD)
+            OUTCOMES[status], after, rejected, after.item(self.layout.result + LOG_LIKELIHOOD)
         )
 
     def _run(self, row: Array, dt: float, channel: int, payload: bytes) -> tuple[int, Array]:
@@ -120,12 +123,11 @@ class Stepper:
         return status, after
 
     def _is_discounted(self, row: Array, channel: int) -> bool:
-        if not self.assembly.sensors[channel].watched:
-            return False
+        limit = self.assembly.sensors[channel].outlier_probability
         nis, dof = (row.item(self.layout.result + slot) for slot in (NIS, DOF))
-        return bool(chdtrc(dof, nis) < DISCOUNTED)
+        return bool(limit and chdtrc(dof, nis) < limit)
 
-    def _refused(self, row: Array, index: int) -> tuple[int, ...]:
+    def _rejected(self, row: Array, index: int) -> tuple[int, ...]:
         channel, layout = self.assembly.problem.channels[index], self.layout
         if not channel.separable:
             return tuple(range(channel.size))

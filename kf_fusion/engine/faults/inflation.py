@@ -1,4 +1,4 @@
-"""Makes room in the covariance for a reading that has overruled the filter."""
+"""Covariance inflation, so that a reading that is being reacquired passes the gate."""
 
 from collections.abc import Sequence
 
@@ -6,15 +6,14 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.filters.problem import LARGEST_STATE
 
-#: No real state is this far off. A sensor that insists on it is broken.
-LARGEST_CORRECTION = 1e12
 #: A constant that has strayed this many starting sigmas is taken to be part of the trouble.
 STRAYED = 3.0
 
 
-def widen(
-    assembly: Assembly, row: Array, channel: int, payload: bytes, components: Sequence[int]
+def inflate(
+    assembly: Assembly, channel: int, components: Sequence[int], row: Array, payload: bytes
 ) -> None:
     """Add to each state's variance the error in it that would explain these components, in place.
 
@@ -32,7 +31,7 @@ def widen(
             error = cross.T @ np.linalg.lstsq(cross @ jacobian.T, residual * chosen, rcond=None)[0]
     except (ArithmeticError, ValueError):
         return
-    if not np.abs(error).max() < LARGEST_CORRECTION:
+    if not np.abs(error).max() < LARGEST_STATE:
         return
     for index, state in enumerate(assembly.system.states):
         variance = covariance[index, index]

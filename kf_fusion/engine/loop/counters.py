@@ -26,7 +26,7 @@ class Health:
     partly_fused: int
     #: The count for each reason.
     dropped: dict[str, int]
-    #: How often its refused measurements overruled the filter.
+    #: How often it was reacquired after consecutive rejections.
     recoveries: int
     #: The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right.
     nis: float
@@ -67,7 +67,7 @@ class SensorCounters:
 
     @property
     def assumed_noise(self) -> int:
-        """How many came with no noise, and were given a cautious one."""
+        """How many came with no noise, and were given the default sigma."""
         return self.sensor.assumed_noise
 
     def health(self) -> Health:
@@ -85,8 +85,8 @@ class SensorCounters:
     def count_step(self, step: Step, change: int) -> None:
         """Count a step, or take one back."""
         self.count(step.outcome, change)
-        if step.situation:
-            self.recoveries += change * step.situation.recovered
-            self.partly_fused += change * step.situation.partial
+        if step.status:
+            self.recoveries += change * step.status.recovered
+            self.partly_fused += change * step.status.partial
         if change > 0 and step.outcome is Outcome.FUSED:
             self.last_fused = step.stamp

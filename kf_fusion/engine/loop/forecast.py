@@ -17,12 +17,12 @@ class Forecast:
 
     def row(self, step: Step, stamp: int) -> Array | None:
         """The mixture at a stamp that is not before the step's; None before the start."""
-        bank, assembly = step.bank, self._stepper.assembly
-        if bank is None:
+        mixture, assembly = step.mixture, self._stepper.assembly
+        if mixture is None:
             return None
         dt = min((stamp - step.stamp) / NANOSECONDS, assembly.max_gap)
         if dt > 0.0:
-            rows, length = bank.rows, assembly.problem.max_step
+            rows, length = mixture.rows, assembly.problem.max_step
             whole = int(dt / length) - 1
             if whole > 0:
                 if step is not self._origin or whole < self._sub_steps:
@@ -31,5 +31,5 @@ class Forecast:
                 self._rows = [self._stepper.predict(row, ahead) for row in self._rows]
                 self._sub_steps = whole
                 rows, dt = self._rows, dt - whole * length
-            bank = bank._replace(rows=[self._stepper.predict(row, dt) for row in rows])
-        return bank.merged(assembly.layout)
+            mixture = mixture._replace(rows=[self._stepper.predict(row, dt) for row in rows])
+        return mixture.merged(assembly.layout)

@@ -25,7 +25,7 @@ class SortedRun:
         self._backend = Backend(self._tracker.stepper)
         if assembly.config.compiled:
             self._backend.compile()
-        self._newest = NOTHING.stamp, NOTHING.row, NOTHING.situation
+        self._newest = NOTHING.stamp, NOTHING.row, NOTHING.status
 
     def fuse(self, events: Sequence[tuple[int, int, str, bytes]]) -> tuple[Array, Array]:
         """The row after each of the next events, NaN before the start; and which were gated."""
@@ -33,17 +33,17 @@ class SortedRun:
         step, max_gap = tracker.stepper.step, assembly.max_gap
         sizes = [sensor.ordinary_size for sensor in assembly.sensors]
         rows, gated = np.empty((len(events), assembly.layout.width)), np.zeros(len(events), bool)
-        then, before, situation = self._newest
+        then, before, status = self._newest
         for index, (row, event) in enumerate(zip(rows, events, strict=True)):
             stamp, sensor, _, payload = event
             dt = (stamp - then) / NANOSECONDS
-            usual = situation is None and len(payload) == sizes[sensor] and dt <= max_gap
+            usual = status is None and len(payload) == sizes[sensor] and dt <= max_gap
             if usual and before is not None and step(before, row, dt, sensor, payload) == FUSED:
                 then, before = stamp, row
                 continue
-            last = Step(then, -1, "", b"", Outcome.FUSED, before, situation)
-            then, _, _, _, outcome, before, situation = tracker.advance(last, Event(*event), None)
+            last = Step(then, -1, "", b"", Outcome.FUSED, before, status)
+            then, _, _, _, outcome, before, status = tracker.advance(last, Event(*event), None)
             row[:] = np.nan if before is None else before
             gated[index] = outcome is Outcome.GATED
-        self._newest = then, before, situation
+        self._newest = then, before, status
         return rows, gated

@@ -3,37 +3,46 @@
 A step depends on the step before and on its event alone. That is what makes a rewind exact.
 """
 
+from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core import gaussian_sum
 from kf_fusion.engine.core.assembly import Assembly
-from kf_fusion.engine.core.gaussian_sum import Bank
+from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Event, Result, Stepper
-from kf_fusion.engine.faults.reacquisition import Challenge, Challenger, Doubts, track_doubts
-from kf_fusion.engine.startup.initialiser import Recent, Starter
+from kf_fusion.engine.faults.inflation import inflate
+from kf_fusion.engine.faults.reacquisition import (
+    CandidateTracker,
+    Reacquisition,
+    RejectionRuns,
+    count_rejections,
+)
+from kf_fusion.engine.startup.initialiser import Initialiser, Recent
 from kf_fusion.engine.startup.prior import Belief
 from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.sensors.base.kind import Observes
+from kf_fusion.sensors.base.roles import Locator, Stateful
 
 
-class Situation(NamedTuple):
+class TrackStatus(NamedTuple):
     """All that a step knows besides its row. In ordinary tracking there is none."""
 
-    bank: Bank | None = None
-    doubts: Doubts = MappingProxyType({})
-    challenge: Challenge | None = None
+    mixture: GaussianSum | None = None
+    rejections: RejectionRuns = MappingProxyType({})
+    reacquisition: Reacquisition | None = None
     #: Before a start: the measurements so far, and the row of any track that was lost.
     recent: Recent = Recent()
     former: Array | None = None
-    #: Whether refused measurements won in this step, and whether it refused some components only.
+    #: Whether this step reacquired a sensor, and whether it rejected only some components.
     recovered: bool = False
     partial: bool = False
-    #: Whether the heading still counts from the start, since no compass has spoken.
+    #: Whether the heading still counts from the start, since no compass reading has come.
     awaits_compass: bool = False
 
 
-ORDINARY = Situation()
+ORDINARY = TrackStatus()
 
 
 class Step(NamedTuple):
@@ -46,13 +55,13 @@ class Step(NamedTuple):
     outcome: Outcome
     #: The likeliest row, or None before the start.
     row: Array | None
-    situation: Situation | None
+    status: TrackStatus | None
 
     @property
-    def bank(self) -> Bank | None:
-        """The hypotheses, or None before the start."""
-        several = self.situation and self.situation.bank
-        return several or (None if self.row is None else Bank([self.row]))
+    def mixture(self) -> GaussianSum | None:
+        """The Gaussian sum, or None before the start."""
+        several = self.status and self.status.mixture
+        return several or (None if self.row is None else GaussianSum([self.row]))
 
 
 class Tracker:
@@ -61,56 +70,60 @@ class Tracker:
     def __init__(self, assembly: Assembly) -> None:
         self.assembly = assembly
         self.stepper = Stepper(assembly)
-        self.starter = Starter(self.stepper)
-        self._challenger = Challenger(self.stepper, self.starter)
+        self.initialiser = Initialiser(self.stepper)
+        self._candidates = CandidateTracker(self.stepper, self.initialiser)
 
     def advance(self, last: Step, event: Event, reason: Outcome | None) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
         dt = (event.stamp - last.stamp) / NANOSECONDS
-        bank = last.bank
-        before = last.situation or ORDINARY
-        if bank is None:
-            outcome, bank, situation = self._wait(before, event)
+        mixture = last.mixture
+        before = last.status or ORDINARY
+        if mixture is None:
+            outcome, mixture, status = self._wait(before, event)
         elif dt > self.assembly.max_gap:
-            outcome, bank, situation = self._wait(
-                Situation(former=bank.merged(self.assembly.layout)), event
+            outcome, mixture, status = self._wait(
+                TrackStatus(former=mixture.merged(self.assembly.layout)), event
             )
         elif before.awaits_compass:
-            outcome, bank, situation = self._track_without_compass(bank, before, dt, event)
+            outcome, mixture, status = self._track_without_compass(mixture, before, dt, event)
         else:
-            outcome, bank, situation = self._track(bank, before, dt, event)
-        return step_of(event, reason or outcome, bank, situation)
+            outcome, mixture, status = self._track(mixture, before, dt, event)
+        return step_of(event, reason or outcome, mixture, status)
 
     def waiting_for(self, step: Step) -> str | None:
         """What must arrive before the filter can start, if anything."""
-        situation = step.situation or ORDINARY
+        status = step.status or ORDINARY
         return (
-            self.starter.waiting_for(self._belief(situation), situation.recent)
+            self.initialiser.waiting_for(self._belief(status), status.recent)
             if step.row is None
             else None
         )
 
-    def _belief(self, situation: Situation) -> Belief:
-        prior = self.starter.prior
-        return prior.first if situation.former is None else prior.afresh(situation.former)
+    def _belief(self, status: TrackStatus) -> Belief:
+        prior = self.initialiser.prior
+        return prior.first if status.former is None else prior.after(status.former)
 
-    def _wait(self, situation: Situation, event: Event) -> tuple[Outcome, Bank | None, Situation]:
-        sensor, belief = self.assembly.sensors[event.sensor], self._belief(situation)
-        usable = bool(event.payload) and (sensor.stateful or bool(sensor.unpack(event.payload)[0]))
+    def _wait(
+        self, status: TrackStatus, event: Event
+    ) -> tuple[Outcome, GaussianSum | None, TrackStatus]:
+        sensor, belief = self.assembly.sensors[event.sensor], self._belief(status)
+        usable = bool(event.payload) and (
+            isinstance(sensor, Stateful) or bool(sensor.unpack(event.payload)[0])
+        )
         if not usable and (belief.lost or not belief.given):
-            return Outcome.MISSING, None, situation
-        recent = situation.recent.plus(event, sensor.locates)
-        bank = None
-        if sensor.locates or not belief.lost or self.assembly.motion.needs_level:
-            like = None if situation.former is None else self._after_gap(situation.former)
-            bank = self.starter.start(belief, recent, like)
-        if bank is None:
-            return Outcome.NOT_STARTED, None, situation._replace(recent=recent)
+            return Outcome.MISSING, None, status
+        recent = status.recent.plus(event, isinstance(sensor, Locator))
+        mixture = None
+        if isinstance(sensor, Locator) or not belief.lost or self.assembly.motion.needs_level:
+            like = None if status.former is None else self._after_gap(status.former)
+            mixture = self.initialiser.start(belief, recent, like)
+        if mixture is None:
+            return Outcome.NOT_STARTED, None, status._replace(recent=recent)
         if belief.lost:
-            return Outcome.FUSED, bank, ORDINARY
-        if self.starter.prior.awaits_compass:
-            return self._track_without_compass(bank, ORDINARY, 0.0, event)
-        return self._track(bank, ORDINARY, 0.0, event)
+            return Outcome.FUSED, mixture, ORDINARY
+        if self.initialiser.prior.awaits_compass:
+            return self._track_without_compass(mixture, ORDINARY, 0.0, event)
+        return self._track(mixture, ORDINARY, 0.0, event)
 
     def _after_gap(self, former: Array) -> Array:
         """The lost track's row with its clock moved on, so that held commands have lapsed."""
@@ -119,59 +132,71 @@ class Tracker:
         return row
 
     def _track_without_compass(
-        self, bank: Bank, before: Situation, dt: float, event: Event
-    ) -> tuple[Outcome, Bank, Situation]:
-        """Hypotheses would wait for ever for a compass that is not there, and average to rest."""
+        self, mixture: GaussianSum, before: TrackStatus, dt: float, event: Event
+    ) -> tuple[Outcome, GaussianSum, TrackStatus]:
+        """A Gaussian sum would wait for ever for an absent compass, and average to rest."""
         sensor = self.assembly.sensors[event.sensor]
-        if sensor.compass and event.payload and "yaw" in sensor.unpack(event.payload)[0]:
-            return self._track(self.starter.forget_heading(bank), ORDINARY, dt, event)
-        outcome, bank, situation = self._track(bank, before, dt, event)
-        return outcome, bank, situation._replace(awaits_compass=True)
+        if (
+            Observes.COMPASS in sensor.observes
+            and event.payload
+            and "yaw" in sensor.unpack(event.payload)[0]
+        ):
+            return self._track(self.initialiser.forget_heading(mixture), ORDINARY, dt, event)
+        outcome, mixture, status = self._track(mixture, before, dt, event)
+        return outcome, mixture, status._replace(awaits_compass=True)
 
     def _track(
-        self, bank: Bank, before: Situation, dt: float, event: Event
-    ) -> tuple[Outcome, Bank, Situation]:
+        self, mixture: GaussianSum, before: TrackStatus, dt: float, event: Event
+    ) -> tuple[Outcome, GaussianSum, TrackStatus]:
         sensor = self.assembly.sensors[event.sensor]
-        if bank.probation and sensor.locates and event.payload:
-            result, after = self._branch(bank, dt, event)
+        if mixture.tentative and isinstance(sensor, Locator) and event.payload:
+            result, after = self._branch(mixture, dt, event)
             return result.outcome, after, ORDINARY
-        result, after = gaussian_sum.advance(self.stepper, bank, dt, event)
-        if before is ORDINARY and not result.refused:
+        result, after = gaussian_sum.advance(self.stepper, mixture, dt, event)
+        if before is ORDINARY and not result.rejected:
             return result.outcome, after, ORDINARY
-        challenge = self._challenger.follow(before.challenge, dt, event, result)
-        if challenge and (rival := self._challenger.winner(challenge, event, result)):
-            return Outcome.FUSED, rival, Situation(recovered=True)
-        doubts, winners = track_doubts(before.doubts, sensor, event, result)
-        if sensor.locates and 0 in winners and not (challenge and challenge.stuck):
-            winners = []
-        if winners:
-            result, after = gaussian_sum.advance(self.stepper, bank, dt, event, winners)
-            if not result.refused:
-                doubts = track_doubts(doubts, sensor, event, result)[0]
-                return result.outcome, after, Situation(doubts=doubts, recovered=True)
-        partial = sensor.separable and result.outcome is Outcome.FUSED and bool(result.refused)
-        return result.outcome, after, Situation(doubts=doubts, challenge=challenge, partial=partial)
-
-    def _branch(self, bank: Bank, dt: float, event: Event) -> tuple[Result, Bank]:
-        like = self.stepper.predict(bank.rows[0], dt)
-        born = self.starter.start(
-            self.starter.prior.first._replace(lost=True), Recent().plus(event, True), like
+        reacquisition = self._candidates.follow(before.reacquisition, dt, event, result)
+        if reacquisition and (
+            candidate := self._candidates.confirmed(reacquisition, event, result)
+        ):
+            return Outcome.FUSED, candidate, TrackStatus(recovered=True)
+        rejections, due = count_rejections(before.rejections, sensor, event, result)
+        if isinstance(sensor, Locator) and 0 in due and not (reacquisition and reacquisition.stuck):
+            due = []
+        if due:
+            adjust = partial(inflate, self.assembly, event.sensor, due)
+            result, after = gaussian_sum.advance(self.stepper, mixture, dt, event, adjust)
+            if not result.rejected:
+                rejections = count_rejections(rejections, sensor, event, result)[0]
+                return result.outcome, after, TrackStatus(rejections=rejections, recovered=True)
+        separable = self.assembly.problem.channels[event.sensor].separable
+        partly = separable and result.outcome is Outcome.FUSED and bool(result.rejected)
+        return (
+            result.outcome,
+            after,
+            TrackStatus(rejections=rejections, reacquisition=reacquisition, partial=partly),
         )
-        return gaussian_sum.branch(self.stepper, bank, dt, event, born)
+
+    def _branch(self, mixture: GaussianSum, dt: float, event: Event) -> tuple[Result, GaussianSum]:
+        like = self.stepper.predict(mixture.rows[0], dt)
+        born = self.initialiser.start(
+            self.initialiser.prior.first._replace(lost=True), Recent().plus(event, True), like
+        )
+        return gaussian_sum.branch(self.stepper, mixture, dt, event, born)
 
 
 def step_of(
-    event: Event, outcome: Outcome, bank: Bank | None, situation: Situation = ORDINARY
+    event: Event, outcome: Outcome, mixture: GaussianSum | None, status: TrackStatus = ORDINARY
 ) -> Step:
-    """The step that leaves the filter with this bank."""
-    if bank is not None and not bank.settled:
-        situation = situation._replace(bank=bank)
-    ordinary = bank is not None and not (
-        situation.bank
-        or situation.doubts
-        or situation.challenge
-        or situation.recovered
-        or situation.partial
-        or situation.awaits_compass
+    """The step that leaves the filter with this mixture."""
+    if mixture is not None and not mixture.is_single:
+        status = status._replace(mixture=mixture)
+    ordinary = mixture is not None and not (
+        status.mixture
+        or status.rejections
+        or status.reacquisition
+        or status.recovered
+        or status.partial
+        or status.awaits_compass
     )
-    return Step(*event, outcome, bank.rows[0] if bank else None, None if ordinary else situation)
+    return Step(*event, outcome, mixture.rows[0] if mixture else None, None if ordinary else status)

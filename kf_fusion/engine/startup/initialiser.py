@@ -1,20 +1,21 @@
 """Starts a track from the latest measurements, with no starting pose."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core import gaussian_sum
-from kf_fusion.engine.core.gaussian_sum import Bank
+from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Event, Stepper
-from kf_fusion.engine.faults.inflation import LARGEST_CORRECTION
 from kf_fusion.engine.startup.least_squares import Fix, fit
 from kf_fusion.engine.startup.prior import DIFFUSE, Belief, Prior
 from kf_fusion.filters.layout import DOF
-from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
+from kf_fusion.filters.problem import LARGEST_STATE, MAX_ANGLE_SIGMA
 from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.sensors.base.roles import Locator
 
 #: How long a measurement can help to find the position, and how long any other counts as current.
 MEMORY, CURRENT = 30 * NANOSECONDS, NANOSECONDS // 5
@@ -33,7 +34,7 @@ class Recent(NamedTuple):
     since: int | None = None
 
     def plus(self, event: Event, locates: bool) -> "Recent":
-        """With this one too."""
+        """These and a newer one."""
         kept = [
             other
             for other in self.events[-MAX_RECENT:]
@@ -42,16 +43,20 @@ class Recent(NamedTuple):
         return Recent((*kept, event), event.stamp if self.since is None and locates else self.since)
 
 
-class Starter:
-    """Turns a belief and recent measurements into hypotheses."""
+class Initialiser:
+    """Turns a belief and recent measurements into a Gaussian sum."""
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._assembly, self._layout = stepper, stepper.assembly, stepper.layout
         self._sensors = stepper.assembly.sensors
         self.prior = Prior(stepper.assembly)
+        #: The sensors that can start a track, by index.
+        self.locators = {
+            i: each for i, each in enumerate(self._sensors) if isinstance(each, Locator)
+        }
 
-    def start(self, belief: Belief, recent: Recent, like: Array | None) -> Bank | None:
-        """The bank at the newest event's stamp, or None if it is too soon to start.
+    def start(self, belief: Belief, recent: Recent, like: Array | None) -> GaussianSum | None:
+        """The mixture at the newest event's stamp, or None if it is too soon to start.
 
         Without a position to find, the newest event is left for the caller to fuse. The rows take
         their time and held values from `like`.
@@ -61,37 +66,35 @@ class Starter:
         if self.lacks_level(belief, guesses):
             return None
         values = self._with(belief.values, guesses, belief)
-        used = [
-            event for event in recent.events if belief.lost and self._sensors[event.sensor].locates
-        ]
+        used = [event for event in recent.events if belief.lost and event.sensor in self.locators]
         if belief.lost:
-            bank = self._locate(belief._replace(values=values), used, recent, like)
+            mixture = self._locate(belief._replace(values=values), used, recent, like)
         else:
-            bank = self.spread(values, np.diag(belief.sigmas**2), like)
-        if bank is None:
+            mixture = self.spread(values, np.diag(belief.sigmas**2), like)
+        if mixture is None:
             return None
         if like is not None:
-            for row in bank.rows:
+            for row in mixture.rows:
                 row[self._layout.epoch] = like[self._layout.time]
         for event in recent.events if belief.lost else recent.events[:-1]:
             current = (
                 newest.stamp - event.stamp <= CURRENT or not self._sensors[event.sensor].outputs
             )
             if current and event not in used:
-                bank = gaussian_sum.advance(self._stepper, bank, 0.0, event)[1]
-        for row in bank.rows:
+                mixture = gaussian_sum.advance(self._stepper, mixture, 0.0, event)[1]
+        for row in mixture.rows:
             # What those earlier events left in the result would pass for the newest one's.
             row[self._layout.result + DOF] = 0.0
-        return bank
+        return mixture
 
-    def spread(self, values: Array, covariance: Array, like: Array | None) -> Bank:
-        """The bank of one belief: one row, or one for each heading."""
+    def spread(self, values: Array, covariance: Array, like: Array | None) -> GaussianSum:
+        """The mixture of one belief: one row, or one for each heading."""
         rows = [self._layout.row(*part, like) for part in self.prior.headings(values, covariance)]
-        return Bank(rows, [0.0] * len(rows))
+        return GaussianSum(rows, [0.0] * len(rows))
 
-    def forget_heading(self, bank: Bank) -> Bank:
+    def forget_heading(self, mixture: GaussianSum) -> GaussianSum:
         """The same track, at every heading."""
-        row, yaw = bank.merged(self._layout), self.prior.yaw
+        row, yaw = mixture.merged(self._layout), self.prior.yaw
         covariance = self._layout.covariance(row).copy()
         covariance[yaw, yaw] = MAX_ANGLE_SIGMA**2
         return self.spread(self._layout.values(row), covariance, row)
@@ -109,7 +112,7 @@ class Starter:
             return "an IMU's acceleration or orientation, to learn which way is up"
         if not belief.lost:
             return "a first usable measurement"
-        names = " or ".join(sensor.name for sensor in self.prior.sensors if sensor.locates)
+        names = " or ".join(sensor.name for sensor in self.prior.locators)
         if recent.since is None:
             return f"a usable measurement from {names}, to find the position"
         return f"more anchors or directions from {names}, to fix the position; or set initial.state"
@@ -119,7 +122,7 @@ class Starter:
         for event in events:
             sensor = self._sensors[event.sensor]
             if event.payload:
-                guesses |= sensor.guess(*sensor.unpack(event.payload))
+                guesses |= sensor.initial_values(*sensor.unpack(event.payload))
         return guesses
 
     def _with(self, values: Array, guesses: Mapping[str, float], belief: Belief) -> Array:
@@ -130,15 +133,19 @@ class Starter:
 
     def _locate(
         self, belief: Belief, events: list[Event], recent: Recent, like: Array | None
-    ) -> Bank | None:
+    ) -> GaussianSum | None:
         stamp = recent.events[-1].stamp
-        events = [e for e in events if e.stamp == stamp or not self._sensors[e.sensor].simultaneous]
+        events = [
+            event
+            for event in events
+            if stamp - event.stamp <= self.locators[event.sensor].reading_lifetime * NANOSECONDS
+        ]
         if not events or not self._enough(events, stamp - (recent.since or 0)):
             return None
         sensor = self._sensors[events[-1].sensor]
         # Older scans are too ambiguous to use.
         others = [e for e in events[:-1] if len(e.payload) == self._sensors[e.sensor].payload_size]
-        candidates = self._stepper.candidates(events[-1])[: gaussian_sum.MAX_HYPOTHESES]
+        candidates = self._stepper.detections(events[-1])[: gaussian_sum.MAX_COMPONENTS]
         fixes = [
             fix
             for event in candidates
@@ -146,15 +153,16 @@ class Starter:
         ]
         if not fixes:
             return None
-        probation = gaussian_sum.PROBATION if sensor.sees_clutter or len(candidates) > 1 else 0
-        bank = gaussian_sum.ranked(
-            [fix.row for fix in fixes], [fix.weight for fix in fixes], probation
+        in_clutter = len(candidates) > 1 or getattr(sensor.settings, "candidates", False)
+        tentative = gaussian_sum.TENTATIVE_SCANS if in_clutter else 0
+        mixture = gaussian_sum.pruned(
+            [fix.row for fix in fixes], [fix.weight for fix in fixes], tentative
         )
-        return gaussian_sum.settle(self._stepper, bank)
+        return gaussian_sum.merge_if_close(self._stepper, mixture)
 
     def _enough(self, events: list[Event], waited: int) -> bool:
-        """Spares a search that cannot succeed or that a short wait would improve."""
-        sensors = [self._sensors[event.sensor] for event in events]
+        """Whether a search can succeed, and a short wait would not improve it."""
+        sensors = [self.locators[event.sensor] for event in events]
         values = sum(
             len(sensor.unpack(event.payload)[0])
             for sensor, event in zip(sensors, events, strict=True)
@@ -173,24 +181,24 @@ class Starter:
         """Every distinct best fit, under each heading."""
         names, sigmas, yaw = self._assembly.names, belief.sigmas.copy(), self.prior.yaw
         sigmas[[index for index in self.prior.needed if names[index] not in belief.given]] = DIFFUSE
-        sensor = self._sensors[events[-1].sensor]
-        measured, context = sensor.unpack(events[-1].payload)
+        sensor = self.locators[events[-1].sensor]
+        points_at = partial(sensor.start_points, *sensor.unpack(events[-1].payload))
         found: list[Fix] = []
         for values, covariance in self.prior.headings(belief.values, np.diag(sigmas**2)):
-            seeds = sensor.seeds(measured, context, 0.0 if yaw is None else values[yaw])
-            if 0 < len(found) < len(seeds):
+            points = points_at(0.0 if yaw is None else values[yaw])
+            if 0 < len(found) < len(points):
                 # What the last heading found is a shorter list of places to look.
-                seeds = [
+                points = [
                     dict(zip(self._assembly.motion.body.axes, self._place(fix), strict=True))
                     for fix in found
                 ]
             found = []
-            for seed in seeds:
-                prior = self._layout.row(self._with(values, seed, belief), covariance, like)
+            for point in points:
+                prior = self._layout.row(self._with(values, point, belief), covariance, like)
                 fix = fit(self._assembly, prior, events, stamp)
-                if fix and self._is_found(fix, seed) and self._is_new(fix, found):
+                if fix and self._is_found(fix, point) and self._is_new(fix, found):
                     found.append(fix)
-            if not found and not sensor.sees_heading:
+            if not found and points_at(0.0) == points_at(1.0):
                 return
             yield from found
 
@@ -200,11 +208,11 @@ class Starter:
             for axis in self._assembly.motion.body.axes
         ]
 
-    def _is_found(self, fix: Fix, seed: Mapping[str, float]) -> bool:
-        """Whether the measurements have fixed the axes that the seed spoke of."""
-        axes = [index for index in self.prior.needed if self._assembly.names[index] in seed]
+    def _is_found(self, fix: Fix, point: Mapping[str, float]) -> bool:
+        """Whether the measurements have fixed the axes that the start point has."""
+        axes = [index for index in self.prior.needed if self._assembly.names[index] in point]
         variances = self._layout.covariance(fix.row).diagonal()[axes]
-        plausible = np.abs(fix.row[: self._layout.size]).max() < LARGEST_CORRECTION
+        plausible = np.abs(fix.row[: self._layout.size]).max() < LARGEST_STATE
         return bool(axes and plausible and (variances < (FOUND * DIFFUSE) ** 2).all())
 
     def _is_new(self, fix: Fix, others: list[Fix]) -> bool:

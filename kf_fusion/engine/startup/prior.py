@@ -1,20 +1,23 @@
-"""What is believed before the measurements speak: at the first start, and at a fresh one."""
+"""The prior: the belief before any measurement, at the first start and at a restart."""
 
 import math
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.gaussian_sum import KNOWN_HEADING
 from kf_fusion.errors import require_known
 from kf_fusion.models.motion import VAGUE
+from kf_fusion.sensors.base.kind import Observes
+from kf_fusion.sensors.base.roles import Locator
 
 #: Headings tried at once while the true one is unknown. Each is near enough to linearise about.
 HEADINGS = 12
 HEADING_SIGMA = math.pi / HEADINGS
-#: The sigma, in radians, below which the heading counts as known.
-KNOWN_HEADING = 0.35
 #: The sigma of a position that measurements are to find.
 DIFFUSE = 1e6
 #: With nothing to tie it to the world, the start defines the origin and east.
@@ -23,7 +26,7 @@ GIVEN_SIGMA, GIVEN_ANGLE_SIGMA = 1.0, 0.1
 
 
 class Belief(NamedTuple):
-    """Independent states."""
+    """The means and sigmas of independent states."""
 
     values: Array
     sigmas: Array
@@ -42,22 +45,21 @@ class Prior:
         #: The sensors that a start may wait for.
         self.sensors = sensors = [each for each in assembly.sensors if each.settings.enabled]
         self.yaw = names.index("yaw") if body.rotation else None
-        self.can_locate = any(sensor.locates for sensor in sensors)
-        self._orients = any(sensor.orients for sensor in sensors)
-        self._surely_orients = any(sensor.orients and not sensor.compass for sensor in sensors)
+        self.locators = [sensor for sensor in sensors if isinstance(sensor, Locator)]
+        self._observed = reduce(or_, (sensor.observes for sensor in sensors), Observes.NOTHING)
         initial = assembly.config.initial
         #: Whether the start defines east only until a compass says where that is.
         self.awaits_compass = (
-            self._orients
-            and not self._surely_orients
+            Observes.COMPASS in self._observed
+            and Observes.HEADING not in self._observed
             and "yaw" not in initial.state | initial.sigma
         )
         #: The axes that must be known to start. Height may stay vague.
         self.needed = [names.index(axis) for axis in list(body.axes)[:2]]
         self.first = self._first()
 
-    def afresh(self, former: Array) -> Belief:
-        """The belief once the track in the row `former` is in doubt. Calibration carries over."""
+    def after(self, former: Array) -> Belief:
+        """The prior for a new track in place of the one in `former`. Calibration carries over."""
         layout, states = self._assembly.layout, self._assembly.system.states
         values, sigmas = layout.values(former), np.sqrt(layout.covariance(former).diagonal())
         for index, state in enumerate(states):
@@ -66,15 +68,15 @@ class Prior:
             sigmas[index] = max(sigmas[index], self.first.sigmas[index], usual)
             if state.fades:
                 values[index] = 0.0
-            if state.wander or (index == self.yaw and self._surely_orients):
+            if state.wander or (index == self.yaw and Observes.HEADING in self._observed):
                 sigmas[index] = max(sigmas[index], state.sigma)
         given = frozenset(state.name for state in states if not state.wander)
-        return Belief(values, sigmas, given, self.can_locate)
+        return Belief(values, sigmas, given, bool(self.locators))
 
     def headings(self, values: Array, covariance: Array) -> list[tuple[Array, Array]]:
         """The belief as it is, or split into evenly spread headings if it has no idea of them."""
-        yaw = self.yaw
-        if yaw is None or not self._orients or covariance[yaw, yaw] < (2 * KNOWN_HEADING) ** 2:
+        yaw, observable = self.yaw, self._observed & (Observes.HEADING | Observes.COMPASS)
+        if yaw is None or not observable or covariance[yaw, yaw] < (2 * KNOWN_HEADING) ** 2:
             return [(values, covariance)]
         narrow, turn = covariance.copy(), np.zeros(len(values))
         narrow[yaw] = narrow[:, yaw] = 0.0
@@ -90,18 +92,21 @@ class Prior:
             sigma = state.sigma
             if state.name in initial.state:
                 sigma = min(
-                    sigma, GIVEN_ANGLE_SIGMA if index in assembly.layout.turning else GIVEN_SIGMA
+                    sigma, GIVEN_ANGLE_SIGMA if index in assembly.layout.all_angles else GIVEN_SIGMA
                 )
-            elif (state.name in body.axes and not self._is_tied(state.name)) or (
-                index == self.yaw and not self._surely_orients
+            elif (state.name in body.axes and not self._is_observed(state.name)) or (
+                index == self.yaw and Observes.HEADING not in self._observed
             ):
                 sigma = ORIGIN_SIGMA
             values.append(initial.state.get(state.name, state.mean))
             sigmas.append(initial.sigma.get(state.name, sigma))
         given = frozenset((*initial.state, *initial.sigma))
-        lost = self.can_locate and any(assembly.names[index] not in given for index in self.needed)
+        lost = bool(self.locators) and any(
+            assembly.names[index] not in given for index in self.needed
+        )
         return Belief(np.array(values), np.array(sigmas), given, lost)
 
-    def _is_tied(self, axis: str) -> bool:
-        """Whether a sensor ties this axis to the world."""
-        return any(each.is_global or (each.height_only and axis == "z") for each in self.sensors)
+    def _is_observed(self, axis: str) -> bool:
+        """Whether a sensor observes this axis in the world frame."""
+        has_height = axis == "z" and Observes.HEIGHT in self._observed
+        return has_height or Observes.POSITION in self._observed

@@ -1,4 +1,4 @@
-"""Judges a measurement against its prediction, as `filters.gate` does."""
+"""The innovation, its gate and the Kalman gain, as `filters.gate` has them."""
 
 import math
 

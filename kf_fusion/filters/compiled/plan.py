@@ -36,8 +36,8 @@ class Plan:
             numbers += [points.spread(layout.size), points.beta - points.alpha**2]
         table[PARAMETERS] = self._keep(problem.parameters)
         table[NUMBERS] = self._keep(np.array(numbers, dtype=float))
-        table[ANGLES] = self._keep(np.array(layout.turning, dtype=np.int64))
-        table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.turning)
+        table[ANGLES] = self._keep(np.array(layout.all_angles, dtype=np.int64))
+        table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.all_angles)
         longest = max(layout.mean_size, layout.components)
         for area in range(JACOBIAN, CHANNELS):
             table[area] = self._keep(np.zeros(2 * longest * longest))

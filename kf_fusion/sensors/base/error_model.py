@@ -1,4 +1,4 @@
-"""States for a sensor's own errors, and their place in its equations."""
+"""A sensor's error model: reading = (1 + scale) truth + bias + drift + white noise."""
 
 from collections.abc import Collection, Sequence
 
@@ -8,7 +8,7 @@ from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
 from kf_fusion.sensors.base.settings import Calibration, per_component
 
 
-class SensorErrors:
+class ErrorModel:
     """The scale, bias and drift states of one sensor."""
 
     def __init__(
@@ -39,7 +39,7 @@ class SensorErrors:
                 symbol = symbols[component] = system.state(state)
                 self.block.rules[symbol] = symbol
                 if state.fades:
-                    self._let_fade(system, symbol, state.sigma, kept)
+                    self._add_gauss_markov(system, symbol, state.sigma, kept)
         biases = self.symbols["bias"]
         if settings.bias_walk and not biases:
             raise ConfigError(f"{key}.bias_walk: there is no bias to wander. Set {key}.bias too.")
@@ -48,14 +48,14 @@ class SensorErrors:
         ).items():
             self.block.noise.append({biases[component]: f"{system.parameter(walk)}*sqrt(dt)"})
 
-    def spoil(self, component: str, truth: str) -> str:
-        """What the sensor reads, given the true value."""
+    def apply(self, component: str, truth: str) -> str:
+        """The equation of the reading, given that of the true value."""
         scale = self.symbols["scale"].get(component)
         terms = [f"({truth})*(1 + {scale})" if scale else truth]
         terms += [self.symbols[kind].get(component, "0") for kind in ("bias", "drift")]
         return " + ".join(terms)
 
-    def _let_fade(self, system: System, symbol: str, sigma: float, kept: str) -> None:
-        """A first-order Gauss-Markov process, exact for any dt."""
+    def _add_gauss_markov(self, system: System, symbol: str, sigma: float, kept: str) -> None:
+        """d' = k d + w, with k = exp(-dt / drift_time) and var(w) = sigma^2 (1 - k^2)."""
         self.block.rules[symbol] = f"{symbol}*{kept}"
         self.block.noise.append({symbol: f"{system.parameter(sigma)}*sqrt(1 - {kept}**2)"})

@@ -1,4 +1,4 @@
-"""The linear step from what a device reports to the components that are fused."""
+"""The rotation from the frame that a device reports in to that of the fused components."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ SLIGHT_WEIGHT = 0.1
 ROUNDING = 1e-9
 
 
-class Mixing:
+class FrameRotation:
     """A matrix with a row for each component and a column for each input."""
 
     def __init__(self, matrix: Array) -> None:

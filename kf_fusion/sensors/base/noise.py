@@ -1,4 +1,4 @@
-"""A measurement's noise: the config's sigma, else the message's covariance, else a guess."""
+"""A measurement's noise: the config's sigma, else the message's covariance, else a default."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError
-from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.frame_rotation import FrameRotation
 
 #: Drivers mark "do not use" with huge variances. Capping them keeps the arithmetic finite.
 LARGEST_VARIANCE = 1e30
@@ -45,7 +45,7 @@ def stated_covariance(covariance: Sequence[float] | Array | float | None, size: 
 
 
 def resolve_noise(
-    stated: Array, mixing: Mixing, factors: Array, configured: Array, cautious: Array
+    stated: Array, to_components: FrameRotation, factors: Array, configured: Array, defaults: Array
 ) -> Noise:
     """The noise, given the inputs' stated covariance and a factor on each component's sigma.
 
@@ -55,14 +55,14 @@ def resolve_noise(
     known = (variances > SMALLEST_VARIANCE) & np.isfinite(variances)
     usable = np.where(known & known[:, None] & np.isfinite(stated), stated, 0.0)
     usable = usable.clip(-LARGEST_VARIANCE, LARGEST_VARIANCE)
-    noise = mixing.matrix @ ((usable + usable.T) / 2) @ mixing.matrix.T
+    noise = to_components.matrix @ ((usable + usable.T) / 2) @ to_components.matrix.T
     is_configured = configured.diagonal() > 0.0
-    unknown = (mixing.needs() @ ~known) | (noise.diagonal() <= SMALLEST_VARIANCE)
+    unknown = (to_components.needs() @ ~known) | (noise.diagonal() <= SMALLEST_VARIANCE)
     assumed, kept = unknown & ~is_configured, ~unknown & ~is_configured
     noise = (
         noise * np.outer(kept * factors, kept * factors)
         + configured
-        + np.diag(assumed * cautious**2)
+        + np.diag(assumed * defaults**2)
     )
     if np.count_nonzero(noise) > len(noise) and not is_definite(noise):
         noise = np.diag(noise.diagonal())

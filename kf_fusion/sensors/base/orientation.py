@@ -64,8 +64,10 @@ class Orientation:
         if self._spatial:
             values += context
 
-    def guess(self, values: Mapping[str, float], context: Sequence[float]) -> dict[str, float]:
-        """The measured roll and pitch. The heading is left to the hypotheses."""
+    def initial_values(
+        self, values: Mapping[str, float], context: Sequence[float]
+    ) -> dict[str, float]:
+        """The measured roll and pitch. The heading is left to the Gaussian sum."""
         if not (self._spatial and "roll" in values):
             return {}
         roll, pitch, _ = euler_from_matrix(np.reshape(context[:9], (3, 3)))

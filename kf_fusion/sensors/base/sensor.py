@@ -17,15 +17,18 @@ from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.models.motion import Motion
 from kf_fusion.sensors.base.datum import Datum
-from kf_fusion.sensors.base.error_model import SensorErrors
+from kf_fusion.sensors.base.error_model import ErrorModel
 from kf_fusion.sensors.base.field_map import FieldMap, as_rows, as_single_row
-from kf_fusion.sensors.base.frame_rotation import Mixing
+from kf_fusion.sensors.base.frame_rotation import FrameRotation
+from kf_fusion.sensors.base.kind import Observes, SensorKind
 from kf_fusion.sensors.base.noise import Noise, resolve_noise
 from kf_fusion.sensors.base.placement import Placement
-from kf_fusion.sensors.base.roles import SensorKind
+from kf_fusion.sensors.base.roles import GatedByComponent, Locator, Scanner, Stateful
 from kf_fusion.sensors.base.settings import Reflections, SensorSettings, per_component
 
 Settings = TypeVar("Settings", bound=SensorSettings)
+#: Under Student's weights, a reading this improbable hardly counts, and is as good as rejected.
+DISCOUNTED = 1e-3
 
 
 @dataclass
@@ -48,7 +51,7 @@ class Sensor(SensorKind, Generic[Settings]):
         self.key = f"sensors.{name}"
         self.body = setup.motion.body
         self.offset = round(settings.time_offset * NANOSECONDS)
-        #: How many measurements were given a cautious noise, because none was stated.
+        #: How many measurements were given the default sigma, because none was stated.
         self.assumed_noise = 0
         self._context_size = 0
         body_axes = getattr(settings, "body_axes", "flu")
@@ -57,12 +60,12 @@ class Sensor(SensorKind, Generic[Settings]):
         self.site = Placement(setup.system, settings.site, world_axes, f"{self.key}.site")
 
         equations = self.equations()
-        self._refuse_idle_placements()
+        self._refuse_unused_placements()
         #: The measured components, as the config names them.
         self.fused = self._choose(equations)
-        errors = SensorErrors(setup.system, name, settings.calibrate, self.fused, self.angles)
+        errors = ErrorModel(setup.system, name, settings.calibrate, self.fused, self.angles)
         self.outputs = self.calibrated({part: equations[part] for part in self.fused}, errors)
-        self._scales_sought = errors.symbols["scale"]
+        self._scale_states = errors.symbols["scale"]
         constraints = self.constraints()
         self.outputs += [equation for equation, _ in constraints.values()]
         #: The components of its innovation: the measured ones, then its constraints.
@@ -78,31 +81,40 @@ class Sensor(SensorKind, Generic[Settings]):
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
         self.payload_size = self._packer.size + self._configured.nbytes
-        #: Whether it has Student's weights and no gate. They too can lock a filter out.
-        self.watched = self.locates and not self.separable and settings.robust == "student"
-        self.watched &= settings.gate == 1.0
+        #: A fused reading less probable than this counts as rejected: Student's weights can lock
+        #: a filter out just as a gate can.
+        self.outlier_probability = 0.0
+        if isinstance(self, Locator) and not isinstance(self, GatedByComponent):
+            self.outlier_probability = DISCOUNTED * (
+                settings.robust == "student" and settings.gate == 1
+            )
         #: The names of the values that `Fusion.add` takes, in order.
-        self.fields = self.usual_fields(Mixing(self.mixing_matrix()))
+        self.fields = self.default_fields(FrameRotation(self._rotation_rows()))
         self.place()
 
     @property
     def ordinary_size(self) -> int:
         """The size of a payload that can go straight to the filter; -1 if none can."""
-        return -1 if self.stateful or self.watched else self.payload_size
+        return -1 if isinstance(self, Stateful) or self.outlier_probability else self.payload_size
 
-    def usual_fields(self, mixing: Mixing) -> tuple[str, ...]:
+    @property
+    def is_global(self) -> bool:
+        """Whether it observes the position in the world, and so can make the pose jump."""
+        return Observes.POSITION in self.observes
+
+    def default_fields(self, to_components: FrameRotation) -> tuple[str, ...]:
         """The inputs that the fused components need."""
         names = list(self.measured)
-        return tuple(dict.fromkeys(names[index] for index in np.nonzero(mixing.needs())[1]))
+        return tuple(dict.fromkeys(names[index] for index in np.nonzero(to_components.needs())[1]))
 
     def scaled_fields(self) -> Sequence[str]:
         """The names that `unit_scale` goes by."""
         return self.fused if isinstance(self.settings.unit_scale, tuple) else list(self.measured)
 
-    def calibrated(self, equations: dict[str, str], errors: SensorErrors) -> list[str]:
-        """The outputs, with the sensor's own errors in them."""
+    def calibrated(self, equations: dict[str, str], errors: ErrorModel) -> list[str]:
+        """The outputs, with the error model applied to each."""
         self.setup.system.blocks.append(errors.block)
-        return [errors.spoil(component, truth) for component, truth in equations.items()]
+        return [errors.apply(component, truth) for component, truth in equations.items()]
 
     def configured_noise(self, constraint_sigmas: list[float]) -> Array:
         """The covariance that the config sets, zero where it leaves that to the messages."""
@@ -111,23 +123,27 @@ class Sensor(SensorKind, Generic[Settings]):
             np.square([*(sigmas.get(part, 0.0) for part in self.fused), *constraint_sigmas])
         )
 
-    def mixing_matrix(self) -> Array:
-        """The rows of `turning` that are fused, and a row of zeros for each constraint."""
-        rows = self.turning()[[list(self.measured).index(part) for part in self.fused]]
+    def _rotation_rows(self) -> Array:
+        """The rows of `rotation` that are fused, and a row of zeros for each constraint."""
+        rows = self.rotation()[[list(self.measured).index(part) for part in self.fused]]
         return np.pad(rows, ((0, len(self.components) - len(self.fused)), (0, 0)))
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
         """The components' values and then the context; or why the reading is of no use."""
-        return self.mixing.apply(reading)
+        return self.to_components.apply(reading)
+
+    def passes_through(self) -> bool:
+        """Whether `convert` only rotates, so that readings in the right frame can skip it."""
+        return type(self).convert is Sensor.convert and not isinstance(self, Stateful)
 
     def context(self, count: int) -> list[str]:
         """Symbols for numbers that `convert` appends to each measurement."""
         first, self._context_size = self._context_size, self._context_size + count
         return [f"c{index}" for index in range(first, self._context_size)]
 
-    def channel(self, function: ModelFunction) -> Channel:
+    def channel(self, function: ModelFunction, linear: bool) -> Channel:
         """The sensor as the filter sees it, given its generated function."""
         settings, size = self.settings, len(self.outputs)
         reflections = getattr(settings, "reflections", Reflections())
@@ -140,13 +156,16 @@ class Sensor(SensorKind, Generic[Settings]):
         )
         angles = tuple(index for index, part in enumerate(self.components) if part in self.angles)
         scaled = tuple(
-            (slot(rate), slot(self._scales_sought[part]))
+            (slot(rate), slot(self._scale_states[part]))
             for part, rate in self.rates().items()
-            if part in self._scales_sought and re.fullmatch(r"x\d+", rate)
+            if part in self._scale_states and re.fullmatch(r"x\d+", rate)
         )
-        distance = self.fused.index("range") if self.locates and "range" in self.fused else -1
+        distance = (
+            self.fused.index("range") if isinstance(self, Locator) and "range" in self.fused else -1
+        )
+        separable = isinstance(self, GatedByComponent)
         return Channel(
-            function, size, self._context_size, angles, self.separable, tuning, scaled, distance
+            function, size, self._context_size, angles, separable, tuning, scaled, distance, linear
         )
 
     def place(
@@ -156,10 +175,12 @@ class Sensor(SensorKind, Generic[Settings]):
         for placement, pose in ((self.mount, mount), (self.site, site)):
             if pose is not None:
                 placement.move(pose)
-        self.mixing = Mixing(self.mixing_matrix())
+        self.to_components = FrameRotation(self._rotation_rows())
         self._field_maps: dict[tuple[str, ...] | None, FieldMap] = {}
         noise = self.field_map(None).noise(None)
-        untouched = self.plain and self.mixing.selects and self.fields == self.components
+        untouched = (
+            self.passes_through() and self.to_components.selects and self.fields == self.components
+        )
         self._ready_noise = (
             noise.packed if untouched and not (noise.assumed or self._scales) else None
         )
@@ -176,7 +197,7 @@ class Sensor(SensorKind, Generic[Settings]):
         if type(values) is not tuple and isinstance(values, Mapping):
             fields, values = tuple(values), list(values.values())
             require_known(fields, self.inputs, "values", "field")
-        rows = as_rows(values) if self.takes_scans else as_single_row(values)
+        rows = as_rows(values) if isinstance(self, Scanner) else as_single_row(values)
         if fields is None and rows:
             fields = self.fields_of(len(rows[0]))
         return self.prepare_rows(rows, self.field_map(fields), covariance, id)
@@ -204,7 +225,7 @@ class Sensor(SensorKind, Generic[Settings]):
         return {k: v for k, v in values if math.isfinite(v)}, numbers[len(self.components) :]
 
     def _choose(self, equations: Mapping[str, str]) -> tuple[str, ...]:
-        chosen = self.settings.fuse or tuple(self.usual_components(list(equations)))
+        chosen = self.settings.fuse or tuple(self.default_components(list(equations)))
         if not chosen:
             raise ConfigError(
                 f"{self.key}: a {self.settings.type} sensor needs a model with {self.needs}. "
@@ -218,7 +239,7 @@ class Sensor(SensorKind, Generic[Settings]):
                 raise ConfigError(f"{self.key}.fuse: {cause} '{component}'. {remedy}")
         return tuple(dict.fromkeys(chosen))
 
-    def _refuse_idle_placements(self) -> None:
+    def _refuse_unused_placements(self) -> None:
         for role in ("mount", "site"):
             if role not in self.placements and any(getattr(self.settings, role)):
                 hint = " Its place on the robot is `mount`." if self.placements else ""
@@ -232,7 +253,7 @@ class Sensor(SensorKind, Generic[Settings]):
     def _input_scales(self) -> dict[str, float]:
         """An input that is not fused itself takes the scale of the component it is turned into."""
         scales, names = dict(self._scales), list(self.measured)
-        for part, weights in zip(self.fused, self.mixing.matrix, strict=False):
+        for part, weights in zip(self.fused, self.to_components.matrix, strict=False):
             for name in (names[index] for index in np.flatnonzero(weights)):
                 if part in self._scales and name not in self.fused:
                     scales.setdefault(name, self._scales[part])
@@ -242,7 +263,7 @@ class Sensor(SensorKind, Generic[Settings]):
         """How values under these names map to the sensor's inputs."""
         if fields in self._field_maps:
             return self._field_maps[fields]
-        cautious = np.array([self.measured.get(part, 0.0) for part in self.components])
+        defaults = np.array([self.measured.get(part, 0.0) for part in self.components])
         scales = per_component(self.settings.sigma_scale, self.fused, f"{self.key}.sigma_scale")
         factors = np.array([scales.get(part, 1.0) for part in self.components])
         field_map = self._field_maps[fields] = FieldMap(
@@ -250,6 +271,8 @@ class Sensor(SensorKind, Generic[Settings]):
             self.inputs,
             [(name, self.noise_aliases.get(name, name)) for name in self.measured],
             self._input_scales(),
-            lambda stated: resolve_noise(stated, self.mixing, factors, self._configured, cautious),
+            lambda stated: resolve_noise(
+                stated, self.to_components, factors, self._configured, defaults
+            ),
         )
         return field_map

@@ -1,17 +1,13 @@
 """The settings that sensors share."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from kf_fusion.errors import ConfigError, require_known
 from kf_fusion.filters.weighting import ROBUST_KINDS
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
-
-if TYPE_CHECKING:
-    from kf_fusion.sensors.base.sensor import Sensor, Setup
 
 #: One number for all components, or one for each by name or in order.
 PerComponent: TypeAlias = float | dict[str, float] | tuple[float, ...]
@@ -29,15 +25,15 @@ class Calibration:
     bias_walk: PerComponent = setting(
         {}, "How fast the offset wanders.", unit="reading/sqrt(s)", low=0.0
     )
-    drift: PerComponent = setting({}, "Sigma of an error that comes and goes slowly.", above=0.0)
-    drift_time: float = setting(60.0, "How long such an error lasts.", unit="s", above=0.0)
+    drift: PerComponent = setting({}, "Sigma of a time-correlated (Gauss-Markov) error.", above=0.0)
+    drift_time: float = setting(60.0, "Its correlation time.", unit="s", above=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recovery:
-    """When refused measurements overrule the filter: once both conditions hold."""
+    """When rejected measurements are reacquired: once both conditions hold."""
 
-    count: int | None = setting(None, "How many must have been refused; 6, or 2 for rates.", low=1)
+    count: int | None = setting(None, "How many must have been rejected; 6, or 2 for rates.", low=1)
     time: float | None = setting(
         None, "For how long; 5, or 0 for rates and 30 for a compass.", unit="s", low=0.0
     )
@@ -45,14 +41,14 @@ class Recovery:
 
 @dataclass(frozen=True, kw_only=True)
 class Reflections:
-    """Ranges that come by a detour, and so are only ever too long."""
+    """Non-line-of-sight ranges, which are only ever too long."""
 
     share: float = setting(0.0, "The share of ranges that are reflected.", low=0.0, high=0.95)
     size: float = setting(1.0, "Their mean excess.", unit="m", low=1e-6)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SensorSettings(ABC):
+class SensorSettings:
     """One entry under `sensors`."""
 
     type: str = setting(REQUIRED, "The kind of sensor.")
@@ -78,7 +74,7 @@ class SensorSettings(ABC):
         "How many readings in a row share one error. They are judged alone, but count as one.",
         low=1.0,
     )
-    recovery: Recovery = setting(Recovery(), "When refused measurements win.")
+    recovery: Recovery = setting(Recovery(), "When rejected measurements are reacquired.")
     calibrate: Calibration = setting(Calibration(), "Errors to estimate.")
     time_offset: float = setting(
         0.0,
@@ -94,10 +90,6 @@ class SensorSettings(ABC):
     site: tuple[float, ...] = setting(
         (), "The pose in the world of the fixed frame that it reports in; by default from TF."
     )
-
-    @abstractmethod
-    def create(self, name: str, setup: "Setup") -> "Sensor[Any]":
-        """The sensor, with its states and equations added to the system."""
 
 
 @dataclass(frozen=True, kw_only=True)

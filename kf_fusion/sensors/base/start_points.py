@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 from kf_fusion.fields import POSITION
 
-SEEDS_ON_A_CIRCLE = 6
-#: Seeds lie this far above and below, in radians, because level anchors cannot tell the two apart.
-SEED_ELEVATION = 0.3
+POINTS_ON_A_CIRCLE = 6
+#: Points lie this far above and below, in radians, because level anchors cannot tell the two apart.
+ELEVATION = 0.3
 
 
 def around(centre: Sequence[float], distance: float, dimensions: int) -> list[dict[str, float]]:
     """Points at a distance from a centre, from which a search finds every mirror image."""
     points = []
-    for elevation in (SEED_ELEVATION, -SEED_ELEVATION) if dimensions == 3 else (0.0,):
-        for index in range(SEEDS_ON_A_CIRCLE):
-            bearing = math.tau * (index + 0.3) / SEEDS_ON_A_CIRCLE
+    for elevation in (ELEVATION, -ELEVATION) if dimensions == 3 else (0.0,):
+        for index in range(POINTS_ON_A_CIRCLE):
+            bearing = math.tau * (index + 0.3) / POINTS_ON_A_CIRCLE
             offset = direction(bearing, elevation)
             points.append(
                 {
@@ -27,6 +27,12 @@ def around(centre: Sequence[float], distance: float, dimensions: int) -> list[di
 
 
 def direction(bearing: float, elevation: float) -> tuple[float, float, float]:
-    """The unit vector."""
+    """The unit vector at a bearing from x and an elevation above the x-y plane."""
     level = math.cos(elevation)
     return level * math.cos(bearing), level * math.sin(bearing), math.sin(elevation)
+
+
+def nearest_at_range(centre: Sequence[float], distance: float, to: Sequence[float]) -> list[float]:
+    """Of the points at a distance from a centre, the nearest to another point."""
+    share = distance / (math.dist(centre, to) or math.inf)
+    return [a + share * (b - a) for a, b in zip(centre, to, strict=True)]
