@@ -1,6 +1,7 @@
 """Imports run one way, and only the nodes know ROS."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -49,6 +50,8 @@ def imported(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield from (name.value for name in node.args[:1] if isinstance(name, ast.Constant))
 
 
 def part(path):
@@ -64,6 +67,35 @@ def test_imports_run_one_way():
         and ORDER.index(name.split(".")[1]) > ORDER.index(part(path))
     ]
     assert not backwards
+
+
+def module_imports():
+    """Each pair of a module and one that it imports, as tuples of names."""
+    paths = {path.relative_to(PACKAGE.parent).with_suffix("").parts: path for path in SOURCES}
+    for module, path in paths.items():
+        for name in imported(path):
+            names = tuple(name.split("."))
+            for each in (names, (*names, "__init__"), names[:-1], (*names[:-1], "__init__")):
+                if each in paths:
+                    yield module, each
+                    break
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = TopologicalSorter()
+    for module, other in module_imports():
+        graph.add(module, other)
+    graph.prepare()  # Raises CycleError, which names the circle.
+
+
+def test_no_sub_packages_import_each_other_in_a_circle():
+    graph = TopologicalSorter()
+    for module, other in module_imports():
+        for depth in range(1, min(len(module), len(other))):
+            if module[:depth] != other[:depth]:
+                graph.add(module[:depth], other[:depth])
+                break
+    graph.prepare()
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,8 @@ from kf_fusion.cli.main import require_ros
 from kf_fusion.config import load_config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag_support import require_rosbags
 from kf_fusion.logs.log import Log
-from kf_fusion.logs.opening import open_log
+from kf_fusion.logs.opening import open_log, require_rosbags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,9 @@
 """The settings that only the ROS node uses. They are top-level keys of the config."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
+from kf_fusion.errors import ConfigError
 from kf_fusion.settings import setting
 
 
@@ -43,3 +45,21 @@ class NodeSettings:
     events_executor: bool = setting(
         True, "Use rclpy's events executor, which needs less CPU, where rclpy has it."
     )
+
+
+def check_frames(config: NodeSettings) -> None:
+    """Raise for frame names that TF rejects: empty, or the same for parent and child."""
+    for key in ("map_frame", "odom_frame", "base_frame"):
+        if not getattr(config, key):
+            raise ConfigError(f"{key}: the name is empty. Give one, or remove the key.")
+    joined = {
+        "all": ("map", "odom", "base"),
+        "map": ("map", "odom", "base"),
+        "odom": ("odom", "base"),
+    }
+    for first, second in combinations(joined.get(config.publish_tf, ()), 2):
+        if (name := getattr(config, f"{first}_frame")) == getattr(config, f"{second}_frame"):
+            raise ConfigError(
+                f"{first}_frame: '{name}' is the {second}_frame too. Give each its own name, or "
+                "choose a publish_tf that leaves one out."
+            )

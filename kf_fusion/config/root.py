@@ -6,14 +6,15 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
-from kf_fusion.config.checks import check_config, refuse_robot_localization
 from kf_fusion.config.keys import assign, flatten, unflatten
-from kf_fusion.config.node_settings import NodeSettings
+from kf_fusion.config.node_settings import NodeSettings, check_frames
 from kf_fusion.errors import ConfigError, suggestion
+from kf_fusion.fields import ANGLES
 from kf_fusion.models import MODELS, ModelSettings, PluginModel
 from kf_fusion.plugins.loading import MODEL_GROUP, SENSOR_GROUP, registered
 from kf_fusion.sensors import SENSORS, SensorSettings
 from kf_fusion.sensors.base.datum import DatumSettings
+from kf_fusion.sensors.base.placement import LARGEST_ANGLE
 from kf_fusion.sensors.plugin import PluginSettings
 from kf_fusion.settings import parse_settings, setting
 from kf_fusion.settings.parsing import as_mapping
@@ -23,6 +24,7 @@ FILTERS = ("kf", "ekf", "ukf", "linearized", "gh", "histogram")
 MAX_SENSORS = 100
 #: Parameters that belong to ROS or to the node's start, and may share the file.
 FOREIGN_KEYS = ("use_sim_time", "config_file", "qos_overrides", "start_type_description_service")
+ROBOT_LOCALIZATION_KEY = re.compile(r"(odom|pose|twist|imu)\d+|two_d_mode|(world|base_link)_frame")
 #: A sensor's name is also a file name, a topic and part of a column's name.
 SENSOR_NAME = re.compile(r"[^\s./\\]([^./\\\x00-\x1f]{0,99})")
 
@@ -135,9 +137,13 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
         own = {key: value for key, value in nested.items() if key not in FOREIGN_KEYS}
         if isinstance(own.get("anchors"), dict):
             own["anchors"] = flatten(own["anchors"])  # An id may hold dots.
-        refuse_robot_localization(own)
+        if key := next(filter(ROBOT_LOCALIZATION_KEY.fullmatch, own), None):
+            raise ConfigError(
+                f"{key}: this is a key of robot_localization. Convert its file "
+                "with kf-fusion import."
+            )
         config = parse_settings(Config, own)
-        check_config(config)
+        _check_config(config)
     except ConfigError as error:
         raise ConfigError(f"{source}: {error}") from None
     return replace(config, parameters=nested, source=source)
@@ -149,3 +155,36 @@ def _without_nulls(values: dict[str, Any]) -> dict[str, Any]:
         for key, value in values.items()
         if value is not None
     }
+
+
+def _check_config(config: Config) -> None:
+    """Raise for mistakes that involve several settings."""
+    if not config.sensors:
+        raise ConfigError(
+            "sensors: there are none. Add one to the config. The node takes its config as "
+            "--ros-args --params-file FILE, or --ros-args -p config_file:=FILE."
+        )
+    _check_histogram(config)
+    check_frames(config)
+    for name, place in config.anchors.items():
+        if not 1 <= len(place) <= 3:
+            raise ConfigError(
+                f"anchors.{name}: found {len(place)} numbers. Give [x, y] or [x, y, z]."
+            )
+    for name in ANGLES:
+        if abs(config.initial.state.get(name, 0.0)) > LARGEST_ANGLE:
+            raise ConfigError(
+                f"initial.state.{name}: this is over a full turn. Give radians, not degrees."
+            )
+
+
+def _check_histogram(config: Config) -> None:
+    if config.model.type == "ring" and config.filter != "histogram":
+        raise ConfigError(f"filter: {config.filter} cannot run a ring of cells. Choose histogram.")
+    if config.filter != "histogram":
+        return
+    if config.model.type != "ring":
+        raise ConfigError("filter: histogram needs model.type ring. Choose kf, ekf or ukf.")
+    for name, sensor in config.sensors.items():
+        if sensor.type not in ("detector", "control"):
+            raise ConfigError(f"sensors.{name}.type: a ring takes only detector and control.")
