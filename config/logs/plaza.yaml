@@ -13,7 +13,7 @@
       odom:
         type: velocity
         sigma: {vx: 0.05, wz: 0.004}
-        # Wheels and gyro give no wild readings, and each refused one would be a lost turn.
+        # Wheels and gyro give no outliers, and each rejected one would be a lost turn.
         gate: 1.0
         calibrate:
           scale: {vx: 0.03}

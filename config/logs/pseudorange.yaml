@@ -12,7 +12,7 @@
         systems: [1, 4]
         height_sigma: 10.0
         clock_drift_noise: 0.1
-        # Over half of the signals come by a wall, and a satellite's detour lasts some 8 s.
+        # Over half of the signals are reflected, and a satellite's multipath lasts some 8 s.
         reflections: {share: 0.6, size: 50.0}
         repeats: 40.0
         multipath_sigma: 8.0

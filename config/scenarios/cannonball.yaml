@@ -1,4 +1,4 @@
-# Gravity is the control. The noise settings are the textbook's, and far too hopeful.
+# Gravity is the control. The noise settings are the textbook's, and overconfident.
 /**:
   ros__parameters:
     filter: kf
@@ -20,7 +20,7 @@
         type: position
         message: geometry_msgs/msg/PointStamped
         sigma: 0.4472136  # R = 0.2
-        gate: 1.0  # it would refuse every frame
+        gate: 1.0  # it would reject every frame
       speedometer:
         type: velocity
         message: geometry_msgs/msg/TwistStamped

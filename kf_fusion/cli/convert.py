@@ -8,7 +8,6 @@ from kf_fusion.migration.conversion import convert_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("yaml", type=Path, metavar="YAML", help="a ROS 1 or ROS 2 parameter file")
     parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
     parser.add_argument("--node", metavar="NAME", help="convert only the filter of this name")

@@ -22,7 +22,6 @@ SPARE_DOMAINS = range(215, 233)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument(
         "scenario", nargs="?", metavar="SCENARIO", help=f"see simulate --list; default {DEFAULT}"
     )
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("out"), metavar="DIR", help="for the plot; default out"
     )
-    parser.add_argument("--domain", type=int, metavar="ID", help="the ROS domain; default a spare")
+    parser.add_argument("--domain", type=int, metavar="ID", help="the ROS domain; default random")
     add_run_options(parser)
 
 
@@ -41,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     simulation = settings.simulate()
     scenario, duration = simulation.scenario, simulation.truth.times[-1]
     config = scenario.config(arguments.filter)
-    Engine(config, compiled=False)  # A filter that does not suit is refused here, and plainly.
+    Engine(config, compiled=False)  # Raises early if the filter does not suit.
     speed, domain = _speed(arguments.speed, duration), _domain(arguments.domain)
     require_ros()
     from kf_fusion.ros.demo import run_demo

@@ -9,7 +9,6 @@ from kf_fusion.logs.opening import open_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("log", type=Path, metavar="LOG", help="a folder of CSV files, or a bag")
     parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
 

@@ -106,7 +106,7 @@ def _guarded(run: Callable[[], int]) -> int:
     except FusionError as error:
         print(f"error: {error}", file=sys.stderr)
     except BrokenPipeError:
-        # The reader, such as head, has had enough. Python would complain again at exit.
+        # The reader, such as head, closed the pipe. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return READER_LEFT
     except OSError as error:

@@ -15,7 +15,6 @@ from kf_fusion.logs.opening import open_log, require_rosbags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("log", type=Path, metavar="LOG", help="a bag's folder or file")
     parser.add_argument("--rate", type=float, default=1.0, help="times the recorded speed")
     parser.add_argument("--loop", action="store_true", help="start again at the end")

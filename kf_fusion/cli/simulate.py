@@ -12,7 +12,6 @@ from kf_fusion.scenarios.recording import write_log_bag, write_log_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("scenario", nargs="?", metavar="SCENARIO", help="one that --list names")
     parser.add_argument("--list", action="store_true", help="name the scenarios")
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder to write")

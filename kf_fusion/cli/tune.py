@@ -23,7 +23,6 @@ UNTUNABLE_FILTERS = ("gh", "histogram")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("config", type=Path, metavar="CONFIG", help="it is left as it is")
     parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="log folders or bags")
     parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
@@ -57,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _require_writable(out: Path) -> None:
-    """Say so before the work is done, and not after."""
+    """Raise before the fit if the output cannot be written."""
     if out.is_dir():
         raise FusionError(f"{out} is a folder. Give --out the name of a file.")
     folder = next(parent for parent in out.absolute().parents if parent.exists())

@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy
 
-#: Keeps a slope finite where a length is zero, as for a ball at rest or a robot at an anchor.
+#: Keeps a derivative finite where a length is zero, as for a ball at rest or a robot at an anchor.
 TINY = sympy.Float(1e-12)
 
 
 def _function(name: str, *slopes: Callable[..., Any]) -> Any:
-    """A SymPy function that never simplifies, with one slope for each argument."""
+    """A SymPy function that never simplifies, with one derivative for each argument."""
 
     def fdiff(self: Any, argindex: int = 1) -> Any:
         return sympy.sympify(slopes[argindex - 1](*self.args))

@@ -38,11 +38,11 @@ def generate(structure: Structure) -> str:
         jacobian = {
             (row, column): slope
             for row, value in values.items()
-            for column, slope in point.slopes.gradient(value).items()
+            for column, slope in point.diff.gradient(value).items()
         }
         entries = _entries("jacobian", jacobian, size)
         parts.append(_function(f"output_{index}", program, values, entries, size))
-        linear.append(point.slopes.linear)
+        linear.append(point.diff.linear)
         operations += program.operations
     parts.append(f"LINEAR = {linear}\nEXACT = {step.exact}\nOPERATIONS = {operations}\n")
     return "\n\n".join(parts)

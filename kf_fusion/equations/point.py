@@ -1,4 +1,4 @@
-"""A value for every state, as symbols: where equations are read and differentiated."""
+"""The linearisation point: a symbolic value for every state."""
 
 import sympy
 
@@ -11,7 +11,7 @@ STEP = sympy.Symbol("dt")
 
 
 class Point:
-    """The states' values by slot. A 3D attitude is a quaternion, with w in the slot after all."""
+    """The states' values by slot. A 3D attitude is a quaternion, with w in an extra last slot."""
 
     def __init__(
         self,
@@ -33,12 +33,14 @@ class Point:
             for row in range(3):
                 for column in range(3):
                     entry = names[f"r{row}{column}"] = self.rotation[row][column]
-                    seeds[entry] = self._turn_slopes(program, row, column, structure.attitude)
+                    seeds[entry] = self._attitude_gradient(program, row, column, structure.attitude)
         self.read = Reader(program, structure.definitions, names).read
-        self.slopes = Differentiator(program, seeds)
+        self.diff = Differentiator(program, seeds)
 
-    def _turn_slopes(self, program: Program, row: int, column: int, attitude: int) -> Gradient:
-        """The error turns about the world's axes, so each column moves by a cross product."""
+    def _attitude_gradient(
+        self, program: Program, row: int, column: int, attitude: int
+    ) -> Gradient:
+        """dR = [e]x R, for an attitude error e about the world's axes."""
         following, last = (row + 1) % 3, (row + 2) % 3
         return {
             attitude + following: self.rotation[last][column],

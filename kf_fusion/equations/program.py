@@ -1,7 +1,6 @@
-"""Straight-line arithmetic in which each result is named once, and its derivatives.
+"""Straight-line code with common subexpressions named once, and its automatic differentiation.
 
-SymPy only ever sees one short line, so no equation can make it swell or hang, and shared parts
-are worked out once.
+SymPy only ever sees one short line, which avoids expression swell.
 """
 
 from collections.abc import Iterable, Mapping
@@ -13,7 +12,7 @@ from kf_fusion.equations import functions
 from kf_fusion.errors import ConfigError
 
 Expression: TypeAlias = Any
-#: Slopes by state index; an absent index means zero.
+#: Partial derivatives by state index; an absent index means zero.
 Gradient: TypeAlias = dict[int, Expression]
 
 MAX_OPERATIONS = 40_000
@@ -79,32 +78,32 @@ class Program:
 
 
 class Differentiator:
-    """Forward-mode derivatives over a program, from the given slopes of some of its symbols."""
+    """Forward-mode automatic differentiation, from the seeds' gradients."""
 
     def __init__(self, program: Program, seeds: Mapping[Expression, Gradient]) -> None:
         self._program = program
         self._gradients = dict(seeds)
-        #: False once a slope has been found to depend on the states.
+        #: False once a partial has been found to depend on the states.
         self.linear = True
 
     def gradient(self, result: Expression) -> Gradient:
-        """The slopes of a number or symbol."""
+        """The partial derivatives by the states."""
         for symbol in self._program.needed([result], self._gradients):
             self._gradients[symbol] = self._chain(self._program.lines[symbol])
         return self._gradients.get(result, {})
 
     def _chain(self, value: Expression) -> Gradient:
         terms: dict[int, list[Expression]] = {}
-        for symbol in self._moving(value):
-            slope = value.diff(symbol)
-            if self._moving(slope) or value.func in (functions.step, functions.sign):
+        for symbol in self._dependent(value):
+            partial = value.diff(symbol)
+            if self._dependent(partial) or value.func in (functions.step, functions.sign):
                 self.linear = False
-            slope = self._program.name(slope)
+            partial = self._program.name(partial)
             for index, inner in self._gradients[symbol].items():
-                terms.setdefault(index, []).append(slope * inner)
+                terms.setdefault(index, []).append(partial * inner)
         return sum_terms(self._program, terms)
 
-    def _moving(self, value: Expression) -> list[Expression]:
+    def _dependent(self, value: Expression) -> list[Expression]:
         return sorted((s for s in value.free_symbols if self._gradients.get(s)), key=str)
 
 

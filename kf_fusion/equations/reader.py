@@ -98,7 +98,7 @@ class Reader:
         if exponent.is_number and float(exponent) == 0.5:
             return self._call("sqrt", [base])
         if base.is_number and base <= 0 and not exponent.is_number:
-            raise ArithmeticError  # its slope would be the logarithm of the base
+            raise ArithmeticError  # its derivative would be the logarithm of the base
         return self._call("pow", [base, exponent])
 
     def _call(self, name: str, operands: list[Expression]) -> Expression:

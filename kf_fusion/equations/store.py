@@ -1,4 +1,4 @@
-"""Keeps generated modules on disk, named after all that went into them."""
+"""Caches generated modules on disk, by a hash of their inputs."""
 
 import hashlib
 import sys
@@ -19,7 +19,7 @@ def generated_module(structure: Structure) -> ModuleType:
     """The functions for these equations, generated now unless they were before."""
 
     def write_source() -> str:
-        # SymPy takes a second to import, which a warm start is spared.
+        # SymPy takes a second to import, so a warm start skips it.
         from kf_fusion.equations.generator import generate
 
         return generate(structure)
@@ -52,7 +52,7 @@ def stored_module(name: str, write_source: Callable[[], str]) -> ModuleType:
 
 @cache
 def source_digest(*patterns: str) -> str:
-    """A fingerprint of our own files, so that an upgrade never meets stale generated code."""
+    """A hash of our source files, so that an upgrade invalidates the cache."""
     paths = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
     return _digest("".join(path.read_text(encoding="utf-8") for path in paths))
 

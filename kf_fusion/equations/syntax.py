@@ -35,7 +35,7 @@ class Equation(NamedTuple):
 
 
 def check_name(name: str, key: str) -> None:
-    """Refuse a state, parameter or definition whose name an equation could not use."""
+    """Raise for a name that an equation could not use."""
     if not (name.isidentifier() and name.isascii()) or keyword.iskeyword(name):
         raise ConfigError(
             f"{key}: '{name}' cannot be a name. Use letters, digits and _, not starting with a "
@@ -46,7 +46,7 @@ def check_name(name: str, key: str) -> None:
 
 
 def check_equation(equation: Equation) -> None:
-    """Refuse anything but arithmetic on numbers, known names and known functions."""
+    """Raise for anything but arithmetic on numbers, known names and known functions."""
     if len(equation.text) > MAX_LENGTH:
         raise equation.error(f"longer than {MAX_LENGTH} characters. Split it into definitions.")
     for column, character in enumerate(equation.text):

@@ -18,7 +18,7 @@ MAX_STATES = 100
 
 @dataclass
 class State:
-    """One estimated quantity, and what is believed of it before any measurement."""
+    """One state variable and its prior."""
 
     name: str
     sigma: float
@@ -26,10 +26,10 @@ class State:
     angle: bool = False
     #: Set where only measurements can tell its value: how fast it may change, per second.
     wander: float | None = None
-    #: Whether it fades, so that its last value says nothing at a fresh start.
+    #: Whether it decays, so that a restart discards its value.
     fades: bool = False
-    #: Whether it is a parameter or a calibration, which its starting sigma bounds for good.
-    steady: bool = False
+    #: Whether it is a parameter or a calibration, whose sigma never exceeds its prior's.
+    autonomous: bool = False
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""One step of the motion: the next state, its Jacobian F, and the process noise Q."""
+"""Discretises the model: the next state, its Jacobian F, and the process noise Q."""
 
 import math
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class Transition:
 
 
 def derive_transition(program: Program, structure: Structure) -> Transition:
-    """Work out every block's step."""
+    """Discretise every block."""
     transition = Transition()
     start = Point(program, structure)
     for block in structure.blocks:
@@ -45,23 +45,23 @@ def derive_transition(program: Program, structure: Structure) -> Transition:
 def _apply_rules(program: Program, block: Block, start: Point, transition: Transition) -> None:
     for state, rule in block.rules.items():
         value = transition.values[slot(state)] = start.read(rule)
-        for column, slope in start.slopes.gradient(value).items():
-            transition.jacobian[slot(state), column] = slope
-    transition.noise |= _squared(program, [_noise_gains(block, start)], sympy.Integer(1))
-    transition.linear &= start.slopes.linear
+        for column, entry in start.diff.gradient(value).items():
+            transition.jacobian[slot(state), column] = entry
+    transition.noise |= _outer_sum(program, [_noise_gains(block, start)], sympy.Integer(1))
+    transition.linear &= start.diff.linear
 
 
 def _integrate(
     program: Program, structure: Structure, block: Block, start: Point, transition: Transition
 ) -> None:
-    """Runge-Kutta 4 for the mean; F and Q from the slopes half-way through the step."""
+    """Runge-Kutta 4 for the mean; F = exp(A dt) and Q from the Jacobian A at the midpoint."""
     first = _rates(program, structure, block, start)
-    slopes = _dynamics_matrix(program, structure, block, start)
-    linear = start.slopes.linear and structure.attitude < 0
-    steady = TIME not in program.inputs(first.values())
-    if linear and steady:
+    dynamics = _dynamics_matrix(program, structure, block, start)
+    linear = start.diff.linear and structure.attitude < 0
+    autonomous = TIME not in program.inputs(first.values())
+    if linear and autonomous:
         # Runge-Kutta 4 then equals Taylor's series, which is far shorter to compute.
-        terms = _series(program, slopes, {(index, 0): rate for index, rate in first.items()}, 3)
+        terms = _series(program, dynamics, {(index, 0): rate for index, rate in first.items()}, 3)
         means = _weighted_sum(program, terms, [1 / count for count in range(1, len(terms) + 1)])
         rates = {index: means.get((index, 0), 0) for index in first}
     else:
@@ -73,15 +73,15 @@ def _integrate(
         _normalise(program, transition.values, quaternion_slots(structure))
 
     middle = _stage(program, structure, start, first, program.name(STEP / 2))
-    slopes = _dynamics_matrix(program, structure, block, middle)
+    dynamics = _dynamics_matrix(program, structure, block, middle)
     identity = {(slot(state), slot(state)): sympy.Integer(1) for state in block.rules}
-    powers = _series(program, slopes, identity, SERIES_ORDER)
+    powers = _series(program, dynamics, identity, SERIES_ORDER)
     transition.jacobian |= _weighted_sum(program, powers, [1.0] * len(powers))
-    gains = _series(program, slopes, _noise_gains(block, middle), 3 if linear else 2)
-    transition.noise |= _squared(program, _legendre_parts(program, gains), STEP)
+    gains = _series(program, dynamics, _noise_gains(block, middle), 3 if linear else 2)
+    transition.noise |= _outer_sum(program, _legendre_parts(program, gains), STEP)
     transition.linear &= linear
-    even_noise = not any(str(symbol)[0] in "xt" for symbol in program.inputs(gains[0].values()))
-    transition.exact &= linear and steady and even_noise and len(powers) <= SERIES_ORDER
+    fixed_noise = not any(str(symbol)[0] in "xt" for symbol in program.inputs(gains[0].values()))
+    transition.exact &= linear and autonomous and fixed_noise and len(powers) <= SERIES_ORDER
 
 
 def _stage(
@@ -125,16 +125,16 @@ def _normalise(program: Program, values: dict[int, Expression], slots: tuple[int
 
 
 def _dynamics_matrix(program: Program, structure: Structure, block: Block, point: Point) -> Sparse:
-    """How errors grow. An error in the body's angular velocity turns into a world-frame one."""
+    """The error-state Jacobian A. Body-rate errors are rotated into the world frame."""
     terms: dict[tuple[int, int], list[Expression]] = {}
     for state, rule in block.rules.items():
         axis = slot(state) - structure.attitude
         targets = [(slot(state), sympy.Integer(1))]
         if structure.attitude >= 0 and 0 <= axis < 3:
             targets = [(structure.attitude + row, point.rotation[row][axis]) for row in range(3)]
-        for column, slope in point.slopes.gradient(point.read(rule)).items():
+        for column, entry in point.diff.gradient(point.read(rule)).items():
             for row, weight in targets:
-                terms.setdefault((row, column), []).append(weight * slope)
+                terms.setdefault((row, column), []).append(weight * entry)
     return sum_terms(program, terms)
 
 
@@ -146,18 +146,18 @@ def _noise_gains(block: Block, point: Point) -> Sparse:
     }
 
 
-def _series(program: Program, slopes: Sparse, first: Sparse, order: int) -> list[Sparse]:
+def _series(program: Program, dynamics: Sparse, first: Sparse, order: int) -> list[Sparse]:
     """The terms (A dt)^k / k! times `first`, up to `order` or until they vanish."""
-    scaled = {place: program.name(slope * STEP) for place, slope in slopes.items()}
+    scaled = {place: program.name(entry * STEP) for place, entry in dynamics.items()}
     series = [first]
     for count in range(1, order + 1):
         by_row: dict[int, list[tuple[int, Expression]]] = {}
         for (row, column), value in series[-1].items():
             by_row.setdefault(row, []).append((column, value))
         terms: dict[tuple[int, int], list[Expression]] = {}
-        for (row, inner), slope in scaled.items():
+        for (row, inner), entry in scaled.items():
             for column, value in by_row.get(inner, ()):
-                terms.setdefault((row, column), []).append(slope * value / count)
+                terms.setdefault((row, column), []).append(entry * value / count)
         if not terms:
             break
         series.append(sum_terms(program, terms))
@@ -173,7 +173,7 @@ def _weighted_sum(program: Program, matrices: list[Sparse], weights: list[float]
 
 
 def _legendre_parts(program: Program, series: list[Sparse]) -> list[Sparse]:
-    """The noise's effect over the step in orthonormal polynomials of time.
+    """Expand exp(A t) G in orthonormal Legendre polynomials over the step.
 
     Q is then a sum of squares, so it is positive semi-definite however the series was cut.
     """
@@ -192,7 +192,7 @@ def _legendre_parts(program: Program, series: list[Sparse]) -> list[Sparse]:
     ]
 
 
-def _squared(program: Program, factors: list[Sparse], scale: Expression) -> Sparse:
+def _outer_sum(program: Program, factors: list[Sparse], scale: Expression) -> Sparse:
     """`scale` times the sum of each factor times its transpose."""
     terms: dict[tuple[int, int], list[Expression]] = {}
     for factor in factors:

@@ -18,12 +18,12 @@ def padded(items: Iterable[str]) -> Vector:
 
 
 def add(first: Vector, second: Vector) -> Vector:
-    """The sum."""
+    """a + b."""
     return [f"({a} + {b})" for a, b in zip(first, second, strict=True)]
 
 
 def subtract(first: Vector, second: Vector) -> Vector:
-    """The difference."""
+    """a - b."""
     return [f"({a} - {b})" for a, b in zip(first, second, strict=True)]
 
 
@@ -43,12 +43,12 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 def rotate(matrix: Matrix, vector: Vector) -> Vector:
-    """The matrix times the vector."""
+    """R v."""
     return [dot(row, vector) for row in matrix]
 
 
 def rotate_back(matrix: Matrix, vector: Vector) -> Vector:
-    """The transposed matrix times the vector."""
+    """R^T v."""
     return rotate(list(zip(*matrix, strict=True)), vector)
 
 

@@ -1,4 +1,4 @@
-"""Works out how an IMU lies, and its units, from gravity and from the turns that others saw."""
+"""Infers an IMU's mounting and units from gravity and from other sensors' turns."""
 
 import math
 from typing import NamedTuple
@@ -25,9 +25,9 @@ UP_AXES = {
     "-x": (0.0, QUARTER),
 }
 #: Turns are compared over spans of this many seconds, and need this correlation to count.
-SPAN, CLEAR = 2.0, 0.5
-FEWEST_SPANS = 10
-#: A compass that is further than this from the course, in radians, has a zero of its own.
+SPAN, CORRELATED = 2.0, 0.5
+MIN_SPANS = 10
+#: A compass that is further than this from the GPS course, in radians, is not zeroed on east.
 NEAR_EAST = 0.6
 
 
@@ -62,7 +62,7 @@ def find_axes(imu: Signal, roles: Roles) -> Axes:
         for scale in (1.0, STANDARD_GRAVITY):
             if abs(size * scale / STANDARD_GRAVITY - 1.0) < 0.2:
                 up, force_scale = f"{'+' if force[axis] > 0 else '-'}{'xyz'[axis]}", scale
-    gyro, seen = gyro_heading(imu, up), _seen_heading(roles)
+    gyro, seen = gyro_heading(imu, up), _reference_heading(roles)
     ratio = turn_ratio(gyro, seen) if gyro and seen else None
     if ratio and abs(ratio) > 20.0:
         rate_scale = math.radians(1.0)
@@ -87,14 +87,14 @@ def compass_heading(imu: Signal, up: str) -> Heading:
 
 
 def turn_ratio(heading: Heading, reference: Heading) -> float | None:
-    """How far one turns for each radian of the other; None if they do not clearly go together."""
+    """The heading's change per radian of the reference's; None if they barely correlate."""
     times = reference.times[np.unique(reference.times // SPAN, return_index=True)[1]]
     ours, theirs = (
         np.diff(np.interp(times, *each, left=np.nan, right=np.nan)) for each in (heading, reference)
     )
     known = np.isfinite(ours) & (np.abs(theirs) < math.pi / 2)
     ours, theirs = ours[known], theirs[known]
-    if len(ours) < FEWEST_SPANS or not (np.ptp(ours) and np.ptp(theirs)):
+    if len(ours) < MIN_SPANS or not (np.ptp(ours) and np.ptp(theirs)):
         return None
     # A disturbed compass or a stray fix gives a few huge turns, which must not decide.
     sizes = [float(np.percentile(np.abs(turns), 90)) for turns in (ours, theirs)]
@@ -103,7 +103,9 @@ def turn_ratio(heading: Heading, reference: Heading) -> float | None:
     correlation = np.corrcoef(ours.clip(-sizes[0], sizes[0]), theirs.clip(-sizes[1], sizes[1]))[
         0, 1
     ]
-    return math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > CLEAR else None
+    return (
+        math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > CORRELATED else None
+    )
 
 
 def points_east(compass: Heading, roles: Roles) -> bool:
@@ -120,7 +122,7 @@ def _integral(signal: Signal, rate: str, sign: float = 1.0) -> Heading:
     return Heading(signal.times, turned)
 
 
-def _seen_heading(roles: Roles) -> Heading | None:
+def _reference_heading(roles: Roles) -> Heading | None:
     """From the wheels, or else from the course between fixes."""
     for wheels in roles.of("velocity"):
         if wheels.varying("wz"):
@@ -130,12 +132,12 @@ def _seen_heading(roles: Roles) -> Heading | None:
 
 def _course(fixes: Signal) -> Heading | None:
     times = fixes.times[np.unique(fixes.times // SPAN, return_index=True)[1]]
-    if len(times) < FEWEST_SPANS:
+    if len(times) < MIN_SPANS:
         return None
     latitude, longitude = fixes.filled("latitude", times), fixes.filled("longitude", times)
     east, north, _ = pymap3d.geodetic2enu(latitude, longitude, 0.0, latitude[0], longitude[0], 0.0)
     steps = np.diff(east) + 1j * np.diff(north)
-    # A course means nothing while the robot all but stands.
+    # Course over ground is noise near a standstill.
     moving = np.abs(steps) > 0.3 * np.percentile(np.abs(steps), 75)
     angles = np.where(moving, np.unwrap(np.angle(steps)), np.nan)
     return Heading((times[1:] + times[:-1]) / 2, angles)

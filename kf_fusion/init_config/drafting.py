@@ -23,7 +23,7 @@ NAMES = {"velocity": "odom", "odometry_pose": "odom", "control": "command", "sta
 
 
 def draft_config(log: Log) -> Draft:
-    """The config. Its comments say what was assumed, and its footer what was left out."""
+    """Draft a config, with comments on what was assumed and left out."""
     anchors = read_anchors(path, log.warn) if (path := find_table(log.path, "anchors")) else {}
     readable = [s for s in log.streams() if s.message is None or s.message in LAYOUTS]
     roles = assign_roles([read_signal(log, stream) for stream in readable], anchors)

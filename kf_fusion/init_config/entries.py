@@ -1,4 +1,4 @@
-"""Each kind of sensor's entry: what to fuse, a first noise, and the errors that it usually has."""
+"""Writes each sensor's config: components, initial noise and calibration states."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,17 +14,17 @@ from kf_fusion.init_config.model_choice import Model, in_world
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal
 
-#: Sigmas of a stand-alone receiver, in metres: its scatter, its drift and its lasting offset.
+#: Sigmas of a stand-alone receiver, in metres: its noise_sigma, its drift and its lasting offset.
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
-#: The least noise that is believed of a reading, however smooth it is.
+#: The lowest sigma given to a reading, however smooth it is.
 FLOORS = (
     dict.fromkeys((*POSITION, "range", "range_rate", *VELOCITY), 0.02)
     | dict.fromkeys((*ANGLES, "bearing", "elevation", *ANGULAR_VELOCITY), 0.01)
     | dict.fromkeys(ACCELERATION, 0.1)
 )
-SUDDEN_IS_REAL = "A sudden change is usually real, so it is discounted and not refused."
+SUDDEN_IS_REAL = "A sudden change is usually real, so it is down-weighted, not rejected."
 #: From the median size of second differences to the sigma of white noise.
-SCATTER = 1.4826 / math.sqrt(6.0)
+MAD_TO_SIGMA = 1.4826 / math.sqrt(6.0)
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Entry:
         self.draft.set(f"sensors.{self.name}.{key}", value, comment)
 
     def start(self, kind: str, fused: Sequence[str]) -> None:
-        """Write where its data comes from."""
+        """Write its type, topic and fused components."""
         self.set("type", kind)
         if self.signal.stream.message:
             self.set("topic", self.signal.name)
@@ -57,26 +57,26 @@ class Entry:
     def guess_noise(self, fused: Sequence[str], usual: Mapping[str, float] | None = None) -> None:
         """Give a sigma to each component whose readings state none."""
         sigmas = {
-            part: rounded((usual or {}).get(part) or scatter(self.signal, part), 2)
+            part: rounded((usual or {}).get(part) or noise_sigma(self.signal, part), 2)
             for part in fused
             if part not in self.signal.stated
         }
         self.set("sigma", sigmas, "The readings state no noise." if sigmas else "")
 
-    def weigh(self, robust: str, comment: str) -> None:
+    def use_robust(self, robust: str, comment: str) -> None:
         """Use robust weights in place of a gate."""
         self.set("gate", 1.0, comment)
         self.set("robust", robust)
 
     def calibrate(self, comment: str, **errors: Any) -> None:
-        """Add the states for its errors."""
+        """Add calibration states."""
         self.set("calibrate", errors, comment)
 
 
-def scatter(signal: Signal, field: str) -> float:
-    """The white noise of a field that is otherwise smooth."""
-    bends = np.abs(np.diff(signal.finite(field), 2)) if signal.has(field) else np.empty(0)
-    found = SCATTER * float(np.median(bends[bends > 0.0])) if bends.any() else 0.0
+def noise_sigma(signal: Signal, field: str) -> float:
+    """A smooth field's white noise, from the median of its second differences."""
+    diffs = np.abs(np.diff(signal.finite(field), 2)) if signal.has(field) else np.empty(0)
+    found = MAD_TO_SIGMA * float(np.median(diffs[diffs > 0.0])) if diffs.any() else 0.0
     return max(found, FLOORS.get(field, 1e-6))
 
 
@@ -86,13 +86,15 @@ def only(components: Sequence[str], sigmas: Mapping[str, float]) -> dict[str, fl
 
 
 def gps(entry: Entry) -> None:
-    """Most of a receiver's error is slow. Without that, a filter grows far too sure."""
+    """Write a GPS, with states for its slow error: without them the filter is overconfident."""
     fused = [axis for axis in POSITION if axis in entry.model.components]
     entry.start("gps", fused if entry.signal.has("altitude") else fused[:2])
     stated = entry.signal.stated_sigma("latitude")
     if stated is None:
         entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
-    entry.weigh("student", "A gate would refuse the fixes that end an outage. Outliers count less.")
+    entry.use_robust(
+        "student", "A gate would reject the fixes that end an outage. Outliers count less."
+    )
     entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
     entry.calibrate(
         "Its error drifts over minutes, and part of it outlasts any recording.",
@@ -103,28 +105,28 @@ def gps(entry: Entry) -> None:
 
 
 def position(entry: Entry) -> None:
-    """A point, or the likeliest of several."""
+    """Write a position sensor."""
     fused = entry.usable(POSITION)
     entry.start("position", fused)
     _noise_among_clutter(entry, fused, dict.fromkeys(POSITION, 0.5))
 
 
 def pose(entry: Entry) -> None:
-    """A pose in the map."""
+    """Write an absolute pose."""
     fused = entry.usable(POSE)
     entry.start("pose", fused)
     entry.guess_noise(fused)
 
 
 def odometry_pose(entry: Entry) -> None:
-    """Odometry without a twist."""
+    """Write twistless odometry as a differential pose."""
     entry.start("pose", entry.usable(POSE))
     entry.set("mode", "differential", "It has no twist, and its pose drifts: only changes count.")
     entry.set("sigma", 0.1)
 
 
 def velocity(entry: Entry) -> None:
-    """Wheels, or a velocity over the ground."""
+    """Write wheel odometry, or a world-frame velocity."""
     fused = entry.usable(TWIST)
     if in_world(entry.signal, entry.roles):
         fused = [
@@ -141,7 +143,7 @@ def velocity(entry: Entry) -> None:
         fused = [part for part in fused if part not in ANGULAR_VELOCITY]
     entry.start("velocity", fused)
     entry.guess_noise(fused)
-    entry.weigh("huber", SUDDEN_IS_REAL)
+    entry.use_robust("huber", SUDDEN_IS_REAL)
     if entry.roles.is_located:
         entry.calibrate(
             "A wheel's size is never exact, and wheels slip in turns.",
@@ -153,7 +155,7 @@ def velocity(entry: Entry) -> None:
 
 
 def control(entry: Entry) -> None:
-    """What the robot was told to do."""
+    """Write a control input."""
     fused = entry.usable(TWIST + ACCELERATION)
     entry.start("control", fused)
     entry.draft.comments[f"sensors.{entry.name}.type"] = (
@@ -168,7 +170,7 @@ def control(entry: Entry) -> None:
 
 
 def ranges(entry: Entry) -> None:
-    """Radio ranges, or landmarks that a camera sees."""
+    """Write radio ranges, or a camera's landmarks."""
     fused = [part for part in ("range", "bearing") if entry.signal.has(part)]
     entry.start("range_bearing" if "bearing" in fused else "range", fused)
     usual = {"bearing": 0.03}
@@ -176,7 +178,7 @@ def ranges(entry: Entry) -> None:
         usual["range"] = max(0.05, 0.03 * float(np.median(entry.signal.finite("range"))))
     entry.guess_noise(fused, usual)
     if "bearing" in fused:
-        entry.weigh("student", "A gate would refuse the sightings that end a blind stretch.")
+        entry.use_robust("student", "A gate would reject the sightings that end a blind stretch.")
     else:
         entry.set("robust", "student")
     if len(fused) == 2 and reads_depth(entry.signal, entry.anchors):
@@ -192,7 +194,7 @@ def ranges(entry: Entry) -> None:
 
 
 def radar(entry: Entry) -> None:
-    """A radar that watches the robot."""
+    """Write a fixed radar that tracks the robot."""
     wanted = ["range", "bearing", "range_rate"]
     wanted += ["elevation"] if "z" in entry.model.components else []
     fused = [part for part in wanted if entry.signal.has(part)]
@@ -204,21 +206,21 @@ def radar(entry: Entry) -> None:
 
 
 def _noise_among_clutter(entry: Entry, fused: list[str], usual: Mapping[str, float]) -> None:
-    """Successive rows of a scan are different things, so their scatter is no noise."""
+    """Set the noise. A scan's rows are different targets, so their differences are not noise."""
     if entry.signal.has_scans:
         entry.set("candidates", True, "Of the detections at each stamp, one is the target.")
     else:
-        entry.weigh("huber", SUDDEN_IS_REAL)
+        entry.use_robust("huber", SUDDEN_IS_REAL)
     entry.guess_noise(fused, {**FLOORS, **usual} if entry.signal.has_scans else None)
 
 
 def radar_velocity(entry: Entry) -> None:
-    """A radar on the robot."""
+    """Write an onboard Doppler radar."""
     entry.start("radar_velocity", [])
 
 
 def pseudorange(entry: Entry) -> None:
-    """Raw GNSS."""
+    """Write raw GNSS."""
     signal = entry.signal
     fused = ["range", *(["range_rate"] if signal.has("range_rate", "sat_vx") else [])]
     entry.start("pseudorange", fused)
@@ -226,21 +228,21 @@ def pseudorange(entry: Entry) -> None:
         entry.set("systems", sorted(set(map(int, signal.finite("system")))))
     entry.guess_noise(fused, {"range": 5.0, "range_rate": 0.5})
     entry.set(
-        "reflections", {"share": 0.3, "size": 30.0}, "Among buildings, many come by a detour."
+        "reflections", {"share": 0.3, "size": 30.0}, "Among buildings, many signals are reflected."
     )
     entry.set("multipath_sigma", 5.0)
     entry.set("calibrate.drift_time", 30.0)
 
 
 def state(entry: Entry) -> None:
-    """A lone quantity, which gets a state of its own."""
+    """Write a scalar sensor, and add its state."""
     (field,) = entry.signal.columns
     name = entry.name if entry.signal.stream.message else field
     states = entry.draft.parameters["model"].setdefault("states", [])
     states += [name] if name not in states else []
     entry.start("state", [name])
     if field not in entry.signal.stated:
-        entry.set("sigma", rounded(scatter(entry.signal, field), 2))
+        entry.set("sigma", rounded(noise_sigma(entry.signal, field), 2))
 
 
 WRITERS = {

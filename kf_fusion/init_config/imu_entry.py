@@ -1,9 +1,9 @@
-"""An IMU's entry: what to fuse of it, how it lies, and the errors that it usually has."""
+"""Writes an IMU's config: components, mount, units and calibration states."""
 
 from kf_fusion.config.writing import rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.init_config.axes import Axes, compass_heading, gyro_heading, points_east, turn_ratio
-from kf_fusion.init_config.entries import SUDDEN_IS_REAL, Entry, only, scatter
+from kf_fusion.init_config.entries import SUDDEN_IS_REAL, Entry, noise_sigma, only
 from kf_fusion.init_config.signals import Signal
 
 #: Starting sigmas and random walks that suit a consumer device.
@@ -14,7 +14,7 @@ COMPASS_OFFSET, ANY_OFFSET = 0.3, 3.14
 
 
 def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
-    """`placed` says whether TF gives its mount."""
+    """Write an IMU. `placed` says whether TF gives its mount."""
     fused = _components(entry, axes)
     entry.start("imu", fused)
     if not placed and (axes.up != "+z" or axes.force_scale):
@@ -33,9 +33,9 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
     if odd := {part: rounded(scale, 6) for part, scale in scales.items() if scale != 1.0}:
         entry.set("unit_scale", odd, "Assumed from gravity and turns: these break REP 145.")
     # The fused turn rate is about the robot's z axis, which may be another of the device's.
-    turning = max(0.01, axes.rate_scale * scatter(entry.signal, f"w{axes.up[1]}"))
+    turning = max(0.01, axes.rate_scale * noise_sigma(entry.signal, f"w{axes.up[1]}"))
     entry.guess_noise(fused, {"wz": turning})
-    entry.weigh("student" if "yaw" in fused else "huber", SUDDEN_IS_REAL)
+    entry.use_robust("student" if "yaw" in fused else "huber", SUDDEN_IS_REAL)
     entry.calibrate(
         "A gyro has a bias, which wanders.",
         scale=only(fused, {"wz": 0.02} if entry.roles.is_located else {}),
@@ -57,7 +57,7 @@ def _components(entry: Entry, axes: Axes) -> list[str]:
 
 
 def _has_compass(signal: Signal, axes: Axes) -> bool:
-    """A yaw is of use if it turns as the gyro does."""
+    """Whether its yaw turns as the gyro does."""
     if not signal.varying("yaw"):
         return False
     gyro = gyro_heading(signal, axes.up)

@@ -7,13 +7,13 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.init_config.signals import Signal
 
-FEWEST_PAIRS = 30
+MIN_PAIRS = 30
 #: Depths must fit this much better, in the median error, to be believed.
-CLEARLY = 0.8
+MARGIN = 0.8
 
 
 def reads_depth(signal: Signal, anchors: Mapping[str, Sequence[float]]) -> bool:
-    """Whether two landmarks of one frame lie as far apart as they should only if range is depth."""
+    """Whether the spacing of landmarks seen together fits better if range is depth."""
     ranges, bearings = signal.columns["range"], signal.columns["bearing"]
     known = np.isin(signal.ids, list(anchors)) & np.isfinite(ranges + bearings)
     if not known.any() or np.abs(bearings[known]).max() > np.pi / 2:
@@ -21,11 +21,11 @@ def reads_depth(signal: Signal, anchors: Mapping[str, Sequence[float]]) -> bool:
     places = np.array([complex(*anchors[name][:2]) for name in signal.ids[known]])
     seen = (ranges * np.exp(1j * bearings))[known]
     pairs = (np.diff(signal.times[known]) == 0.0) & (np.diff(places) != 0.0)
-    if pairs.sum() < FEWEST_PAIRS:
+    if pairs.sum() < MIN_PAIRS:
         return False
 
-    def misfit(points: Array) -> float:
+    def spread(points: Array) -> float:
         ratios = np.abs(np.diff(points)[pairs] / np.diff(places)[pairs])
         return float(np.median(np.abs(ratios - np.median(ratios))) / max(np.median(ratios), 1e-9))
 
-    return misfit(seen / np.cos(bearings[known])) < CLEARLY * misfit(seen)
+    return spread(seen / np.cos(bearings[known])) < MARGIN * spread(seen)

@@ -30,7 +30,7 @@ class Roles:
 
     @property
     def is_located(self) -> bool:
-        """Whether any signal ties the robot to the world, and so shows the others' errors."""
+        """Whether there is a global sensor, which makes the others' errors observable."""
         return bool(self.of(*GLOBAL))
 
     def of(self, *kinds: str) -> list[Signal]:
@@ -44,17 +44,17 @@ class Roles:
 
 
 def assign_roles(signals: list[Signal], anchors: Collection[str]) -> Roles:
-    """The sensors among the signals."""
+    """Give each signal a sensor type, or leave it out."""
     roles = Roles()
     for signal in signals:
         kind = _kind(signal)
-        if reason := _objection(signal, kind, anchors):
+        if reason := _exclusion(signal, kind, anchors):
             roles.left_out[signal.name] = reason
         else:
             roles.chosen.append((kind, signal))
     _drop_copies(roles)
     _drop_derived(roles)
-    _drop_idle(roles)
+    _drop_redundant(roles)
     return roles
 
 
@@ -90,14 +90,14 @@ def _kind_of_ranging(signal: Signal) -> str:
 
 
 def _is_odometry(signal: Signal) -> bool:
-    """Whether its pose is counted up from its own motion, and so drifts."""
+    """Whether its pose is dead-reckoned, and so drifts."""
     if signal.stream.frames:
         return "odom" in signal.stream.frames[0]
     return signal.has("vx") or "odom" in signal.name.lower()
 
 
 def _is_held(signal: Signal) -> bool:
-    """A measured twist is never the same twice while the robot moves, but a command is."""
+    """Whether a nonzero twist mostly repeats exactly, as only a command does."""
     if signal.message == "Odometry" or len(signal.times) < 2:
         return False
     rows = np.column_stack([signal.filled(part) for part in TWIST if signal.has(part)])
@@ -105,7 +105,7 @@ def _is_held(signal: Signal) -> bool:
     return bool(moving.any() and (rows[1:] == rows[:-1]).all(axis=1)[moving].mean() > MOSTLY)
 
 
-def _objection(signal: Signal, kind: str, anchors: Collection[str]) -> str:
+def _exclusion(signal: Signal, kind: str, anchors: Collection[str]) -> str:
     if NOT_A_SENSOR.search(signal.name) or GOAL_NAME.search(signal.name):
         return "by its name it is no sensor"
     if kind != "imu" and OUTPUT_NAME.search(signal.name):
@@ -122,7 +122,7 @@ def _objection(signal: Signal, kind: str, anchors: Collection[str]) -> str:
 
 
 def _drop_copies(roles: Roles) -> None:
-    """Fusing the same readings twice would halve their variance."""
+    """Leave out duplicates, which would halve the variance."""
     fullest_first = sorted(
         roles.chosen,
         key=lambda pair: (-len(pair[1].varying(*pair[1].columns)), -pair[1].stream.count),
@@ -162,7 +162,7 @@ def _drop_derived(roles: Roles) -> None:
             roles.drop(signal, f"it seems to be worked out from {roles.of('gps')[0].name}")
 
 
-def _drop_idle(roles: Roles) -> None:
+def _drop_redundant(roles: Roles) -> None:
     """Leave out what adds nothing to the rest."""
     onboard = roles.of("velocity", "odometry_pose", "imu")
     roles.chosen = [

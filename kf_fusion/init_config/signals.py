@@ -12,7 +12,7 @@ from kf_fusion.measurement import NANOSECONDS
 #: Messages of each stream that are looked at, and rows of a scan.
 SAMPLE, SCAN_ROWS = 100_000, 50
 #: No sensor reads this much. It is a placeholder, or a damaged number.
-ABSURD = 1e12
+MAX_VALUE = 1e12
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,13 @@ class Signal:
         return self.columns[field][np.isfinite(self.columns[field])]
 
     def filled(self, field: str, times: Array | None = None) -> Array:
-        """A field's values at these times, or at its own, with the gaps bridged."""
+        """A field's values at these times, or at its own, interpolated."""
         present = np.isfinite(self.columns[field])
         at = self.times if times is None else times
         return np.asarray(np.interp(at, self.times[present], self.columns[field][present]))
 
     def stated_sigma(self, field: str) -> float | None:
-        """The usual sigma that the readings state."""
+        """The median sigma that the readings state."""
         return float(np.median(self.stated[field])) if field in self.stated else None
 
 
@@ -84,8 +84,8 @@ def read_signal(log: Log, stream: Stream) -> Signal:
     variances = np.array([m.covariance_matrix(len(fields)).diagonal() for m in usable])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        values[~(np.abs(values) < ABSURD)] = np.nan
-        known = (variances > 0.0) & (variances < ABSURD)
+        values[~(np.abs(values) < MAX_VALUE)] = np.nan
+        known = (variances > 0.0) & (variances < MAX_VALUE)
     if "latitude" in fields and "longitude" in fields:
         at_zero = ~values[:, [fields.index("latitude"), fields.index("longitude")]].any(axis=1)
         values[at_zero] = np.nan

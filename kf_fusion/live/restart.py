@@ -14,7 +14,7 @@ from kf_fusion.engine.checkpoint import (
     save_checkpoint,
 )
 from kf_fusion.errors import ConfigError
-from kf_fusion.files.backup import put_aside
+from kf_fusion.files.backup import back_up
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import NANOSECONDS
@@ -99,7 +99,7 @@ class Restart:
             saved = load_checkpoint(self.path)
             saved.check_fits(self._localiser.world, self._localiser.world_frame)
         except CheckpointError as error:
-            kept = put_aside(self.path, "refused")
+            kept = back_up(self.path, "refused")
             self._refusal = Diagnosis.CHECKPOINT_REFUSED(reason=error, kept=kept)
             return None
         return saved

@@ -26,8 +26,8 @@ def find_table(folder: Path, name: str) -> Path | None:
     matches = [path for path in tables if path.name == f"{name}.csv"]
     matches = matches or [path for path in tables if spell(path.stem) == spell(name)]
     if len(matches) > 1:
-        rivals = " and ".join(path.name for path in matches)
-        raise FusionError(f"{folder}: {rivals} could both be '{name}'. Keep one.")
+        names = " and ".join(path.name for path in matches)
+        raise FusionError(f"{folder}: {names} could both be '{name}'. Keep one.")
     return matches[0] if matches else None
 
 

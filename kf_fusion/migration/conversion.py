@@ -24,7 +24,7 @@ TRANSFORMS = {(True, True): "all", (True, False): "map", (False, True): "odom"}
 
 
 class Conversion(NamedTuple):
-    """The config, and the account of each key that went into it."""
+    """The config, and a summary of what became of each key."""
 
     draft: Draft
     sections: list[Section]

@@ -37,7 +37,7 @@ NO_GATE = "There was no threshold. Remove this line for the usual gate, which dr
 
 @dataclass
 class Converted:
-    """One sensor."""
+    """A sensor converted from an input."""
 
     name: str
     settings: dict[str, Any]
@@ -154,7 +154,7 @@ class InputConverter:
         if key not in self.section.carried:
             sensor.comments["gate"] = NO_GATE
         elif gate < NARROW_GATE:
-            advice = f"a gate of {distance:g} sigmas refuses {1 - gate:.0%} of good measurements."
+            advice = f"a gate of {distance:g} sigmas rejects {1 - gate:.0%} of good measurements."
             self._warn(key, f"{advice} Remove the sensor's `gate` for the usual one.")
             sensor.comments["gate"] = f"Too narrow: {advice}"
 

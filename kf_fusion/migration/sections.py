@@ -1,4 +1,4 @@
-"""Finds the nodes in a robot_localization file, and keeps account of each of their keys."""
+"""Finds the nodes in a robot_localization file, and tracks which keys were converted."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -56,18 +56,18 @@ class Section:
             self.reasons[key] = reason
 
     def text(self, key: str, default: str) -> str:
-        """A name."""
+        """Read a string."""
         value = self.take(key, default)
         if isinstance(value, Mapping | list | bool):
             raise ConfigError(f"{self.place(key)}: found {value!r:.60}. Give one name.")
         return str(value).strip()
 
     def flag(self, key: str, default: bool = False) -> bool:
-        """True or false."""
+        """Read a boolean."""
         return self._truth(self.take(key, default), key)
 
     def number(self, key: str, default: float) -> float:
-        """A number."""
+        """Read a number."""
         return parse_number(self.take(key, default), self.place(key))
 
     def numbers(self, key: str, *sizes: int) -> list[float]:

@@ -20,7 +20,7 @@ from kf_fusion.settings.declaration import REQUIRED
 
 #: Starting sigmas.
 SPEED_SIGMA, TURN_SIGMA, STEERING_SIGMA = 10.0, 1.5, 0.3
-#: No car steers further, in radians. Beyond it the turn rate goes on in a straight line.
+#: No car steers further, in radians. Beyond it the tangent is extrapolated linearly.
 STEERING_LOCK = 1.0
 
 
@@ -59,7 +59,7 @@ class Wheeled(ModelSettings):
     noise: WheeledNoise = setting(WheeledNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """A unicycle."""
+        """The unicycle: x' = speed cos(yaw), y' = speed sin(yaw), yaw' = yaw_rate."""
         sideways = {"side_speed": SPEED_SIGMA} if self.holonomic else {}
         names = _add_pose_and(system, {"yaw_rate": TURN_SIGMA} | sideways)
         noise = dict.fromkeys(("speed", "side_speed"), self.noise.acceleration)
@@ -81,18 +81,18 @@ class AckermannNoise(VelocityNoise):
 
 @dataclass(frozen=True, kw_only=True)
 class Ackermann(ModelSettings):
-    """A car, with its origin amid the rear axle. States: x, y, yaw, speed, steering."""
+    """A car, with its origin at the rear axle's centre. States: x, y, yaw, speed, steering."""
 
     wheelbase: float = setting(REQUIRED, "The distance between the axles.", unit="m", above=0.0)
     noise: AckermannNoise = setting(AckermannNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """A bicycle, which cannot turn on the spot."""
+        """The kinematic bicycle: yaw' = speed tan(steering) / wheelbase."""
         names = _add_pose_and(system, {"steering": STEERING_SIGMA})
-        # Unobserved, as at a standstill, the angle could wander into the tangent's pole.
+        # Unobserved, as at a standstill, the angle could wander into the pole of tan.
         angle = names["steering"]
-        held = system.define(f"min(max({angle}, -{STEERING_LOCK}), {STEERING_LOCK})")
-        tangent = f"(tan({held}) + ({angle} - {held})/cos({STEERING_LOCK})**2)"
+        clamped = system.define(f"min(max({angle}, -{STEERING_LOCK}), {STEERING_LOCK})")
+        tangent = f"(tan({clamped}) + ({angle} - {clamped})/cos({STEERING_LOCK})**2)"
         turn = system.define(f"{names['speed']}*{tangent}/{system.parameter(self.wheelbase)}")
         noise = {"speed": self.noise.acceleration, "steering": self.noise.steering_rate}
         motion = _vehicle(system, names, turn, self.noise.slip, noise)

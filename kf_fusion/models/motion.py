@@ -1,4 +1,4 @@
-"""What every model provides: its dynamics, and the motion of a body that sensors can observe."""
+"""What every motion model provides: its dynamics, and the kinematics that sensors observe."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 
 STANDARD_GRAVITY = 9.80665
-#: The sigma of a state about which nothing is said.
+#: The sigma of an uninformative prior.
 VAGUE = 1000.0
 #: The speed allowed for, in m/s, while the measurements that give a first position come in.
 STARTING_SPEED = 2.0
@@ -22,7 +22,7 @@ STARTING_SPEED = 2.0
 
 @dataclass
 class Body:
-    """The motion as equation text. A part that the model does not have is None."""
+    """The kinematics as equation text. What the model lacks is None."""
 
     #: The symbols of those of the states x, y and z that exist.
     axes: dict[str, str]
@@ -63,7 +63,7 @@ class Command(NamedTuple):
 
 @dataclass
 class Motion:
-    """A built model."""
+    """A model's equations, kinematics and control inputs."""
 
     #: The symbol of each name that users' equations may use.
     names: dict[str, str]
@@ -79,7 +79,7 @@ class Motion:
     needs_level: bool = False
 
     def accept_commands(self, system: System, **followers: str) -> None:
-        """Let each named state be pulled towards the command of the given component."""
+        """Let each named state follow the command of the given component."""
         for component, name in followers.items():
             state = self.names[name]
             self.commands[component] = Command(self.forcing(system, state), state)
@@ -126,7 +126,7 @@ def add_dynamics(
     derivatives: Mapping[str, str],
     noise: Mapping[str, str],
 ) -> Block:
-    """Add a continuous block. States without a derivative stay; each has a noise of its own."""
+    """Add x' = f(x) + G w. A missing derivative is zero; each gain has its own white noise."""
     rules = {symbol: derivatives.get(name, "0") for name, symbol in names.items()}
     block = Block(True, rules, [{names[name]: gain} for name, gain in noise.items()])
     system.blocks.append(block)

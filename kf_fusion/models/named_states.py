@@ -1,4 +1,4 @@
-"""What the models share whose states and controls a user names."""
+"""Shared code for models with user-named states and controls."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class NamedStates(ModelSettings):
 
 
 def native_motion(system: System, model: MotionModel) -> Motion:
-    """The motion of a model that Python code moves."""
+    """The `Motion` of a model written as a Python class."""
     names, commands = declare(system, model.states, model.angles, model.controls)
     block = Block(continuous=False)
     body = body_by_names(system, names, block)
@@ -49,6 +49,6 @@ def declare(
 
 
 def require_states(states: Sequence[str]) -> None:
-    """Refuse a model that has none."""
+    """Raise if there are no states."""
     if not states:
         raise ConfigError("model.states: the list is empty. Name at least one state.")

@@ -7,7 +7,7 @@ from kf_fusion.settings import setting
 
 
 def density(default: float, what: str, unit: str) -> Any:
-    """A process noise: the square root of a white noise's density."""
+    """A process noise setting: the root of a power spectral density."""
     return setting(default, f"White noise in {what}.", unit=f"{unit}/sqrt(Hz)", low=0.0)
 
 
@@ -26,7 +26,7 @@ class TurnNoise(VelocityNoise):
 
 
 def slip_setting() -> Any:
-    """Noise in the position that comes with distance, not with time."""
+    """Position noise that grows with distance, not with time."""
     return setting(0.02, "Position error that builds up as it drives.", unit="m/sqrt(m)", low=0.0)
 
 

@@ -26,7 +26,6 @@ SPEED_SIGMA, ACCELERATION_SIGMA, TURN_SIGMA = 100.0, 10.0, 1.0
 
 
 def dimensions_setting() -> Any:
-    """The number of axes."""
     return setting(2, "How many of the axes x, y and z there are.", low=1, high=3)
 
 
@@ -87,7 +86,7 @@ class ConstantVelocity(ModelSettings):
     noise: VelocityNoise = setting(VelocityNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """Two integrators on each axis."""
+        """x' = v, v' = w on each axis."""
         sigmas = {"": VAGUE, "v": SPEED_SIGMA}
         motion = _chains(system, self.dimensions, sigmas, self.noise.acceleration)
         _accept_accelerations(system, motion)
@@ -109,7 +108,7 @@ class ConstantAcceleration(ModelSettings):
     noise: AccelerationNoise = setting(AccelerationNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """Three integrators on each axis."""
+        """x' = v, v' = a, a' = w on each axis."""
         sigmas = {"": VAGUE, "v": SPEED_SIGMA, "a": ACCELERATION_SIGMA}
         motion = _chains(system, self.dimensions, sigmas, self.noise.jerk)
         acceleration = vectors.padded(motion.names[f"a{axis}"] for axis in motion.body.axes)
@@ -124,7 +123,7 @@ class ConstantTurn(ModelSettings):
     noise: TurnNoise = setting(TurnNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """The velocity stays Cartesian, so no heading is needed to start."""
+        """The coordinated turn, vx' = -yaw_rate vy, vy' = yaw_rate vx. It needs no heading."""
         sigmas = {"x": VAGUE, "y": VAGUE, "vx": SPEED_SIGMA, "vy": SPEED_SIGMA}
         names = add_states(system, sigmas | {"yaw_rate": TURN_SIGMA})
         vx, vy, turn = names["vx"], names["vy"], names["yaw_rate"]

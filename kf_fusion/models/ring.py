@@ -61,5 +61,5 @@ class Moves(MotionModel):
         return bayes_predict(state, move, self._kernel) if move else state
 
     def noise(self, state: Array, dt: float) -> Array:
-        """None: the probabilities themselves hold all the doubt."""
+        """Zero: the probabilities hold the uncertainty."""
         return np.zeros((len(state), len(state)))

@@ -1,4 +1,4 @@
-"""Bodies in three dimensions. Attitude is a quaternion, so every pitch is as good as any other."""
+"""Bodies in three dimensions. Attitude is a quaternion, so there is no gimbal lock."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ class RigidBody(ModelSettings):
     noise: WheeledNoise = setting(WheeledNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """Speeds and rates are in the body frame."""
+        """p' = R v, with v and the angular rates in the body frame."""
         names, body = _add_body(system, BODY_SPEEDS)
         body.body_velocity = [names[speed] for speed in BODY_SPEEDS]
         body.velocity = vectors.rotate(ATTITUDE, body.body_velocity)
@@ -97,7 +97,7 @@ class Inertial(ModelSettings):
     noise: InertialNoise = setting(InertialNoise(), "Process noise.")
 
     def build(self, system: System) -> Motion:
-        """Rates and force are states, so several IMUs, or a silent one, need nothing special."""
+        """p' = v, v' = R f - g. Rates and f are states, so any number of IMUs can be fused."""
         names, body = _add_body(system, VELOCITY)
         names |= add_states(system, dict.fromkeys(FORCES, FORCE_SIGMA))
         system.states[slot(names["fz"])].mean = self.gravity

@@ -59,7 +59,7 @@ class Score(NamedTuple):
 
 
 def fuse(run: Simulation, config: Config, compiled: bool = False) -> Estimates:
-    """What the engine believed as each measurement arrived."""
+    """The engine's estimate as each measurement arrived."""
     fusion, estimates = Engine(config, compiled=compiled), []
     for measurement in run.measurements():
         fusion.feed(measurement)
@@ -100,7 +100,7 @@ def errors(run: Simulation, track: Track, names: Sequence[str]) -> Array:
 
 
 def nees(run: Simulation, estimates: Estimates, names: Sequence[str]) -> Array:
-    """At each time, the squared error of the named states in units of their own covariance."""
+    """The normalised estimation error squared, e^T P^-1 e, at each time."""
     error = errors(run, estimates, names)
     # Probabilities that add up to one have a singular covariance.
     information = np.linalg.pinv(estimates.covariance(names), 1e-12, hermitian=True)

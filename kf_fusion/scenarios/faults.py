@@ -18,7 +18,7 @@ LONGEST_DELAY = 3600.0
 
 @dataclass(frozen=True)
 class Faults:
-    """Faults laid over a run. The readings that they spare are the same as without them."""
+    """Faults injected into a run. The other readings are unchanged."""
 
     #: The probability that a reading is lost.
     dropout: float = 0.0
@@ -56,10 +56,10 @@ class Faults:
                 )
 
     def reach(self, readings: Readings) -> bool:
-        """Whether these readings suffer."""
+        """Whether the faults apply to these readings."""
         return readings.sensor in self.sensors if self.sensors else not readings.is_command
 
-    def spoil(self, readings: Readings, rng: Generator) -> Readings:
+    def inject(self, readings: Readings, rng: Generator) -> Readings:
         """The readings that get through, some of them as outliers."""
         times = readings.times
         kept = rng.random(len(times)) >= self.dropout

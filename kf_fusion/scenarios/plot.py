@@ -1,4 +1,4 @@
-"""Draws a run: what happened beside what was believed, and the error over time."""
+"""Plots a run: truth and estimate, and the error over time."""
 
 from typing import Any
 

@@ -100,5 +100,5 @@ def simulate(
     world_rng, fault_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
     world = scenario.world(world_rng, duration or scenario.duration)
     faults.check_sensors(readings.sensor for readings in world.readings)
-    readings = tuple(faults.spoil(r, fault_rng) if faults.reach(r) else r for r in world.readings)
+    readings = tuple(faults.inject(r, fault_rng) if faults.reach(r) else r for r in world.readings)
     return Simulation(scenario, world.truth, readings, faults)

@@ -1,7 +1,6 @@
-"""Finds sensors whose errors last from one reading to the next.
+"""Detects time-correlated measurement errors from the autocorrelation of the innovations.
 
-Predicting such a sensor's next reading is easy and says nothing of where the robot is. So the fit
-sees only readings far enough apart to be independent, and the filter counts that many as one.
+They would make the fit overconfident, so it keeps one reading in n, and sets `repeats` to n.
 """
 
 import numpy as np
@@ -12,35 +11,34 @@ from kf_fusion.tuning.trial import Trial
 
 #: Innovations are clipped to this many sigmas, so that outliers do not decide.
 CLIP = 3.0
-#: Neighbours must correlate by this much, and by this many standard errors.
-LEAST_CORRELATION, SIGNIFICANCE = 0.1, 3.5
+#: The lag-1 autocorrelation must reach this, and this many standard errors.
+MIN_CORRELATION, SIGNIFICANCE = 0.1, 3.5
 #: Correlations are summed until one falls below this.
 NEGLIGIBLE, MAX_LAG = 0.05, 200
-#: The innovations show only part of an error that lasts, since the filter follows the rest.
-
+#: The innovations show only part of a correlated error, since the filter tracks the rest.
 MARGIN = 4.0
 #: Thinning leaves at least this many readings to fit.
-FEWEST = 80
+MIN_KEPT = 80
 
 
-def readings_per_error(objective: Objective, trial: Trial, source: int) -> int:
-    """How many successive readings of a sensor, from one anchor, should count as one."""
+def decimation(objective: Objective, trial: Trial, source: int) -> int:
+    """How many successive readings of a sensor, from one anchor, count as one."""
     rows = np.flatnonzero(objective.fitted & (objective.sources == source))
     rows = rows[np.argsort(objective.series[rows], kind="stable")]
     longest = max(
         _correlation_time(column, objective.series[rows]) for column in trial.residuals[rows].T
     )
-    return 1 if longest == 1.0 else max(1, min(round(MARGIN * longest), len(rows) // FEWEST))
+    return 1 if longest == 1.0 else max(1, min(round(MARGIN * longest), len(rows) // MIN_KEPT))
 
 
 def _correlation_time(residuals: Array, series: Array) -> float:
-    """The integrated autocorrelation, in readings; 1 if they are as good as independent."""
+    """The integrated autocorrelation time 1 + 2 sum(rho_k), in readings; 1 for white noise."""
     present = np.isfinite(residuals)
     values, series = residuals[present].clip(-CLIP, CLIP), series[present]
-    if len(values) < FEWEST or not values.any():
+    if len(values) < MIN_KEPT or not values.any():
         return 1.0
     values = values - values.mean()
-    total, limit = 1.0, max(LEAST_CORRELATION, SIGNIFICANCE / np.sqrt(len(values)))
+    total, limit = 1.0, max(MIN_CORRELATION, SIGNIFICANCE / np.sqrt(len(values)))
     for lag in range(1, min(MAX_LAG, len(values))):
         products = values[lag:] * values[:-lag] * (series[lag:] == series[:-lag])
         correlation = float(products.sum() / max(values @ values, 1e-300))

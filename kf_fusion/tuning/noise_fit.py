@@ -1,8 +1,7 @@
-"""Fits sizes and time constants, as logarithms, by a trust-region Newton method.
+"""Maximum-likelihood fit of log sigmas and log time constants, by a trust-region Newton method.
 
-One run for each setting gives every reading's own slope. Their sum is the gradient, and their
-scatter is the Fisher information (Berndt, Hall, Hall and Hausman), which serves as the Hessian
-and says how well the data determine each setting.
+Finite differences give each reading's score. Their sum is the gradient, and their outer product
+estimates the Fisher information (BHHH), which serves as the Hessian and gives standard errors.
 """
 
 from collections.abc import Sequence
@@ -13,24 +12,24 @@ from scipy.optimize import minimize
 
 from kf_fusion.arrays import Array
 from kf_fusion.tuning.objective import Objective
-from kf_fusion.tuning.parameters import Knob, Setting
+from kf_fusion.tuning.parameters import Parameter, Setting
 
 #: The step of the finite differences.
 STEP = 0.02
-#: A reading's slope is cut to the first in the gradient, where a larger one is a jump in the cost;
+#: Scores are clipped to the first in the gradient, where a larger one is a jump in the cost;
 #: and to the second in the information, which heavy tails would otherwise overstate.
-JUMP, USUAL_SLOPE = 50.0, 5.0
-#: The sigma of a weak pull towards the config's own values, which keeps idle settings still.
+MAX_SCORE, TYPICAL_SCORE = 50.0, 5.0
+#: The sigma of a weak prior on the config's values, which holds unobservable parameters still.
 PRIOR = 3.0
 #: Costs are negative log-likelihoods, so a difference under this is not significant.
 SIGNIFICANT = 2.0
-#: The search ends when a Newton step promises less than this, or after so many with no real gain.
-SMALL_GAIN, MAX_SETBACKS = 0.3, 5
+#: The search ends when a Newton step predicts less gain than this, or after so many stalls.
+SMALL_GAIN, MAX_STALLS = 0.3, 5
 OPTIONS = {"maxiter": 20, "initial_trust_radius": 2.0, "max_trust_radius": 4.0, "eta": 0.0}
-#: A setting is determined if the sigma of its logarithm is below this.
+#: A parameter is determined if its logarithm's standard error is below this.
 DETERMINED = 0.2
-#: A noise that is far too small has no slope. Steps of these sizes are tried to leave that plateau.
-LEAPS, MAX_LEAPS = (2.0, 4.0), 3
+#: The cost is flat where a noise is far too small. These steps probe beyond that plateau.
+PROBES, MAX_PROBES = (2.0, 4.0), 3
 
 
 class _FinishedError(Exception):
@@ -38,45 +37,45 @@ class _FinishedError(Exception):
 
 
 class NoiseFit:
-    """The search. A point is each knob's distance from its start."""
+    """The optimiser. A point holds log(value / start) for each parameter; logits for a share."""
 
-    def __init__(self, objective: Objective, knobs: Sequence[Knob], others: Setting) -> None:
-        self._objective, self.knobs = objective, list(knobs)
-        self.point = np.zeros(len(knobs))
-        self.free = np.ones(len(knobs), dtype=bool)
-        #: The sigma of each logarithm, with all the others unknown too.
-        self.errors = np.full(len(knobs), np.inf)
-        self._information = np.zeros((len(knobs), len(knobs)))
-        #: A gain that is not worth going on for.
+    def __init__(self, objective: Objective, params: Sequence[Parameter], others: Setting) -> None:
+        self._objective, self.params = objective, list(params)
+        self.point = np.zeros(len(params))
+        self.free = np.ones(len(params), dtype=bool)
+        #: The marginal standard error of each logarithm.
+        self.errors = np.full(len(params), np.inf)
+        self._information = np.zeros((len(params), len(params)))
+        #: The search ends at a gain below this.
         self.tolerance = 0.0
-        self._setbacks = 0
+        self._stalls = 0
         self._others: Setting = {}
         self.change(others)
 
     def change(self, others: Setting) -> None:
-        """Go on with new values for knobs that are fitted elsewhere, or with other readings."""
+        """Take new values for parameters that are fitted elsewhere, and clear the caches."""
         self._others = self._others | others
         self._costs: dict[bytes, Array] = {}
-        self._slopes: dict[bytes, tuple[Array, Array]] = {}
+        self._derived: dict[bytes, tuple[Array, Array]] = {}
 
     def setting(self, point: Array | None = None) -> Setting:
         """All the values at a point; by default at the best so far."""
         steps = (self.point if point is None else point).tolist()
-        return self._others | {k: k.moved(step) for k, step in zip(self.knobs, steps, strict=True)}
+        return self._others | {k: k.moved(step) for k, step in zip(self.params, steps, strict=True)}
 
     def search(self) -> None:
-        """Descend, and do so again whenever a leap finds something better."""
+        """Descend, and do so again whenever a probe finds something better."""
         self.descend()
-        for _ in range(MAX_LEAPS):
-            if not self._leap():
+        for _ in range(MAX_PROBES):
+            if not self._probe():
                 return
             self.descend()
 
     def descend(self) -> None:
-        """Move the free knobs to the nearest minimum."""
+        """Move the free params to the nearest minimum."""
         if not self.free.any():
             return
-        self._setbacks = 0
+        self._stalls = 0
         with suppress(_FinishedError), np.errstate(all="ignore"):
             self._take(self.point[self.free])
             minimize(
@@ -90,7 +89,7 @@ class NoiseFit:
             )
 
     def restore_undetermined(self) -> None:
-        """Put each poorly determined knob back to its start, unless the data object to that."""
+        """Reset each poorly determined parameter, unless that costs significant likelihood."""
         for index in np.argsort(-self.errors)[: np.count_nonzero(self.errors > DETERMINED)]:
             alone = self.point.copy()
             alone[index] = 0.0
@@ -99,7 +98,7 @@ class NoiseFit:
             if min(totals) < now + SIGNIFICANT:
                 self.point, self.free[index] = points[1 + int(np.argmin(totals))], False
         if not self.free.all():
-            self._slopes = {}
+            self._derived = {}
             self.descend()
 
     def _whole(self, part: Array) -> Array:
@@ -108,7 +107,7 @@ class NoiseFit:
         return point
 
     def _better(self, part: Array) -> Array:
-        """SciPy asks for derivatives even where it is about to refuse a step. Those cost runs."""
+        """The better of this point and the current one: derivatives at a rejected step waste runs."""
         new, old = self._totals([self._whole(part), self.point])
         return self._whole(part) if new < old else self.point
 
@@ -116,24 +115,24 @@ class NoiseFit:
         """Go to this point, and end the search if little is left to gain."""
         new, old = self._totals([self._whole(part), self.point])
         self.point = self._whole(part)
-        self._setbacks += old - new < max(SIGNIFICANT, self.tolerance)
+        self._stalls += old - new < max(SIGNIFICANT, self.tolerance)
         gradient, hessian = self._derivatives(self.point)
         self.errors[self.free] = np.sqrt(self._covariance().diagonal()[self.free])
-        promise = gradient @ np.linalg.solve(hessian, gradient) / 2
-        if promise < max(SMALL_GAIN, self.tolerance) or self._setbacks > MAX_SETBACKS:
+        decrement = gradient @ np.linalg.solve(hessian, gradient) / 2
+        if decrement < max(SMALL_GAIN, self.tolerance) or self._stalls > MAX_STALLS:
             raise _FinishedError
 
     def _along(self, index: int, distance: float) -> Array:
-        """The point with one knob moved, and with those that can stand in for it following."""
+        """The point with one parameter moved, and the others following by their covariance."""
         column = self._covariance()[:, index]
         return np.asarray(self.point + distance * (column / column[index]))
 
-    def _leap(self) -> bool:
+    def _probe(self) -> bool:
         points = [self.point]
         for index in np.flatnonzero(self.errors > DETERMINED).tolist():
             unit = np.eye(len(self.point))[index]
-            points += [self.point + leap * unit for leap in LEAPS]
-            if self.point[index] > LEAPS[0]:
+            points += [self.point + probe * unit for probe in PROBES]
+            if self.point[index] > PROBES[0]:
                 points.append(self._along(index, -self.point[index]))
         totals = self._totals(points)
         if min(totals) > totals[0] - max(SIGNIFICANT, self.tolerance):
@@ -161,25 +160,27 @@ class NoiseFit:
         ]
 
     def _derivatives(self, point: Array) -> tuple[Array, Array]:
-        """The gradient and the Hessian, over the free knobs."""
-        if point.tobytes() not in self._slopes:
+        """The gradient and the Hessian, over the free params."""
+        if point.tobytes() not in self._derived:
             free = self.free
             here, *moved = self._rows([point, *(point + STEP * np.eye(len(point))[free])])
-            slopes = (np.array(moved) - here) / STEP
-            information = self._information[np.ix_(free, free)] = self._scatter(slopes)
+            scores = (np.array(moved) - here) / STEP
+            information = self._information[np.ix_(free, free)] = self._fisher(scores)
             # A forward difference is the slope half a step further on.
-            gradient = slopes.clip(-JUMP, JUMP).sum(axis=1) - STEP / 2 * information.diagonal()
-            # Far from the minimum all slopes agree, and their scatter would allow any step.
+            gradient = (
+                scores.clip(-MAX_SCORE, MAX_SCORE).sum(axis=1) - STEP / 2 * information.diagonal()
+            )
+            # Far from the minimum all scores agree, and their scatter would allow any step.
             steepness = np.abs(gradient)
             damping = (steepness > information.diagonal()) * (steepness + steepness.clip(max=2.0))
             gradient += point[free] / PRIOR**2
             hessian = information + np.diag(damping + 1.0 / PRIOR**2)
-            self._slopes = {point.tobytes(): (gradient, hessian)}
-        return self._slopes[point.tobytes()]
+            self._derived = {point.tobytes(): (gradient, hessian)}
+        return self._derived[point.tobytes()]
 
-    def _scatter(self, slopes: Array) -> Array:
-        slopes = slopes.clip(-USUAL_SLOPE, USUAL_SLOPE)
+    def _fisher(self, scores: Array) -> Array:
+        scores = scores.clip(-TYPICAL_SCORE, TYPICAL_SCORE)
         sources = self._objective.sources[self._objective.fitted]
         for source in np.unique(sources):
-            slopes[:, sources == source] -= slopes[:, sources == source].mean(axis=1)[:, None]
-        return np.asarray(slopes @ slopes.T)
+            scores[:, sources == source] -= scores[:, sources == source].mean(axis=1)[:, None]
+        return np.asarray(scores @ scores.T)

@@ -1,4 +1,4 @@
-"""The cost of a setting, over all the recordings."""
+"""The objective: the negative log-likelihood of a setting, over all the recordings."""
 
 from collections.abc import Callable, Sequence
 from enum import Enum
@@ -16,32 +16,32 @@ from kf_fusion.tuning.recording import SPANS, Recording, is_held_out
 from kf_fusion.tuning.trial import Task, Trial, joined
 from kf_fusion.tuning.workers import Runner
 
-#: The source of the rows that are truth, and no sensor's.
+#: The source index of ground-truth rows.
 TRUTH = -1
-#: What a reading costs beyond the worst of its sensor's, if a setting keeps it from being compared.
-EVASION = 5.0
-FEWEST_READINGS = 20
+#: A reading left without an innovation costs its sensor's worst cost plus this.
+PENALTY = 5.0
+MIN_READINGS = 20
 
 
 class Gating(Enum):
-    """The least share of good readings that a gate passes, in each stage of the fit."""
+    """The lowest gate probability in each stage of the fit."""
 
-    #: A gate would lock a badly set filter out. Huber's weights stand in for it.
+    #: A gate would lock a mistuned filter out, so Huber weights replace it.
     NONE = 1.0
-    #: Only gross outliers are refused, since each reading that crosses a gate makes the cost jump.
+    #: Only gross outliers are rejected, since each reading that crosses a gate makes the cost jump.
     WIDE = 1.0 - 1e-7
     OWN = 0.0
 
     def changes(self, sensor: Sensor[Any]) -> dict[str, Any]:
-        """The keys to set."""
+        """The config keys that give a sensor this gating."""
         if sensor.settings.gate >= self.value:
             return {}
-        unguarded = self is Gating.NONE and _needs_stand_in(sensor)
+        unguarded = self is Gating.NONE and _needs_huber(sensor)
         robust = "huber" if unguarded else sensor.settings.robust
         return {f"{sensor.key}.gate": self.value, f"{sensor.key}.robust": robust}
 
 
-def _needs_stand_in(sensor: Sensor[Any]) -> bool:
+def _needs_huber(sensor: Sensor[Any]) -> bool:
     """Whether its gate is its only guard against outliers."""
     return bool(sensor.settings.gate < 1.0 and sensor.settings.robust == "none")
 
@@ -59,7 +59,7 @@ class Objective:
             for column in zip(*(_rows(each, n) for n, each in enumerate(recordings)), strict=True)
         )
         self.held_out = is_held_out(self.spans)
-        #: The rows that every setting must answer for, and those of them that are not held out.
+        #: The scored rows, and those of them that are not held out.
         self.counted = self.fitted = self._fresh
         #: By the sensor's index: one in how many of its readings the fit sees.
         self.thinning: dict[int, int] = {}
@@ -67,17 +67,17 @@ class Objective:
         self._sensors = [sensor for sensor in fusion.sensors.values() if sensor.outputs]
 
     @property
-    def has_stand_in_weights(self) -> bool:
-        """Whether some sensor gets Huber's weights only while its gate is off."""
-        return any(map(_needs_stand_in, self._sensors))
+    def substitutes_huber(self) -> bool:
+        """Whether some sensor gets Huber weights only while its gate is off."""
+        return any(map(_needs_huber, self._sensors))
 
     def begin(self, setting: Setting, thinning: dict[int, int]) -> None:
-        """Whatever the filter compares under this setting counts from now on, for every setting."""
+        """Fix the scored rows: those that have an innovation under this setting."""
         self.thinning = thinning
         (trial,) = self.trials([setting])
         self.counted = self._fresh & np.isfinite(trial.costs)
         self.fitted = self.counted & ~self.held_out
-        if self.fitted.sum() < FEWEST_READINGS or not (self.counted & self.held_out).any():
+        if self.fitted.sum() < MIN_READINGS or not (self.counted & self.held_out).any():
             raise FusionError(
                 f"the filter compared only {self.counted.sum()} new readings with its predictions. "
                 "Record for longer; if the log is long, `kf-fusion replay` says what is wrong."
@@ -105,7 +105,7 @@ class Objective:
         for source in np.unique(self.sources[missing]):
             own = self.sources == source
             others = costs[own & self.counted & ~missing]
-            costs[own & missing] = (others.max() if len(others) else 1e3) + EVASION
+            costs[own & missing] = (others.max() if len(others) else 1e3) + PENALTY
         return costs
 
     def fit_costs(self, settings: Sequence[Setting]) -> list[Array]:

@@ -1,4 +1,4 @@
-"""Fits time offsets. The cost has kinks where stamps pass each other, so each is scanned."""
+"""Fits time offsets by grid search, since the cost has kinks where stamps pass each other."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,43 +8,43 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.tuning.objective import Objective
-from kf_fusion.tuning.parameters import Knob, Setting
+from kf_fusion.tuning.parameters import Parameter, Setting
 
 #: The changes that are tried first, in seconds.
 COARSE = (-1.5, -0.6, -0.2, -0.06, 0.0, 0.06, 0.2, 0.6, 1.5)
 FINE_POINTS = 6
-#: How many standard errors a gain must have, across the spans of the logs, to be believed.
-CONVINCING = 1.5
-#: Costs that rise by less than this, three sigmas, may be kinks and not the slope of the bowl.
+#: A gain is significant at this many standard errors, taken across the spans of the logs.
+MIN_Z_SCORE = 1.5
+#: A rise in cost under this, three sigmas, may be only a kink.
 CLEAR_RISE = 4.5
 #: An offset is determined if its sigma, in seconds, is below this.
 DETERMINED = 0.05
 
 
 class Offset(NamedTuple):
-    """What the data say of one offset, in seconds."""
+    """A time offset and its standard error, in seconds."""
 
     value: float
     error: float
 
 
 def fit_offset(
-    objective: Objective, setting: Setting, knob: Knob, followers: Sequence[Knob]
+    objective: Objective, setting: Setting, param: Parameter, followers: Sequence[Parameter]
 ) -> Offset:
-    """The best offset, with its followers moving alike; its start, unless the data object."""
+    """The best offset, with its followers moving alike; its start if the gain is insignificant."""
     spans = np.unique(objective.spans[objective.fitted], return_inverse=True)[1]
     costs: dict[float, Array] = {}
 
     def scan(values: Sequence[float]) -> Array:
         new = [value for value in dict.fromkeys(values) if value not in costs]
-        rows = objective.fit_costs([setting | shifted(setting, knob, v, followers) for v in new])
+        rows = objective.fit_costs([setting | shifted(setting, param, v, followers) for v in new])
         costs.update((v, np.bincount(spans, each)) for v, each in zip(new, rows, strict=True))
         return np.array([costs[value].sum() for value in values])
 
-    coarse = [setting[knob] + change for change in COARSE]
-    best = int(np.argmin(scan([*coarse, knob.start])[:-1]))
+    coarse = [setting[param] + change for change in COARSE]
+    best = int(np.argmin(scan([*coarse, param.start])[:-1]))
     if best in (0, len(coarse) - 1):
-        return Offset(knob.start, math.inf)
+        return Offset(param.start, math.inf)
     fine = np.linspace(coarse[best - 1], coarse[best + 1], FINE_POINTS + 2)
     totals = scan(fine.tolist())
     near = slice(max(0, int(np.argmin(totals)) - 2), int(np.argmin(totals)) + 3)
@@ -52,32 +52,34 @@ def fit_offset(
     if curvature > 0.0:
         scan([float(np.clip(coarse[best] - slope / (2 * curvature), fine[0], fine[-1]))])
     value = min(costs, key=lambda value: costs[value].sum())
-    gains = costs[knob.start] - costs[value]
-    convincing = gains.sum() > max(CLEAR_RISE, CONVINCING * gains.std() * math.sqrt(len(gains)))
-    return Offset(value if convincing else knob.start, _error(costs, value))
+    gains = costs[param.start] - costs[value]
+    convincing = gains.sum() > max(CLEAR_RISE, MIN_Z_SCORE * gains.std() * math.sqrt(len(gains)))
+    return Offset(value if convincing else param.start, _error(costs, value))
 
 
-def shifted(setting: Setting, knob: Knob, value: float, followers: Sequence[Knob]) -> Setting:
+def shifted(
+    setting: Setting, param: Parameter, value: float, followers: Sequence[Parameter]
+) -> Setting:
     """The offsets that change when one takes this value."""
-    return {knob: value} | {other: setting[other] + value - setting[knob] for other in followers}
+    return {param: value} | {other: setting[other] + value - setting[param] for other in followers}
 
 
-def with_none_early(offsets: Mapping[Knob, Offset], commands: Sequence[Knob]) -> Setting:
-    """The offsets, all moved alike, which the data cannot see.
+def anchored(offsets: Mapping[Parameter, Offset], commands: Sequence[Parameter]) -> Setting:
+    """Fix the offsets' common shift, which is unobservable.
 
-    A driver can stamp a reading late but not early, so the promptest sensor keeps its offset.
+    A driver can stamp a reading late but not early, so the least delayed sensor keeps its offset.
     """
     known = {
-        knob: value
-        for knob, (value, error) in offsets.items()
-        if error < DETERMINED or value != knob.start
+        param: value
+        for param, (value, error) in offsets.items()
+        if error < DETERMINED or value != param.start
     }
     lead = max((value - k.start for k, value in known.items() if k not in commands), default=0.0)
-    return {knob: value - lead for knob, value in known.items()}
+    return {param: value - lead for param, value in known.items()}
 
 
 def _error(costs: Mapping[float, Array], best: float) -> float:
-    """The sigma of the wider side of the bowl."""
+    """The standard error d / sqrt(2 rise), on the wider side of the minimum."""
     rises = {value - best: each.sum() - costs[best].sum() for value, each in costs.items()}
     errors = []
     for side in (-1, 1):

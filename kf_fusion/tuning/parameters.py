@@ -1,4 +1,4 @@
-"""The numbers of a config that can be fitted."""
+"""The tunable parameters of a config."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,16 +18,16 @@ from kf_fusion.sensors.base.settings import per_component
 from kf_fusion.tuning.recording import Recording
 
 #: Components that share one number, if they start with one.
-ALIKE = (("x", "y"), ("roll", "pitch"), ANGULAR_VELOCITY, ACCELERATION)
+TIED = (("x", "y"), ("roll", "pitch"), ANGULAR_VELOCITY, ACCELERATION)
 #: Positive numbers that only some kinds of sensor have.
 SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "multipath_sigma")
-#: No setting moves further than this factor.
-REACH = math.log(1e4)
-LEAST_RESPONSE_TIME, LEAST_SCALE, MOST_REFLECTED = 0.02, 1e-6, 0.95
+#: No parameter changes by more than this factor.
+MAX_STEP = math.log(1e4)
+MIN_RESPONSE_TIME, MIN_SCALE, MAX_REFLECTED = 0.02, 1e-6, 0.95
 
 
 class Kind(Enum):
-    """How a number is searched for."""
+    """How a parameter is fitted."""
 
     SIZE = "size"
     SHARE = "share"
@@ -36,8 +36,8 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Knob:
-    """One number to fit."""
+class Parameter:
+    """One tunable parameter."""
 
     key: str
     start: float
@@ -60,40 +60,44 @@ class Knob:
         return self.key.split(".")[1] if self.key.startswith("sensors.") else None
 
     def moved(self, steps: float) -> float:
-        """The value at this distance from the start, on the scale on which it is searched for."""
-        steps = min(max(steps, -REACH), REACH)
+        """The value at this distance from the start, on a log scale; a logit scale for a share."""
+        steps = min(max(steps, -MAX_STEP), MAX_STEP)
         if not steps:
             return self.start
         if self.kind is Kind.SHARE:
             return float(
-                MOST_REFLECTED * expit(logit(min(self.start, 0.94) / MOST_REFLECTED) + steps)
+                MAX_REFLECTED * expit(logit(min(self.start, 0.94) / MAX_REFLECTED) + steps)
             )
         return max(self.least, self.start * math.exp(steps))
 
 
-Setting: TypeAlias = dict[Knob, float]
+Setting: TypeAlias = dict[Parameter, float]
 
 
-def as_values(setting: Mapping[Knob, float]) -> dict[str, Any]:
+def as_values(setting: Mapping[Parameter, float]) -> dict[str, Any]:
     """By dotted key, for `Config.with_values`. A key has all its components, or none."""
     values: dict[str, Any] = {}
-    for knob, value in setting.items():
-        if knob.parts:
-            values.setdefault(knob.key, {}).update(dict.fromkeys(knob.parts, value))
+    for param, value in setting.items():
+        if param.parts:
+            values.setdefault(param.key, {}).update(dict.fromkeys(param.parts, value))
         else:
-            values[knob.key] = [value**2 * entry for entry in knob.matrix] or value
+            values[param.key] = [value**2 * entry for entry in param.matrix] or value
     return values
 
 
-def find_knobs(fusion: Engine, recordings: Sequence[Recording]) -> list[Knob]:
-    """All that could be fitted. A noise of zero was turned off on purpose, and stays so."""
-    knobs = list(_model_knobs(fusion.config.model))
+def find_parameters(fusion: Engine, recordings: Sequence[Recording]) -> list[Parameter]:
+    """All tunable parameters. A noise of zero was turned off on purpose, and stays so."""
+    params = list(_of_model(fusion.config.model))
     for name, sensor in fusion.sensors.items():
         sigmas = np.vstack([recording.sigmas[name] for recording in recordings])
         if len(sigmas):
-            knobs += [*_noise_knobs(sensor, sigmas), *_error_knobs(sensor), *_other_knobs(sensor)]
+            params += [
+                *_of_noise(sensor, sigmas),
+                *_of_calibration(sensor),
+                *_of_other_keys(sensor),
+            ]
     written = {key.lower(): key for key in _keys(fusion.config.parameters)}
-    return [replace(knob, key=_as_written(knob.key, written)) for knob in knobs]
+    return [replace(param, key=_as_written(param.key, written)) for param in params]
 
 
 def _keys(parameters: Mapping[str, Any]) -> set[str]:
@@ -102,26 +106,28 @@ def _keys(parameters: Mapping[str, Any]) -> set[str]:
 
 
 def _as_written(key: str, written: Mapping[str, str]) -> str:
-    """The config ignores the case of keys, as in `Q`, but refuses two spellings of one."""
+    """The key as the config spells it, as in `Q`: two spellings of one key are an error."""
     parent, _, name = key.rpartition(".")
     if key in written.values() or not parent:
         return key
     return written.get(key.lower()) or f"{_as_written(parent, written)}.{name}"
 
 
-def _model_knobs(model: Any) -> Iterator[Knob]:
+def _of_model(model: Any) -> Iterator[Parameter]:
     noise: Any = getattr(model, "noise", {})
     densities = asdict(noise) if is_dataclass(noise) and not isinstance(noise, type) else noise
-    yield from (Knob(f"model.noise.{name}", value) for name, value in densities.items() if value)
+    yield from (
+        Parameter(f"model.noise.{name}", value) for name, value in densities.items() if value
+    )
     if np.any(getattr(model, "q", ())):
-        yield Knob("model.q", 1.0, matrix=tuple(np.ravel(model.q).tolist()))
+        yield Parameter("model.q", 1.0, matrix=tuple(np.ravel(model.q).tolist()))
 
 
-def _noise_knobs(sensor: Sensor[Any], sigmas: Array) -> Iterator[Knob]:
-    """A sigma that the messages state is scaled, not replaced: one day it may be much larger."""
+def _of_noise(sensor: Sensor[Any], sigmas: Array) -> Iterator[Parameter]:
+    """Measurement noise. A sigma from the messages is scaled, not replaced, since it varies."""
     settings, key = sensor.settings, sensor.key
     if getattr(settings, "r", ()):
-        yield Knob(f"{key}.r", 1.0, matrix=tuple(np.ravel(settings.r).tolist()))
+        yield Parameter(f"{key}.r", 1.0, matrix=tuple(np.ravel(settings.r).tolist()))
     elif sensor.outputs:
         assumed = {
             part: sensor.measured[part]
@@ -132,40 +138,40 @@ def _noise_knobs(sensor: Sensor[Any], sigmas: Array) -> Iterator[Knob]:
         scales = per_component(settings.sigma_scale, sensor.fused, key)
         stated = {part: scales.get(part, 1.0) for part in sensor.fused if part not in fixed}
         yield from _grouped(f"{key}.sigma", fixed)
-        yield from _grouped(f"{key}.sigma_scale", stated, LEAST_SCALE)
+        yield from _grouped(f"{key}.sigma_scale", stated, MIN_SCALE)
 
 
-def _error_knobs(sensor: Sensor[Any]) -> Iterator[Knob]:
-    """The sigma of a scale or a bias is a belief about one number, which one log cannot test."""
+def _of_calibration(sensor: Sensor[Any]) -> Iterator[Parameter]:
+    """Drifts and bias walks. One log cannot test the prior sigma of a scale or a bias."""
     calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
     drifts = per_component(calibrate.drift, sensor.fused, key)
     yield from _grouped(f"{key}.drift", drifts)
     if drifts or getattr(sensor.settings, "multipath_sigma", None):
-        yield Knob(f"{key}.drift_time", calibrate.drift_time)
+        yield Parameter(f"{key}.drift_time", calibrate.drift_time)
     walks = per_component(
         calibrate.bias_walk, list(per_component(calibrate.bias, sensor.fused, key)), key
     )
     yield from _grouped(f"{key}.bias_walk", {part: walk for part, walk in walks.items() if walk})
 
 
-def _other_knobs(sensor: Sensor[Any]) -> Iterator[Knob]:
+def _of_other_keys(sensor: Sensor[Any]) -> Iterator[Parameter]:
     settings = sensor.settings
     for name in SPECIAL:
         if value := getattr(settings, name, None):
-            least = min(value, LEAST_RESPONSE_TIME) if name == "response_time" else 0.0
-            yield Knob(f"{sensor.key}.{name}", value, least=least)
+            least = min(value, MIN_RESPONSE_TIME) if name == "response_time" else 0.0
+            yield Parameter(f"{sensor.key}.{name}", value, least=least)
     if hasattr(settings, "reflections") and settings.reflections.share:
-        yield Knob(f"{sensor.key}.reflections.share", settings.reflections.share, Kind.SHARE)
-        yield Knob(f"{sensor.key}.reflections.size", settings.reflections.size, least=1e-6)
-    yield Knob(f"{sensor.key}.time_offset", settings.time_offset, Kind.OFFSET)
+        yield Parameter(f"{sensor.key}.reflections.share", settings.reflections.share, Kind.SHARE)
+        yield Parameter(f"{sensor.key}.reflections.size", settings.reflections.size, least=1e-6)
+    yield Parameter(f"{sensor.key}.time_offset", settings.time_offset, Kind.OFFSET)
     if sensor.is_global:
-        yield Knob(f"{sensor.key}.repeats", settings.repeats, Kind.REPEATS)
+        yield Parameter(f"{sensor.key}.repeats", settings.repeats, Kind.REPEATS)
 
 
-def _grouped(key: str, starts: Mapping[str, float], least: float = 1e-12) -> Iterator[Knob]:
+def _grouped(key: str, starts: Mapping[str, float], least: float = 1e-12) -> Iterator[Parameter]:
     groups: dict[tuple[Any, float], list[str]] = {}
     for part, start in starts.items():
-        family = next((family for family in ALIKE if part in family), part)
+        family = next((family for family in TIED if part in family), part)
         groups.setdefault((family, start), []).append(part)
     for (_, start), parts in groups.items():
-        yield Knob(key, start, parts=tuple(parts), least=min(start, least))
+        yield Parameter(key, start, parts=tuple(parts), least=min(start, least))

@@ -31,7 +31,7 @@ class Recording:
     #: The config, with what the log itself knows: anchors, datum and mounts.
     config: Config
     measurements: list[Measurement]
-    #: Each as its sensor prepared it, and the index of the first one with the same noise.
+    #: Each one packed by its sensor, and the index of the first with the same noise.
     payloads: list[bytes]
     alike: list[int]
     stamps: Array
@@ -40,7 +40,7 @@ class Recording:
     #: A number for each sensor and id, and how many readings of that series came before.
     series: Array
     ranks: Array
-    #: Whether it differs from the one before. A reading that is merely repeated says nothing new.
+    #: Whether it differs from the one before. Duplicates are not scored.
     fresh: Array
     #: By sensor: the sigmas that its components have, a row for each measurement.
     sigmas: dict[str, Array]
@@ -69,7 +69,7 @@ class Recording:
 
 
 def is_held_out(spans: Array) -> Array:
-    """Whether each of these spans is kept for the check."""
+    """Whether each span is held out for validation."""
     return np.asarray(spans % HELD_EVERY == HELD_EVERY - 1)
 
 
@@ -128,7 +128,7 @@ def _truth(log: Log, fusion: Engine) -> Truth:
 
 
 def _thinned(sensor: Sensor[Any], rows: list[Any]) -> list[Any]:
-    """Without the commands that repeat one which is far from lapsing."""
+    """Drop repeated commands that are not needed to prevent a timeout."""
     if sensor.outputs:
         return rows
     kept, lasts = rows[:1], sensor.settings.timeout * NANOSECONDS / 4

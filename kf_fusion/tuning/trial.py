@@ -10,7 +10,7 @@ from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.loop.sorted_run import SortedRun
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.replay.scores import Truth
-from kf_fusion.tuning.likelihood import robust_cost, tempered
+from kf_fusion.tuning.likelihood import robust_cost, with_cauchy_tail
 from kf_fusion.tuning.recording import Recording
 
 BLOCK = 4096
@@ -32,14 +32,14 @@ class Trial(NamedTuple):
     costs: Array
     #: Each component's innovation, or each state's error, in sigmas.
     residuals: Array
-    refused: Array
+    rejected: Array
 
 
 def run_trial(recording: Recording, task: Task) -> Trial:
-    """Fuse the recording, and judge each reading by its prediction."""
+    """Fuse the recording, and score each reading's innovation."""
     assembly = Assembly(recording.config.with_values(task.values))
     for each in assembly.sensors:
-        each.outlier_probability = 0.0  # Each track that took over would make the cost jump.
+        each.outlier_probability = 0.0  # Reacquisition would make the cost jump.
     sensors, layout = recording.sensors, assembly.layout
     stamps = recording.stamps + np.array([each.offset for each in assembly.sensors])[sensors]
     every = np.array([task.thinning.get(index, 1) for index in range(len(assembly.sensors))])
@@ -52,13 +52,13 @@ def run_trial(recording: Recording, task: Task) -> Trial:
         columns = zip(
             chosen.tolist(), stamps[chosen].tolist(), sensors[chosen].tolist(), strict=True
         )
-        rows, trial.refused[chosen] = run.fuse(
+        rows, trial.rejected[chosen] = run.fuse(
             [
                 (at, sensor, recording.measurements[i].id or "", payloads[i])
                 for i, at, sensor in columns
             ]
         )
-        trial.costs[chosen], trial.residuals[chosen] = _judge(assembly, rows, sensors[chosen])
+        trial.costs[chosen], trial.residuals[chosen] = _score(assembly, rows, sensors[chosen])
         if recording.truth:
             estimates.append(_estimates(assembly, rows))
     if not recording.truth:
@@ -68,21 +68,21 @@ def run_trial(recording: Recording, task: Task) -> Trial:
 
 
 def joined(trials: list[Trial]) -> Trial:
-    """One after the other."""
+    """The trials' rows, concatenated."""
     width = max(trial.residuals.shape[1] for trial in trials)
     residuals = [
         np.pad(t.residuals, ((0, 0), (0, width - t.residuals.shape[1])), constant_values=np.nan)
         for t in trials
     ]
-    costs, _, refused = zip(*trials, strict=True)
-    return Trial(np.concatenate(costs), np.vstack(residuals), np.concatenate(refused))
+    costs, _, rejected = zip(*trials, strict=True)
+    return Trial(np.concatenate(costs), np.vstack(residuals), np.concatenate(rejected))
 
 
 def _blank(size: int, width: int) -> Trial:
     return Trial(np.full(size, np.nan), np.full((size, width), np.nan), np.zeros(size, dtype=bool))
 
 
-def _judge(assembly: Assembly, rows: Array, sensors: Array) -> tuple[Array, Array]:
+def _score(assembly: Assembly, rows: Array, sensors: Array) -> tuple[Array, Array]:
     layout = assembly.layout
     compared = rows[:, layout.result + DOF] > 0.0
     # A constraint is an assumption and no reading, so only the fused components count.
@@ -94,7 +94,7 @@ def _judge(assembly: Assembly, rows: Array, sensors: Array) -> tuple[Array, Arra
         if hasattr(sensor.settings, "reflections") and sensor.settings.reflections.share:
             own = compared & (sensors == index)
             results = rows[own, layout.result :]
-            costs[own] = tempered(-results[:, LOG_LIKELIHOOD], results[:, NIS])
+            costs[own] = with_cauchy_tail(-results[:, LOG_LIKELIHOOD], results[:, NIS])
     return costs, residuals
 
 
@@ -124,4 +124,4 @@ def _against_truth(assembly: Assembly, truth: Truth, stamps: Array, estimates: A
         )
         error = estimated - truth.values[:, column]
         errors[:, column] = (error + np.pi) % (2 * np.pi) - np.pi if is_angle else error
-    return Trial(*robust_cost(errors, variances), trial.refused)
+    return Trial(*robust_cost(errors, variances), trial.rejected)

@@ -1,4 +1,4 @@
-"""The stages of a fit, and the check of its result on readings that it did not see."""
+"""The stages of a fit, and its validation on held-out readings."""
 
 import math
 from collections.abc import Callable
@@ -10,49 +10,49 @@ import numpy as np
 from kf_fusion.config.writing import rounded
 from kf_fusion.engine.internal import Engine
 from kf_fusion.tuning import noise_fit, offset_fit
-from kf_fusion.tuning.correlated_errors import readings_per_error
+from kf_fusion.tuning.correlated_errors import decimation
 from kf_fusion.tuning.noise_fit import NoiseFit
 from kf_fusion.tuning.objective import TRUTH, Gating, Objective
-from kf_fusion.tuning.offset_fit import Offset, fit_offset, shifted, with_none_early
-from kf_fusion.tuning.parameters import Kind, Knob, Setting, as_values, find_knobs
+from kf_fusion.tuning.offset_fit import Offset, anchored, fit_offset, shifted
+from kf_fusion.tuning.parameters import Kind, Parameter, Setting, as_values, find_parameters
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.workers import Runner
 
-#: Told of each run of the filter, with the name of the stage.
+#: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
 #: At first, the search for the noise ends when it can gain less than this for each reading.
 ROUGH = 0.005
-#: The median size of a Gaussian, in sigmas.
-MEDIAN_SIZE = 0.6745
+#: The median absolute deviation, in sigmas.
+GAUSSIAN_MAD = 0.6745
 
 
 class Fitted(NamedTuple):
-    """What became of one knob."""
+    """One parameter's fitted value."""
 
     value: float
-    #: Its sigma: in seconds for an offset, and else as a share of the value.
+    #: The standard error: in seconds for an offset, else relative.
     error: float
     determined: bool
 
 
 class Check(NamedTuple):
-    """How one sensor, or the truth, fares on the held-out readings."""
+    """The validation of one sensor, or the truth, on held-out readings."""
 
     readings: int
     #: The mean log-likelihood of a reading.
     likelihood: float
-    #: The innovations' robust size in sigmas, which should be 1.
+    #: The normalised innovations' robust sigma, which should be 1.
     size: float
-    #: The share of all its readings that the gate refuses.
-    refused: float
+    #: The share of all its readings that the gate rejects.
+    rejected: float
 
 
 @dataclass
 class Tuning:
-    """The result."""
+    """The fitted parameters, with the validation before and after."""
 
-    knobs: dict[Knob, Fitted]
+    params: dict[Parameter, Fitted]
     before: dict[str, Check]
     after: dict[str, Check]
 
@@ -66,14 +66,16 @@ class Tuning:
 
     @property
     def accepted(self) -> bool:
-        """Whether the held-out readings bear the fit out."""
+        """Whether the held-out likelihood rose."""
         return self.gain > 0.0
 
     @property
     def values(self) -> dict[str, Any]:
         """The dotted keys to change. There are none if the fit was not accepted."""
-        changed = {knob.key for knob, fitted in self.knobs.items() if fitted.value != knob.start}
-        setting = {k: fitted.value for k, fitted in self.knobs.items() if k.key in changed}
+        changed = {
+            param.key for param, fitted in self.params.items() if fitted.value != param.start
+        }
+        setting = {k: fitted.value for k, fitted in self.params.items() if k.key in changed}
         return as_values(setting) if self.accepted else {}
 
 
@@ -85,19 +87,19 @@ class Tuner:
         self._fusion = fusion = Engine(recordings[0].config)
         self._stage = "noise"
         self._objective = Objective(fusion, recordings, runner, lambda: progress(self._stage))
-        self._start = {knob: knob.start for knob in find_knobs(fusion, recordings)}
+        self._start = {param: param.start for param in find_parameters(fusion, recordings)}
         self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
         self._has_truth = any(recording.truth for recording in recordings)
-        self._offsets: dict[Knob, Offset] = {}
+        self._offsets: dict[Parameter, Offset] = {}
 
     def run(self) -> Tuning:
-        """Noise and offsets in turn, since each is only seen clearly once the other is near."""
+        """Fit noise and time offsets in turn, since an error in either masks the other."""
         fit = self._fit
         self._objective.begin(self._start, {})
         fit.tolerance = ROUGH * np.count_nonzero(self._objective.fitted)
         fit.search()
         self._fit_offsets()
-        self._thin_out()
+        self._decimate()
         self._stage, self._objective.gating = "noise, in detail", Gating.WIDE
         fit.tolerance = 0.0
         fit.change({})
@@ -105,27 +107,27 @@ class Tuner:
         self._stage = "what the data cannot determine"
         fit.restore_undetermined()
         self._stage, self._objective.gating = "checking", Gating.OWN
-        knobs = self._results()
-        return Tuning(knobs, *self._check({knob: each.value for knob, each in knobs.items()}))
+        params = self._results()
+        return Tuning(params, *self._check({param: each.value for param, each in params.items()}))
 
-    def _of(self, *kinds: Kind) -> list[Knob]:
-        return [knob for knob in self._start if knob.kind in kinds]
+    def _of(self, *kinds: Kind) -> list[Parameter]:
+        return [param for param in self._start if param.kind in kinds]
 
-    def _source(self, knob: Knob) -> int:
-        return self._objective.names.index(knob.sensor or "")
+    def _source(self, param: Parameter) -> int:
+        return self._objective.names.index(param.sensor or "")
 
-    def _is_command(self, knob: Knob) -> bool:
-        return not self._fusion.sensors[knob.sensor or ""].outputs
+    def _is_command(self, param: Parameter) -> bool:
+        return not self._fusion.sensors[param.sensor or ""].outputs
 
     def _fit_offsets(self) -> None:
-        """In turns with the noise, and last with the weights that the filter will really use."""
+        """Alternate with the noise fit, and end with the filter's real weights."""
         for _ in range(2):
             if not self._scan_offsets():
                 break
             self._stage = "noise"
             self._fit.descend()
-        # Huber's weights make a filter lag, which would hide a part of each delay.
-        if self._objective.has_stand_in_weights:
+        # Huber weights make a filter lag, which would hide a part of each delay.
+        if self._objective.substitutes_huber:
             self._objective.gating = Gating.WIDE
             self._scan_offsets()
             self._objective.gating = Gating.NONE
@@ -133,60 +135,62 @@ class Tuner:
     def _scan_offsets(self) -> bool:
         """Whether any moved. Each is found against the busiest sensor, which only truth moves."""
         sources = self._objective.sources[self._objective.fitted]
-        knobs = self._of(Kind.OFFSET)
-        knobs.sort(key=lambda knob: -np.count_nonzero(sources == self._source(knob)))
-        clock, *others = knobs
-        self._offsets.setdefault(clock, Offset(clock.start, 0.0))
+        params = self._of(Kind.OFFSET)
+        params.sort(key=lambda param: -np.count_nonzero(sources == self._source(param)))
+        reference, *others = params
+        self._offsets.setdefault(reference, Offset(reference.start, 0.0))
         self._stage, moved = "time offsets", False
-        for knob in knobs if self._has_truth else others:
-            setting, followers = self._fit.setting(), others if knob is clock else []
-            offset = self._offsets[knob] = fit_offset(self._objective, setting, knob, followers)
-            if self._is_command(knob) and offset.error > offset_fit.DETERMINED:
+        for param in params if self._has_truth else others:
+            setting, followers = self._fit.setting(), others if param is reference else []
+            offset = self._offsets[param] = fit_offset(self._objective, setting, param, followers)
+            if self._is_command(param) and offset.error > offset_fit.DETERMINED:
                 # A controller reacts to the motion that is predicted, which mimics a delay.
-                offset = self._offsets[knob] = offset._replace(value=knob.start)
-            if offset.value != setting[knob]:
-                moved |= abs(offset.value - setting[knob]) > offset.error
-                self._fit.change(shifted(setting, knob, offset.value, followers))
+                offset = self._offsets[param] = offset._replace(value=param.start)
+            if offset.value != setting[param]:
+                moved |= abs(offset.value - setting[param]) > offset.error
+                self._fit.change(shifted(setting, param, offset.value, followers))
         return moved
 
-    def _thin_out(self) -> None:
-        """Go on with fewer readings of the sensors whose errors last, if there are any."""
-        fit, objective, self._stage = self._fit, self._objective, "errors that last"
+    def _decimate(self) -> None:
+        """Refit with fewer readings of any sensors with time-correlated errors."""
+        fit, objective, self._stage = self._fit, self._objective, "time-correlated errors"
         (trial,) = objective.trials([fit.setting()])
-        knobs = self._of(Kind.REPEATS)
-        counts = {k: readings_per_error(objective, trial, self._source(k)) for k in knobs}
-        fit.change({knob: float(count) for knob, count in counts.items()})
-        thinned = {knob: count for knob, count in counts.items() if count > 1}
+        params = self._of(Kind.REPEATS)
+        counts = {k: decimation(objective, trial, self._source(k)) for k in params}
+        fit.change({param: float(count) for param, count in counts.items()})
+        thinned = {param: count for param, count in counts.items() if count > 1}
         if thinned:
-            # What was learnt of these sensors from neighbouring readings is no place to start.
-            names = {knob.sensor for knob in thinned}
-            fit.point[[knob.sensor in names for knob in fit.knobs]] = 0.0
+            # Values fitted to correlated readings are biased, so start again.
+            names = {param.sensor for param in thinned}
+            fit.point[[param.sensor in names for param in fit.params]] = 0.0
             objective.begin(fit.setting(), {self._source(k): n for k, n in thinned.items()})
             fit.descend()
 
-    def _results(self) -> dict[Knob, Fitted]:
+    def _results(self) -> dict[Parameter, Fitted]:
         fit, setting = self._fit, self._fit.setting()
-        results = {knob: Fitted(knob.start, math.inf, False) for knob in self._start}
-        for knob, free, error in zip(fit.knobs, fit.free, fit.errors.tolist(), strict=True):
+        results = {param: Fitted(param.start, math.inf, False) for param in self._start}
+        for param, free, error in zip(fit.params, fit.free, fit.errors.tolist(), strict=True):
             if free:
-                results[knob] = Fitted(rounded(setting[knob]), error, error < noise_fit.DETERMINED)
-        for knob in self._of(Kind.REPEATS):
-            results[knob] = Fitted(setting[knob], math.nan, True)
+                results[param] = Fitted(
+                    rounded(setting[param]), error, error < noise_fit.DETERMINED
+                )
+        for param in self._of(Kind.REPEATS):
+            results[param] = Fitted(setting[param], math.nan, True)
         return results | self._offset_results()
 
-    def _offset_results(self) -> dict[Knob, Fitted]:
+    def _offset_results(self) -> dict[Parameter, Fitted]:
         offsets = self._offsets
         if self._has_truth:
             values = {k: o.value for k, o in offsets.items() if o.error < math.inf}
         else:
-            values = with_none_early(offsets, list(filter(self._is_command, offsets)))
-        # The clock is known no better than the offset that is known best against it.
+            values = anchored(offsets, list(filter(self._is_command, offsets)))
+        # The reference gets the smallest error of the offsets measured against it.
         least = min((offset.error for offset in offsets.values() if offset.error), default=math.inf)
         results = {}
-        for knob, value in values.items():
-            error, change = offsets[knob].error or least, round(value - knob.start, 3)
-            value = round(knob.start + change, 9) if change else knob.start
-            results[knob] = Fitted(value, error, error < offset_fit.DETERMINED)
+        for param, value in values.items():
+            error, change = offsets[param].error or least, round(value - param.start, 3)
+            value = round(param.start + change, 9) if change else param.start
+            results[param] = Fitted(value, error, error < offset_fit.DETERMINED)
         return results
 
     def _check(self, tuned: Setting) -> list[dict[str, Check]]:
@@ -205,7 +209,7 @@ class Tuner:
             if rows.any():
                 sizes = np.abs(trial.residuals[rows])
                 sizes = sizes[np.isfinite(sizes)]
-                size = float(np.median(sizes)) / MEDIAN_SIZE if len(sizes) else math.inf
-                refused = float(whole.refused[own].mean())
-                checks[name] = Check(int(rows.sum()), -float(costs[rows].mean()), size, refused)
+                size = float(np.median(sizes)) / GAUSSIAN_MAD if len(sizes) else math.inf
+                rejected = float(whole.rejected[own].mean())
+                checks[name] = Check(int(rows.sum()), -float(costs[rows].mean()), size, rejected)
         return checks

@@ -52,12 +52,12 @@ def on_dask(recordings: list[Recording], address: str) -> Iterator[Runner]:
     """Run on the workers of a Dask scheduler. They need kf_fusion, but not the logs' files."""
     with _connect(address) as client:
         # Wrapped, since Dask would otherwise search every measurement for tasks.
-        held = client.scatter([_Parcel(each) for each in recordings], hash=False)
+        held = client.scatter([_Opaque(each) for each in recordings], hash=False)
 
         def run(batch: Sequence[Task]) -> Iterator[Trial]:
             futures = [
-                client.submit(_run_parcels, parcel, _Parcel(values), pure=False)
-                for values, parcel in product(batch, held)
+                client.submit(_run_opaque, recording, _Opaque(values), pure=False)
+                for values, recording in product(batch, held)
             ]
             try:
                 yield from (future.result() for future in futures)
@@ -72,12 +72,12 @@ def on_dask(recordings: list[Recording], address: str) -> Iterator[Runner]:
         yield run
 
 
-class _Parcel:
+class _Opaque:
     def __init__(self, content: Any) -> None:
         self.content = content
 
 
-def _run_parcels(recording: _Parcel, values: _Parcel) -> Trial:
+def _run_opaque(recording: _Opaque, values: _Opaque) -> Trial:
     return run_trial(recording.content, values.content)
 
 

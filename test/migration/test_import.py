@@ -100,7 +100,7 @@ def test_modes_thresholds_and_covariances_carry_over(run):
 @pytest.mark.parametrize(
     ("trap", "warning"),
     [
-        ({"odom0_twist_rejection_threshold": 0.8}, "refuses 73% of good"),
+        ({"odom0_twist_rejection_threshold": 0.8}, "rejects 73% of good"),
         ({"imu0": "imu", "imu0_config": mask("vx")}, "fuses nothing"),
         ({"imu0": "imu"}, "fuses nothing"),
         ({"imu1": "imu", "imu1_config": mask("wz")}, "there is no imu0"),

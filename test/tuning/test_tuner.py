@@ -13,7 +13,7 @@ from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.simulation import simulate
-from kf_fusion.tuning.likelihood import robust_cost, surprise
+from kf_fusion.tuning.likelihood import mixture_nll, robust_cost
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.tuner import Tuner
 from kf_fusion.tuning.workers import on_cores
@@ -29,7 +29,7 @@ def tune(config, tmp_path, *runs, truth=False):
 
 
 def by_key(tuning):
-    return {knob.key: fitted for knob, fitted in tuning.knobs.items()}
+    return {param.key: fitted for param, fitted in tuning.params.items()}
 
 
 def nees(config, run, names):
@@ -106,10 +106,10 @@ def test_outliers_neither_inflate_the_noise_nor_hide_good_readings(tmp_path, fac
     assert tuning.after["camera"].size == pytest.approx(1.0, abs=0.3)
 
 
-def test_the_likelihood_is_a_density_so_refusing_readings_never_pays():
-    assert quad(lambda x: np.exp(-surprise(np.array(x * x))), -np.inf, np.inf)[0] == pytest.approx(
-        1
-    )
+def test_the_likelihood_is_a_density_so_rejecting_readings_never_pays():
+    assert quad(lambda x: np.exp(-mixture_nll(np.array(x * x))), -np.inf, np.inf)[
+        0
+    ] == pytest.approx(1)
     innovations = np.random.default_rng(0).standard_normal((2000, 1))
     sigmas = np.logspace(-6, 2, 33)
     totals = [robust_cost(innovations, np.full((2000, 1), sigma**2))[0].sum() for sigma in sigmas]
@@ -124,7 +124,7 @@ def test_a_drifting_error_gets_its_size_and_time_constant(tmp_path):
     assert fitted["sensors.camera.calibrate.drift_time"].value == pytest.approx(2.0, rel=0.4)
 
 
-def test_errors_that_last_and_have_no_state_do_not_make_the_filter_too_sure(tmp_path):
+def test_unmodelled_time_correlated_errors_do_not_make_the_filter_overconfident(tmp_path):
     config = point_config()
     values = tune(config, tmp_path, point_run(7, drift=(0.5, 1.0), duration=200)).values
     assert values["sensors.camera.repeats"] > 3

@@ -49,8 +49,8 @@ def merge_lazily(parts: Iterable[tuple[int, Iterator[Record]]]) -> Iterator[Reco
         else:
             _, rank, record, part = heapq.heappop(heap)
             yield record
-        rivals = [entry[0][0] for entry in (heap, waiting[-1:]) if entry]
-        limit = min(rivals, default=float("inf"))
+        starts = [entry[0][0] for entry in (heap, waiting[-1:]) if entry]
+        limit = min(starts, default=float("inf"))
         for record in part:
             if record[1] >= limit:
                 heapq.heappush(heap, (record[1], rank, record, part))

@@ -29,7 +29,7 @@ class McapFile(Ros2File):
         with path.open("rb") as file:
             file.seek(-len(MAGIC), io.SEEK_END)
             self.truncated = file.read() != MAGIC
-        source: Any = _Mended(path) if self.truncated else path
+        source: Any = _Repaired(path) if self.truncated else path
         reader = McapReader(source)
         reader.schemas = _SchemaNames()
         super().__init__(reader)
@@ -71,8 +71,8 @@ class _SchemaNames(dict[int, Schema]):
         super().__setitem__(key, schema._replace(encoding="", data=""))
 
 
-class _Mended:
-    """Looks to rosbags like the path of a finished file: the whole records, then a footer."""
+class _Repaired:
+    """Presents an unfinished file to rosbags as its whole records and a footer."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -49,7 +49,7 @@ class Ros1File(BagFile):
         self._connections: dict[int, _Connection] = {}
         self._chunks: list[_Chunk] = []
         try:
-            self._survey()
+            self._read_index()
         except BaseException:
             self.close()
             raise
@@ -69,7 +69,7 @@ class Ros1File(BagFile):
     def close(self) -> None:
         self._file.close()
 
-    def _survey(self) -> None:
+    def _read_index(self) -> None:
         self._file.seek(len(MAGIC))
         header, _ = next(_records(self._file))
         first_chunk = self._file.tell()

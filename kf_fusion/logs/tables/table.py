@@ -66,8 +66,8 @@ class Table:
             [i for i, heading in columns if heading.name == spell(name)],
         ):
             if any(self.cells(i) != self.cells(matches[0]) for i in matches[1:]):
-                rivals = " and ".join(f"'{self.headings[i].text}'" for i in matches)
-                raise FusionError(f"{self.path}: columns {rivals} all mean {name}. Keep one.")
+                names = " and ".join(f"'{self.headings[i].text}'" for i in matches)
+                raise FusionError(f"{self.path}: columns {names} all mean {name}. Keep one.")
             if matches:
                 return matches[0]
         return None

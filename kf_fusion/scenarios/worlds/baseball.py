@@ -1,4 +1,4 @@
-"""A baseball with air drag, filmed by a camera that misses frames and sees things."""
+"""A baseball with air drag, filmed by a camera that has missed and false detections."""
 
 import math
 from dataclasses import replace

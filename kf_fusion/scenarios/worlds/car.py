@@ -69,7 +69,7 @@ SCENARIOS = (
         "jump",
         "the car is carried 150 m, which the velocity sensor does not feel",
         world=partial(car, jump=150.0),
-        mismodelled="no model expects the jump: the gate refuses the new fixes until they agree",
+        mismodelled="no model expects the jump: the gate rejects the new fixes until they agree",
     ),
     CAR.variant("parabola", "steady braking into reverse", world=parabola),
 )
