@@ -1,6 +1,7 @@
 """Imports run one way, and only the nodes know ROS."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -50,8 +51,8 @@ def imported(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
-            yield from (name.value for name in node.args[:1] if isinstance(name, ast.Constant))
+        elif isinstance(node, ast.Call):
+            yield from re.findall(r"import_module\('(kf_fusion[\w.]*)'", ast.unparse(node))
 
 
 def part(path):

@@ -29,7 +29,7 @@ class State:
     #: Whether it decays, so that a restart discards its value.
     fades: bool = False
     #: Whether it is a parameter or a calibration, whose sigma never exceeds its prior's.
-    autonomous: bool = False
+    steady: bool = False
 
 
 @dataclass

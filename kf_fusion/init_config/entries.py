@@ -14,7 +14,7 @@ from kf_fusion.init_config.model_choice import Model, in_world
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal
 
-#: Sigmas of a stand-alone receiver, in metres: its noise_sigma, its drift and its lasting offset.
+#: Sigmas of a stand-alone receiver, in metres: white noise, drift and constant bias.
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
 #: The lowest sigma given to a reading, however smooth it is.
 FLOORS = (

@@ -14,7 +14,7 @@ class View(NamedTuple):
     #: None where the message does not say what its numbers are.
     fields: tuple[str, ...] | None
     read: Reader
-    #: The same, with a twist that is in the child frame turned into the world frame.
+    #: The same, with a twist that is in the child frame rotated into the world frame.
     read_in_world: Reader | None = None
 
 

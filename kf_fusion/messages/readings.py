@@ -77,7 +77,7 @@ def odometry_twist(data: Bytes, order: int, offset: int) -> Reading:
 
 
 def odometry_world_twist(data: Bytes, order: int, offset: int) -> Reading:
-    """The twist of a nav_msgs/Odometry, turned into the world frame by its own orientation."""
+    """The twist of a nav_msgs/Odometry, rotated into the world frame by its own orientation."""
     found = _ODOMETRY[order].unpack_from(data, align8(offset))
     turn = unit_quaternion(*found[3:7])
     if turn is None:

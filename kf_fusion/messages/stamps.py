@@ -1,4 +1,4 @@
-"""Keeps a sensor's wrong clock from stalling or poisoning the filter.
+"""Detects and corrects stamps from a wrong clock.
 
 Stamps are judged against the time at which messages arrive. One wild stamp is dropped. Stamps
 that are all wrong by the same amount come from another clock, and are moved onto ours.
@@ -66,7 +66,7 @@ class StampGuard:
             if not (clocks.foreign and abs(age - clocks.foreign.shift) <= LEAD):
                 clocks.foreign = ForeignClock(age)
             foreign = self._foreign = clocks.foreign
-        # No message comes before it is measured, so the quickest yet shows the shift best.
+        # No message comes before it is measured, so the least delayed shows the shift best.
         foreign.shift, self._suspect = min(foreign.shift, age), None
         return stamp + foreign.shift
 

@@ -73,7 +73,7 @@ class Link(NamedTuple):
 
 
 def decode_transforms(data: Bytes) -> list[Link]:
-    """The sound links of a tf2_msgs/TFMessage. Bad bytes give none."""
+    """The valid links of a tf2_msgs/TFMessage. Bad bytes give none."""
     links = []
     try:
         order = byte_order(data)

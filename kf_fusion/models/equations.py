@@ -31,7 +31,7 @@ class EquationsModel(NamedStates):
     )
 
     def build(self, system: System) -> Motion:
-        """Read the equations, and refuse any that could not be used."""
+        """Parse and check the equations."""
         if self.derivatives and (self.next or self.step):
             raise ConfigError(
                 "model.derivatives: 'next' and 'step' are the other way. Use one way."

@@ -107,7 +107,7 @@ class NoiseFit:
         return point
 
     def _better(self, part: Array) -> Array:
-        """The better of this point and the current one: derivatives at a rejected step waste runs."""
+        """The better of this point and the current one, as derivatives at a bad step waste runs."""
         new, old = self._totals([self._whole(part), self.point])
         return self._whole(part) if new < old else self.point
 
@@ -170,7 +170,7 @@ class NoiseFit:
             gradient = (
                 scores.clip(-MAX_SCORE, MAX_SCORE).sum(axis=1) - STEP / 2 * information.diagonal()
             )
-            # Far from the minimum all scores agree, and their scatter would allow any step.
+            # Far from the minimum all scores agree, and their covariance would allow any step.
             steepness = np.abs(gradient)
             damping = (steepness > information.diagonal()) * (steepness + steepness.clip(max=2.0))
             gradient += point[free] / PRIOR**2
