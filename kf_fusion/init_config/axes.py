@@ -25,7 +25,7 @@ UP_AXES = {
     "-x": (0.0, QUARTER),
 }
 #: Turns are compared over spans of this many seconds, and need this correlation to count.
-SPAN, CORRELATED = 2.0, 0.5
+SPAN, MIN_CORR = 2.0, 0.5
 MIN_SPANS = 10
 #: A compass that is further than this from the GPS course, in radians, is not zeroed on east.
 NEAR_EAST = 0.6
@@ -103,9 +103,7 @@ def turn_ratio(heading: Heading, reference: Heading) -> float | None:
     correlation = np.corrcoef(ours.clip(-sizes[0], sizes[0]), theirs.clip(-sizes[1], sizes[1]))[
         0, 1
     ]
-    return (
-        math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > CORRELATED else None
-    )
+    return math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > MIN_CORR else None
 
 
 def points_east(compass: Heading, roles: Roles) -> bool:

@@ -92,9 +92,7 @@ def gps(entry: Entry) -> None:
     stated = entry.signal.stated_sigma("latitude")
     if stated is None:
         entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
-    entry.use_robust(
-        "student", "A gate would reject the fixes that end an outage. Outliers count less."
-    )
+    entry.use_robust("student", "A gate would reject fixes after an outage. Outliers count less.")
     entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
     entry.calibrate(
         "Its error drifts over minutes, and part of it outlasts any recording.",

@@ -18,7 +18,7 @@ from kf_fusion.tuning.parameters import Parameter, Setting
 STEP = 0.02
 #: Scores are clipped to the first in the gradient, where a larger one is a jump in the cost;
 #: and to the second in the information, which heavy tails would otherwise overstate.
-MAX_SCORE, TYPICAL_SCORE = 50.0, 5.0
+JUMP, TYPICAL_SCORE = 50.0, 5.0
 #: The sigma of a weak prior on the config's values, which holds unobservable parameters still.
 PRIOR = 3.0
 #: Costs are negative log-likelihoods, so a difference under this is not significant.
@@ -167,9 +167,7 @@ class NoiseFit:
             scores = (np.array(moved) - here) / STEP
             information = self._information[np.ix_(free, free)] = self._fisher(scores)
             # A forward difference is the slope half a step further on.
-            gradient = (
-                scores.clip(-MAX_SCORE, MAX_SCORE).sum(axis=1) - STEP / 2 * information.diagonal()
-            )
+            gradient = scores.clip(-JUMP, JUMP).sum(axis=1) - STEP / 2 * information.diagonal()
             # Far from the minimum all scores agree, and their covariance would allow any step.
             steepness = np.abs(gradient)
             damping = (steepness > information.diagonal()) * (steepness + steepness.clip(max=2.0))

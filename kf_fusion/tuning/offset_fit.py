@@ -57,11 +57,9 @@ def fit_offset(
     return Offset(value if convincing else param.start, _error(costs, value))
 
 
-def shifted(
-    setting: Setting, param: Parameter, value: float, followers: Sequence[Parameter]
-) -> Setting:
+def shifted(setting: Setting, param: Parameter, value: float, tied: Sequence[Parameter]) -> Setting:
     """The offsets that change when one takes this value."""
-    return {param: value} | {other: setting[other] + value - setting[param] for other in followers}
+    return {param: value} | {other: setting[other] + value - setting[param] for other in tied}
 
 
 def anchored(offsets: Mapping[Parameter, Offset], commands: Sequence[Parameter]) -> Setting:

@@ -91,11 +91,7 @@ def find_parameters(fusion: Engine, recordings: Sequence[Recording]) -> list[Par
     for name, sensor in fusion.sensors.items():
         sigmas = np.vstack([recording.sigmas[name] for recording in recordings])
         if len(sigmas):
-            params += [
-                *_of_noise(sensor, sigmas),
-                *_of_calibration(sensor),
-                *_of_other_keys(sensor),
-            ]
+            params += [*_of_noise(sensor, sigmas), *_of_calibration(sensor), *_of_others(sensor)]
     written = {key.lower(): key for key in _keys(fusion.config.parameters)}
     return [replace(param, key=_as_written(param.key, written)) for param in params]
 
@@ -116,9 +112,7 @@ def _as_written(key: str, written: Mapping[str, str]) -> str:
 def _of_model(model: Any) -> Iterator[Parameter]:
     noise: Any = getattr(model, "noise", {})
     densities = asdict(noise) if is_dataclass(noise) and not isinstance(noise, type) else noise
-    yield from (
-        Parameter(f"model.noise.{name}", value) for name, value in densities.items() if value
-    )
+    yield from (Parameter(f"model.noise.{name}", root) for name, root in densities.items() if root)
     if np.any(getattr(model, "q", ())):
         yield Parameter("model.q", 1.0, matrix=tuple(np.ravel(model.q).tolist()))
 
@@ -154,7 +148,7 @@ def _of_calibration(sensor: Sensor[Any]) -> Iterator[Parameter]:
     yield from _grouped(f"{key}.bias_walk", {part: walk for part, walk in walks.items() if walk})
 
 
-def _of_other_keys(sensor: Sensor[Any]) -> Iterator[Parameter]:
+def _of_others(sensor: Sensor[Any]) -> Iterator[Parameter]:
     settings = sensor.settings
     for name in SPECIAL:
         if value := getattr(settings, name, None):

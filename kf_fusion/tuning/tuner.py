@@ -72,9 +72,7 @@ class Tuning:
     @property
     def values(self) -> dict[str, Any]:
         """The dotted keys to change. There are none if the fit was not accepted."""
-        changed = {
-            param.key for param, fitted in self.params.items() if fitted.value != param.start
-        }
+        changed = {p.key for p, fitted in self.params.items() if fitted.value != p.start}
         setting = {k: fitted.value for k, fitted in self.params.items() if k.key in changed}
         return as_values(setting) if self.accepted else {}
 
