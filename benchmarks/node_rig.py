@@ -19,8 +19,8 @@ from rclpy.qos import QoSProfile
 from benchmarks.replay import CONFIG, LAP, TOPICS, one_lap
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START
-from kf_fusion.ros.mailbox import Mailbox
 from kf_fusion.ros.message_types import message_class
+from kf_fusion.ros.polling import PolledSubscription
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.ros import open_graph
@@ -43,7 +43,7 @@ class Subject:
             for topic, kind in TOPICS.items()
         }
         odometry = message_class("nav_msgs/msg/Odometry")
-        self.output = Mailbox(
+        self.output = PolledSubscription(
             rig.node, odometry, f"/{name}/odometry/filtered", QoSProfile(depth=4000)
         )
         self.process: Any = None

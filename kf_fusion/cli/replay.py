@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
             (scratch / REPORT).write_text(page, encoding="utf-8", errors="replace")
     _mention_leftovers(out, results)
     print("\n".join(terminal_lines(replay, remarks)), flush=True)
-    if not replay.courses[ESTIMATE].count:
+    if not replay.trajectories[ESTIMATE].count:
         raise FusionError(f"{arguments.log} gave no estimate. {remarks[0]}")
     print(f"Wrote {', '.join(path.name for path in results)} and {SUMMARY}. Open {out / REPORT}")
     return 0

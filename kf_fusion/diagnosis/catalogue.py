@@ -67,7 +67,7 @@ class Diagnosis(Enum):
         "the robot is {kilometres:.0f} km from it, where the map's plane no longer fits the "
         "ground. Check datum.latitude and datum.longitude: they may be swapped, or lack a sign.",
     )
-    FRAME_CONTESTED = (
+    FRAME_CONFLICT = (
         Level.ERROR,
         "Two owners of a frame",
         "another node also sends {parent} to {child}. Turn its transform off, or "
@@ -79,7 +79,7 @@ class Diagnosis(Enum):
         "publish_tf is map, so {map} to {odom} is sent only while another node sends {odom} to "
         "{base}, and none does. Start that node, or set publish_tf: all.",
     )
-    CHECKPOINT_REFUSED = (
+    CHECKPOINT_REJECTED = (
         Level.WARN,
         "Checkpoint not used",
         "{reason} It is kept as {kept}, and the filter started afresh.",
@@ -230,7 +230,7 @@ class Diagnosis(Enum):
         "its acceleration averages {size:.1f} m/s^2 where 9.8 is due. Have the driver send "
         "m/s^2 with gravity left in, or stop fusing ax, ay and az.",
     )
-    HEADING_AT_ODDS = (
+    HEADING_OFFSET = (
         Level.WARN,
         "Heading at odds with the track",
         "on straight legs it reads {degrees:+.0f} degrees from the course of {other}. Yaw must be "

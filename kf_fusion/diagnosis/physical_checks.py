@@ -82,10 +82,10 @@ class HeadingCheck:
         agreement, offset = cmath.polar(sum(self._offsets) / LEGS)
         if agreement < 0.95 or abs(offset) < TOLERATED_OFFSET:
             return None
-        return Diagnosis.HEADING_AT_ODDS(degrees=math.degrees(offset), other=other, sensor=sensor)
+        return Diagnosis.HEADING_OFFSET(degrees=math.degrees(offset), other=other, sensor=sensor)
 
 
-class Inspector:
+class PhysicalChecks:
     """Give `see` to an Engine as its `on_step`."""
 
     def __init__(self, fusion: Engine) -> None:

@@ -8,34 +8,36 @@ from kf_fusion.messages.catalogue import LAYOUTS
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.mounts import Whereabouts
-from kf_fusion.messages.topic_state import Feed
+from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.messages.transforms import TransformTree
 
 FRAMES_LISTED = 20
 
 
-def feed_findings(feed: Feed, now: int, tree: TransformTree, is_settled: bool) -> Iterator[Finding]:
+def topic_findings(
+    topic: TopicState, now: int, tree: TransformTree, is_discovered: bool
+) -> Iterator[Finding]:
     """Why the topic is quiet; or else what is amiss with its stamps and frames."""
-    if not feed.is_quiet(now):
-        assert feed.channel
-        yield from _stamp_findings(feed.channel)
-        yield from _frame_findings(feed.channel, tree)
-    elif is_settled:
-        yield _why_quiet(feed, now)
+    if not topic.is_quiet(now):
+        assert topic.channel
+        yield from _stamp_findings(topic.channel)
+        yield from _frame_findings(topic.channel, tree)
+    elif is_discovered:
+        yield _why_quiet(topic, now)
 
 
-def _why_quiet(feed: Feed, now: int) -> Finding:
-    source, topic = feed.source, feed.topic
-    if feed.obstacle:
-        return Diagnosis.UNREACHABLE(topic=topic, reason=feed.obstacle)
-    if not feed.offered:
-        return Diagnosis.NO_PUBLISHER(topic=topic, sensor=source.sensor, hint=feed.hint)
-    if not feed.channel or feed.channel.decode.message_type not in feed.offered:
+def _why_quiet(topic: TopicState, now: int) -> Finding:
+    sensor, source, name = topic.source.sensor, topic.source, topic.name
+    if topic.error:
+        return Diagnosis.UNREACHABLE(topic=name, reason=topic.error)
+    if not topic.types:
+        return Diagnosis.NO_PUBLISHER(topic=name, sensor=sensor, hint=topic.hint)
+    if not topic.channel or topic.channel.decode.message_type not in topic.types:
         wanted = source.message or ", ".join(name.split("/")[-1] for name in readable_types(source))
-        found = " and ".join(feed.offered)
-        return Diagnosis.WRONG_TYPE(topic=topic, found=found, wanted=wanted, sensor=source.sensor)
-    since = f"for {feed.silence(now):.0f} s" if feed.messages else "yet"
-    return Diagnosis.SILENT(topic=topic, since=since)
+        found = " and ".join(topic.types)
+        return Diagnosis.WRONG_TYPE(topic=name, found=found, wanted=wanted, sensor=sensor)
+    since = f"for {topic.silence(now):.0f} s" if topic.messages else "yet"
+    return Diagnosis.SILENT(topic=name, since=since)
 
 
 def _stamp_findings(channel: Channel) -> Iterator[Finding]:

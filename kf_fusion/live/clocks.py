@@ -79,4 +79,4 @@ class SimulatedTime:
         return time.monotonic() - self._advanced
 
 
-Timekeeper = WallTime | SimulatedTime
+NodeClock = WallTime | SimulatedTime

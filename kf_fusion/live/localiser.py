@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from kf_fusion.config import Config, parse_config
-from kf_fusion.diagnosis.physical_checks import Inspector
+from kf_fusion.diagnosis.physical_checks import PhysicalChecks
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSE, POSITION
@@ -31,8 +31,8 @@ class Localiser:
 
     def __init__(self, config: Config, sends_tf: bool) -> None:
         self.frames = Frames.of(config)
-        self.world = Engine(config, on_step=lambda step: self.inspector.see(step), compiled=False)
-        self.inspector: Inspector = Inspector(self.world)
+        self.world = Engine(config, on_step=lambda step: self.checks.add(step), compiled=False)
+        self.checks: PhysicalChecks = PhysicalChecks(self.world)
         self.global_sensors = [name for name, each in self.world.sensors.items() if each.is_global]
         self.in_map = is_in_map(self.world)
         self.world_frame = self.frames.map if self.in_map else self.frames.odom
@@ -76,7 +76,7 @@ class Localiser:
         """Start again from the next measurements."""
         for fusion in self._filters():
             fusion.reset()
-        self.inspector = Inspector(self.world)
+        self.checks = PhysicalChecks(self.world)
         self.odom = OwnOdom(self.odom.pose if keep_odom else None)
 
     def shift_time(self, step: int) -> None:
@@ -86,7 +86,7 @@ class Localiser:
                 fusion.restore(replace(estimate, stamp=estimate.stamp + step))
             else:
                 fusion.reset()
-        self.inspector = Inspector(self.world)
+        self.checks = PhysicalChecks(self.world)
 
     def place(self, stamp: int, pose: Sequence[float], variances: Sequence[float]) -> None:
         """Put the robot at a pose. Height, roll and pitch count only if given a variance."""

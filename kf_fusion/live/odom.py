@@ -12,7 +12,7 @@ from kf_fusion.rotations import Quaternion, turn_between, turned, unit_quaternio
 #: After a longer silence, the last twist says nothing about the motion in between.
 LONGEST_STEP = 5 * NANOSECONDS
 #: How many poses are kept, in wait for another node's transform of the same time.
-REMEMBERED = 200
+BUFFERED = 200
 
 
 def pose_of(odometry: Odometry) -> Transform:
@@ -25,7 +25,7 @@ def _quaternion(transform: Transform) -> Quaternion:
     return x, y, z, w
 
 
-def between(start: Transform, end: Transform, share: float) -> Transform:
+def interpolate(start: Transform, end: Transform, share: float) -> Transform:
     """The pose that lies this share of the way from one to the other."""
     pairs = zip(start.translation, end.translation, strict=True)
     x, y, z = turn_between(_quaternion(start), _quaternion(end))
@@ -75,15 +75,15 @@ class OwnOdom:
         return self.pose
 
 
-class ForeignOdom:
+class ExternalOdom:
     """Works out map to odom when another node sends odom to base."""
 
     def __init__(self) -> None:
-        self._theirs: deque[tuple[int, Transform]] = deque(maxlen=REMEMBERED)
-        self._ours: deque[tuple[int, Transform]] = deque(maxlen=REMEMBERED)
+        self._theirs: deque[tuple[int, Transform]] = deque(maxlen=BUFFERED)
+        self._ours: deque[tuple[int, Transform]] = deque(maxlen=BUFFERED)
         self._correction: Transform | None = None
 
-    def hear(self, stamp: int, pose: Transform) -> None:
+    def add(self, stamp: int, pose: Transform) -> None:
         """Take in the other node's pose of the robot in odom."""
         if self._theirs and stamp <= self._theirs[-1][0]:
             if self._theirs[-1][0] - stamp < NANOSECONDS:
@@ -111,5 +111,5 @@ class ForeignOdom:
     def _theirs_at(self, stamp: int) -> Transform | None:
         for (end, later), (start, earlier) in pairwise(reversed(self._theirs)):
             if start <= stamp:
-                return between(earlier, later, (stamp - start) / (end - start))
+                return interpolate(earlier, later, (stamp - start) / (end - start))
         return None

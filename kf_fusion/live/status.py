@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
 from kf_fusion.diagnosis.physical_checks import datum_findings
-from kf_fusion.diagnosis.topic_checks import feed_findings
+from kf_fusion.diagnosis.topic_checks import topic_findings
 from kf_fusion.engine.loop.counters import NIS_MEMORY
-from kf_fusion.live.clocks import Timekeeper
+from kf_fusion.live.clocks import NodeClock
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import NANOSECONDS, Outcome
-from kf_fusion.messages.topic_state import Feed
+from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.messages.transforms import TransformTree
 from kf_fusion.sensors.base.kind import Observes
 
@@ -70,45 +70,49 @@ class Monitor:
     """Call `statuses` about once a second, on a steady clock."""
 
     def __init__(
-        self, localiser: Localiser, feeds: Sequence[Feed], clock: Timekeeper, tree: TransformTree
+        self,
+        localiser: Localiser,
+        topics: Sequence[TopicState],
+        clock: NodeClock,
+        tree: TransformTree,
     ) -> None:
         self._localiser = localiser
         self._world = localiser.world
         self._clock = clock
         self._tree = tree
-        self._feeds = {
-            name: [feed for feed in feeds if feed.source.sensor == name]
+        self._topics = {
+            name: [topic for topic in topics if topic.source.sensor == name]
             for name in self._world.sensors
         }
-        self._totals = {name: deque([self._total(name)], WINDOW + 1) for name in self._feeds}
+        self._totals = {name: deque([self._total(name)], WINDOW + 1) for name in self._topics}
         self._began = time.monotonic()
         self._load = self._began, time.process_time()
 
     def statuses(self, node_findings: list[Finding]) -> list[Status]:
         """The filter's status, with what the node itself has found; then each sensor's."""
-        now, is_settled = self._clock.now(), time.monotonic() - self._began > GRACE
+        now, is_discovered = self._clock.now(), time.monotonic() - self._began > GRACE
         (then, used), self._load = self._load, (time.monotonic(), time.process_time())
         load = (self._load[1] - used) / (self._load[0] - then)
-        findings = [*node_findings, *(self._filter_findings(now) if is_settled else ())]
+        findings = [*node_findings, *(self._filter_findings(now) if is_discovered else ())]
         statuses = [Status("", findings, partial(self._filter_values, now, load))]
         for name, totals in self._totals.items():
             totals.append(self._total(name))
-            findings = list(self._sensor_findings(name, now, is_settled))
+            findings = list(self._sensor_findings(name, now, is_discovered))
             statuses.append(Status(name, findings, partial(self._sensor_values, name)))
         return statuses
 
     def _total(self, name: str) -> _Totals:
-        counter, feeds = self._world.counters[name], self._feeds[name]
+        counter, topics = self._world.counters[name], self._topics[name]
         outcomes = Counter({Outcome.FUSED.value: counter.fused, **counter.dropped})
-        outcomes += Counter({Outcome.OVERLOAD.value: sum(feed.lost for feed in feeds)})
-        messages = sum(feed.messages for feed in feeds)
+        outcomes += Counter({Outcome.OVERLOAD.value: sum(topic.lost for topic in topics)})
+        messages = sum(topic.messages for topic in topics)
         return _Totals(time.monotonic(), messages, counter.assumed_noise, outcomes)
 
     def _is_dead_reckoning(self, now: int) -> bool:
         def is_fresh(name: str) -> bool:
             last = self._world.counters[name].last_fused
-            patience = min(feed.patience() for feed in self._feeds[name])
-            return last is not None and now - last < patience * NANOSECONDS
+            timeout = min(topic.timeout() for topic in self._topics[name])
+            return last is not None and now - last < timeout * NANOSECONDS
 
         sensors = self._localiser.global_sensors
         return bool(sensors) and not self._world.waiting_for and not any(map(is_fresh, sensors))
@@ -150,13 +154,13 @@ class Monitor:
             values[state] = f"{value:.6g} +- {sigma:.2g}"
         return values
 
-    def _sensor_findings(self, name: str, now: int, is_settled: bool) -> Iterator[Finding]:
+    def _sensor_findings(self, name: str, now: int, is_discovered: bool) -> Iterator[Finding]:
         if not self._world.sensors[name].settings.enabled:
             yield Diagnosis.DISABLED(sensor=name)
             return
-        for feed in self._feeds[name]:
-            yield from feed_findings(feed, now, self._tree, is_settled)
-        yield from self._localiser.inspector.findings(name)
+        for topic in self._topics[name]:
+            yield from topic_findings(topic, now, self._tree, is_discovered)
+        yield from self._localiser.checks.findings(name)
         first, last = self._totals[name][0], self._totals[name][-1]
         recent = last.outcomes - first.outcomes
         yield from self._drop_findings(name, recent)
@@ -170,28 +174,28 @@ class Monitor:
                 yield Diagnosis.NOISE_OVERSTATED(ratio=ratio, sensor=name)
 
     def _drop_findings(self, name: str, recent: Counter[str]) -> Iterator[Finding]:
-        feed = max(self._feeds[name], key=lambda each: each.last_heard)
+        topic = max(self._topics[name], key=lambda each: each.last_arrival)
         for outcome, (diagnosis, tolerated) in DROPS.items():
             share = recent[outcome.value] / max(1, recent.total())
             if share > tolerated:
                 anchors = self._world.config.anchors
-                strangers = [each.id for each in feed.latest if each.id not in anchors]
+                strangers = [each.id for each in topic.latest if each.id not in anchors]
                 yield diagnosis(
                     share=share,
                     sensor=name,
-                    latency=feed.latency / NANOSECONDS,
-                    problem=feed.channel.decode.problem if feed.channel else "",
+                    latency=topic.latency / NANOSECONDS,
+                    problem=topic.channel.decode.problem if topic.channel else "",
                     example=f", such as '{strangers[0]}'" if strangers else "",
                 )
 
     def _sensor_values(self, name: str) -> dict[str, str]:
-        counter, feeds = self._world.counters[name], self._feeds[name]
+        counter, topics = self._world.counters[name], self._topics[name]
         first, last = self._totals[name][0], self._totals[name][-1]
         dropped = {k: str(v) for k, v in sorted(last.outcomes.items()) if k != Outcome.FUSED.value}
         return {
-            "topic": ", ".join(feed.topic for feed in feeds),
+            "topic": ", ".join(topic.name for topic in topics),
             "rate": f"{(last.messages - first.messages) / (last.steady - first.steady):.1f}",
-            "latency": f"{max(feed.latency for feed in feeds) / NANOSECONDS:.4f}",
+            "latency": f"{max(topic.latency for topic in topics) / NANOSECONDS:.4f}",
             "received": str(last.outcomes.total()),
             "fused": str(last.outcomes[Outcome.FUSED.value]),
             "partly_fused": str(counter.partly_fused),

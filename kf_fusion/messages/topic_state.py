@@ -20,40 +20,40 @@ class Arrival(NamedTuple):
 
 
 @dataclass
-class Feed:
+class TopicState:
     """One topic of one sensor."""
 
     source: Source
-    #: The topic after namespace and remapping.
-    topic: str
+    #: The name after namespace and remapping.
+    name: str
     #: None until the type of the topic is known.
     channel: Channel | None = None
     #: The types with which the topic was being published when the graph was last looked at.
-    offered: tuple[str, ...] = ()
+    types: tuple[str, ...] = ()
     #: Why its publishers cannot be heard, where the reason is not their type.
-    obstacle: str = ""
+    error: str = ""
     #: A sentence about a published topic with a similar name.
     hint: str = ""
     messages: int = 0
     #: Messages that were published but never reached the node, or were pushed out of its queue.
     lost: int = 0
-    first_heard: int = 0
-    last_heard: int = 0
+    first_arrival: int = 0
+    last_arrival: int = 0
     #: How old the last message was when it came, in nanoseconds.
     latency: int = 0
     latest: list[Measurement] = field(default_factory=list)
 
     def silence(self, now: int) -> float:
         """Seconds since the last message."""
-        return (now - self.last_heard) / NANOSECONDS
+        return (now - self.last_arrival) / NANOSECONDS
 
     def is_quiet(self, now: int) -> bool:
         """Whether nothing has come yet, or for unusually long."""
-        return not self.messages or self.silence(now) > self.patience()
+        return not self.messages or self.silence(now) > self.timeout()
 
-    def patience(self) -> float:
+    def timeout(self) -> float:
         """Seconds without a message that count as an outage at this topic's usual rate."""
-        usual = (self.last_heard - self.first_heard) / NANOSECONDS / max(1, self.messages - 1)
+        usual = (self.last_arrival - self.first_arrival) / NANOSECONDS / max(1, self.messages - 1)
         return max(2.0, 3 * usual)
 
 

@@ -13,7 +13,7 @@ from kf_fusion.diagnosis.recording_checks import mounting_findings
 from kf_fusion.engine.loop.counters import SensorCounters
 from kf_fusion.measurement import Outcome
 from kf_fusion.replay.run import ESTIMATE, Replay
-from kf_fusion.replay.statistics import Innovations, SensorDigest
+from kf_fusion.replay.statistics import Innovations, SensorStatistics
 
 #: The share of a sensor's readings that may be dropped for one reason without comment.
 TOLERATED = 0.05
@@ -25,7 +25,7 @@ TOO_LARGE, TOO_SMALL, OFFSET, CORRELATED = 1.5, 0.3, 0.5, 0.8
 GAP_PERIODS, GAP_SECONDS = 10, 5.0
 HONEST_COVERAGE = 0.8
 # Gravity is judged at the start, where robots stand level, and not in the last manoeuvre.
-_HEADING = Diagnosis.HEADING_AT_ODDS.value[1]
+_HEADING = Diagnosis.HEADING_OFFSET.value[1]
 
 
 class Remark(NamedTuple):
@@ -43,10 +43,10 @@ def remarks_on(replay: Replay) -> list[Remark]:
     fusion = replay.fusion
     remarks: list[Remark] = []
     for name in replay.sources:
-        counter, digest = fusion.counters[name], replay.digest.sensors[name]
+        counter, digest = fusion.counters[name], replay.statistics.sensors[name]
         found = [*_drops(name, counter), *_noise(name, counter, digest)]
-        found += _continuity(name, counter, digest, replay.digest.duration)
-        found += [each for each in replay.inspector.findings(name) if each.title == _HEADING]
+        found += _continuity(name, counter, digest, replay.statistics.duration)
+        found += [each for each in replay.checks.findings(name) if each.title == _HEADING]
         remarks += [Remark(name, finding) for finding in found]
     remarks += [Remark("", finding) for finding in _whole_run(replay)]
     remarks += [Remark(*pair) for pair in mounting_findings(replay.log, fusion, replay.sources)]
@@ -55,7 +55,7 @@ def remarks_on(replay: Replay) -> list[Remark]:
 
 def _whole_run(replay: Replay) -> Iterator[Finding]:
     fusion, score = replay.fusion, replay.scores.get(ESTIMATE)
-    if not replay.courses[ESTIMATE].count:
+    if not replay.trajectories[ESTIMATE].count:
         wanted = fusion.waiting_for or "a usable measurement"
         yield Finding(
             Level.ERROR, "No estimate", f"the filter never started, for want of {wanted}."
@@ -85,11 +85,11 @@ def _drops(name: str, counter: SensorCounters) -> Iterator[Finding]:
             yield finding
 
 
-def _noise(name: str, counter: SensorCounters, digest: SensorDigest) -> Iterator[Finding]:
+def _noise(name: str, counter: SensorCounters, digest: SensorStatistics) -> Iterator[Finding]:
     if counter.assumed_noise > TOLERATED * counter.received:
         yield Diagnosis.NOISE_ASSUMED(sensor=name)
     # A constraint, which follows the fused components, has no noise to judge.
-    pairs = zip(counter.sensor.fused, digest.statistics, strict=False)
+    pairs = zip(counter.sensor.fused, digest.innovations, strict=False)
     parts = {part: statistics for part, statistics in pairs if statistics.count >= ENOUGH}
     # Once most readings are refused, their statistics only say so again.
     if not parts or counter.dropped.get(Outcome.GATED.value, 0) > counter.fused:
@@ -127,7 +127,7 @@ def _patterns(key: str, parts: dict[str, Innovations], has_drift: bool) -> Itera
 
 
 def _continuity(
-    name: str, counter: SensorCounters, digest: SensorDigest, end: float
+    name: str, counter: SensorCounters, digest: SensorStatistics, end: float
 ) -> Iterator[Finding]:
     if counter.recoveries:
         text = (

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kf_fusion.config import Config
-from kf_fusion.diagnosis.physical_checks import Inspector
+from kf_fusion.diagnosis.physical_checks import PhysicalChecks
 from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.engine.smoother import smooth
 from kf_fusion.errors import FusionError
@@ -14,8 +14,8 @@ from kf_fusion.logs.log import Log, Progress
 from kf_fusion.replay.blocks import Block, BlockFilter, blocks_of
 from kf_fusion.replay.exports import WRITERS
 from kf_fusion.replay.scores import Score, Scorer, Truth, read_truth
-from kf_fusion.replay.statistics import Digest
-from kf_fusion.replay.trajectory import Course
+from kf_fusion.replay.statistics import RunStatistics
+from kf_fusion.replay.trajectory import Trajectory
 
 ESTIMATE, SMOOTHED = "estimate", "smoothed"
 
@@ -39,11 +39,11 @@ class Replay:
         self._filter = BlockFilter(log.complete(config))
         self.fusion = self._filter.fusion
         self.sources = log.connect(self.fusion)
-        self.digest = Digest(self.fusion)
-        self.inspector = Inspector(self.fusion)
+        self.statistics = RunStatistics(self.fusion)
+        self.checks = PhysicalChecks(self.fusion)
         self.truth = self._read_truth()
         #: Both by the name of the series: ESTIMATE, and SMOOTHED if there is one.
-        self.courses: dict[str, Course] = {}
+        self.trajectories: dict[str, Trajectory] = {}
         self.scores: dict[str, Score] = {}
         self._steps: list[Step] = []
 
@@ -65,9 +65,9 @@ class Replay:
 
     def _filtered(self, keep: bool, progress: Progress | None) -> Iterable[Block]:
         for block in self._filter.run(self.log.measurements(self.fusion, progress)):
-            self.digest.add(block)
+            self.statistics.add(block)
             for step in block.steps:
-                self.inspector.see(step)
+                self.checks.add(step)
             if keep:
                 self._steps.extend(block.steps)
             yield block
@@ -75,7 +75,7 @@ class Replay:
     def _write(
         self, name: str, blocks: Iterable[Block], folder: Path, formats: Sequence[str]
     ) -> None:
-        course = self.courses[name] = Course(self.fusion)
+        trajectory = self.trajectories[name] = Trajectory(self.fusion)
         scorer = Scorer(self.truth, self.fusion) if self.truth else None
         with ExitStack() as files:
             sinks = [
@@ -84,7 +84,7 @@ class Replay:
             ]
             sinks += [scorer.add] if scorer else []
             for block in blocks:
-                course.add(block, self.digest.origin)
+                trajectory.add(block, self.statistics.origin)
                 for sink in sinks:
                     sink(block)
         if scorer and (score := scorer.score()):

@@ -51,12 +51,12 @@ class Innovations:
         return float(lagged / variance) if variance > 1e-12 else 0.0
 
 
-class SensorDigest:
+class SensorStatistics:
     """One sensor's part. Times are seconds after the first measurement."""
 
     def __init__(self, components: int) -> None:
         self.components = components
-        self.statistics = [Innovations() for _ in range(components)]
+        self.innovations = [Innovations() for _ in range(components)]
         self.timeline = EventCounts(kinds=3)
         #: Time, the innovations in sigmas, then the measured values. Gated rows are kept apart,
         #: so that thinning does not hide the few there are.
@@ -69,8 +69,8 @@ class SensorDigest:
     def add(self, times: Array, kinds: Array, innovations: Array, measured: Array) -> None:
         """Take in the sensor's steps of one block."""
         self.timeline.add(times, kinds)
-        for statistics, column in zip(self.statistics, innovations.T, strict=True):
-            statistics.add(column)
+        for series, column in zip(self.innovations, innovations.T, strict=True):
+            series.add(column)
         rows = np.column_stack([times, innovations, measured])
         for kind, points in self.points.items():
             points.add(rows[kinds == kind])
@@ -94,11 +94,13 @@ class SensorDigest:
         return rest / (self.stamps - 2) if self.stamps > 2 else 0.0
 
 
-class Digest:
+class RunStatistics:
     """Each sensor's part, and the time that they share."""
 
     def __init__(self, fusion: Engine) -> None:
-        self.sensors = {name: SensorDigest(len(s.components)) for name, s in fusion.sensors.items()}
+        self.sensors = {
+            name: SensorStatistics(len(s.components)) for name, s in fusion.sensors.items()
+        }
         #: The first stamp, and the seconds from it to the last.
         self.origin = 0
         self.duration = 0.0

@@ -20,8 +20,8 @@ def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
             name: {"received": counter.received, "fused": counter.fused, "dropped": counter.dropped}
             for name, counter in fusion.counters.items()
         },
-        "duration": replay.digest.duration,
-        "estimates": replay.courses[ESTIMATE].count,
+        "duration": replay.statistics.duration,
+        "estimates": replay.trajectories[ESTIMATE].count,
         "datum": origin and dict(zip(GEODETIC, origin, strict=True)),
         "calibration": {
             name: {"value": value, "sigma": sigma}

@@ -10,7 +10,7 @@ from kf_fusion.replay.statistics import POINTS
 from kf_fusion.replay.thinning import Thinned
 
 
-class Course:
+class Trajectory:
     """A thinned series of estimates."""
 
     def __init__(self, fusion: Engine) -> None:

@@ -10,7 +10,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.fields import POSITION
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay
-from kf_fusion.replay.statistics import CLIP, DROPPED, FUSED, GATED, SensorDigest
+from kf_fusion.replay.statistics import CLIP, DROPPED, FUSED, GATED, SensorStatistics
 from kf_fusion.report.chart import Chart, Span, span
 from kf_fusion.report.markup import Markup, tag
 from kf_fusion.sensors.base.sensor import Sensor
@@ -28,10 +28,10 @@ LABELLED_ANCHORS = 200
 
 def track(replay: Replay) -> Markup:
     """The path from above, with measured positions, anchors and 95% ellipses."""
-    fusion, course = replay.fusion, replay.courses[ESTIMATE]
-    axes = [fusion.names[index] for index in course.plane]
-    _, means, variances, cross = course.rows()
-    points, spreads = means[:, course.plane], variances[:, course.plane]
+    fusion, trajectory = replay.fusion, replay.trajectories[ESTIMATE]
+    axes = [fusion.names[index] for index in trajectory.plane]
+    _, means, variances, cross = trajectory.rows()
+    points, spreads = means[:, trajectory.plane], variances[:, trajectory.plane]
     anchors = {
         name: np.array([(*place, 0.0, 0.0)[POSITION.index(axis)] for axis in axes])
         for name, place in list(fusion.config.anchors.items())[:LABELLED_ANCHORS]
@@ -47,13 +47,13 @@ def track(replay: Replay) -> Markup:
             chart.line(*_xy(points[index] + outline), "estimate ellipse")
     for name, sensor in fusion.sensors.items():
         for kind in (FUSED, GATED):
-            measured = replay.digest.sensors[name].rows(kind)[2]
+            measured = replay.statistics.sensors[name].rows(kind)[2]
             chart.dots(*_xy(_positions(sensor, measured, axes)), STYLES[kind])
     if replay.truth and set(axes) <= set(replay.truth.names):
         columns = [replay.truth.names.index(axis) for axis in axes]
         chart.line(*_xy(_thin(replay.truth.values)[:, columns]), "truth")
-    for name, each in replay.courses.items():
-        chart.line(*_xy(each.rows()[1][:, course.plane]), name)
+    for name, each in replay.trajectories.items():
+        chart.line(*_xy(each.rows()[1][:, trajectory.plane]), name)
     for name, place in anchors.items():
         chart.label(*place, text=name)
     chart.label(*points[0], text="start")
@@ -62,7 +62,7 @@ def track(replay: Replay) -> Markup:
 
 def states(replay: Replay) -> Iterator[Markup]:
     """Each state over time, in its 95% band."""
-    times, means, variances, _ = replay.courses[ESTIMATE].rows()
+    times, means, variances, _ = replay.trajectories[ESTIMATE].rows()
     truth, turning = replay.truth, replay.fusion.assembly.layout.all_angles
     for index, name in enumerate(replay.fusion.names):
         mean, reach = means[:, index], BAND * np.sqrt(np.maximum(variances[:, index], 0.0))
@@ -74,33 +74,33 @@ def states(replay: Replay) -> Iterator[Markup]:
         if truth and name in truth.names:
             column = truth.values[:, truth.names.index(name)]
             chart.line(_seconds(replay, truth.stamps), _thin(column), "truth", wraps)
-        for series, course in replay.courses.items():
-            chart.line(course.rows()[0], course.rows()[1][:, index], series, wraps)
+        for series, trajectory in replay.trajectories.items():
+            chart.line(trajectory.rows()[0], trajectory.rows()[1][:, index], series, wraps)
         yield _figure(name, chart.render(f"The state {name}", TIME))
 
 
 def innovations(replay: Replay, name: str) -> Iterator[Markup]:
     """Each component's innovations in sigmas, against the band that should hold 95%."""
-    digest = replay.digest.sensors[name]
+    statistics = replay.statistics.sensors[name]
     for index, component in enumerate(replay.fusion.sensors[name].components):
-        statistics = digest.statistics[index]
-        if not statistics.count:
+        series = statistics.innovations[index]
+        if not series.count:
             continue
         chart = Chart(_time(replay), (-CLIP, CLIP), SMALL)
         chart.band(np.array(_time(replay)), np.full(2, -BAND), np.full(2, BAND))
         for kind in (FUSED, GATED):
-            times, values, _ = digest.rows(kind)
+            times, values, _ = statistics.rows(kind)
             chart.dots(times, values[:, index], STYLES[kind], pinned=True)
-        caption = f"{name}: {component} (mean {statistics.mean:+.2f}, RMS {statistics.rms:.2f})"
+        caption = f"{name}: {component} (mean {series.mean:+.2f}, RMS {series.rms:.2f})"
         yield _figure(caption, chart.render(f"Innovations of {name} {component}", TIME, "sigmas"))
 
 
 def timeline(replay: Replay, name: str) -> Markup:
     """When a sensor's readings were fused, gated or dropped. Gaps stay blank."""
-    digest = replay.digest.sensors[name]
+    statistics = replay.statistics.sensors[name]
     chart = Chart(_time(replay), (0.0, 1.0), STRIP)
     for kind, low, high in ((FUSED, 0.0, 0.55), (GATED, 0.55, 1.0), (DROPPED, 0.55, 0.8)):
-        chart.bars(_stretches(digest, kind), low, high, STYLES[kind])
+        chart.bars(_stretches(statistics, kind), low, high, STYLES[kind])
     return _figure(name, chart.render(f"Timeline of {name}", TIME, y_ticks=False))
 
 
@@ -124,7 +124,7 @@ def _figure(caption: str, svg: Markup) -> Markup:
 
 
 def _time(replay: Replay) -> Span:
-    return 0.0, max(replay.digest.duration, 1e-3)
+    return 0.0, max(replay.statistics.duration, 1e-3)
 
 
 def _xy(points: Array) -> tuple[Array, Array]:
@@ -136,7 +136,7 @@ def _thin(rows: Array) -> Array:
 
 
 def _seconds(replay: Replay, stamps: Array) -> Array:
-    return (_thin(stamps) - float(replay.digest.origin)) / NANOSECONDS
+    return (_thin(stamps) - float(replay.statistics.origin)) / NANOSECONDS
 
 
 def _ellipse(xx: float, yy: float, xy: float) -> Array:
@@ -161,12 +161,12 @@ def _positions(sensor: Sensor[Any], measured: Array, axes: list[str]) -> Array:
     return np.column_stack([columns[axis] for axis in axes])
 
 
-def _stretches(digest: SensorDigest, kind: int) -> list[Span]:
+def _stretches(statistics: SensorStatistics, kind: int) -> list[Span]:
     """The times with readings of this kind. The wait between two ordinary ones is no gap."""
-    width = digest.timeline.width
-    bridged = 2 * digest.period if kind == FUSED else 0.0
+    width = statistics.timeline.width
+    bridged = 2 * statistics.period if kind == FUSED else 0.0
     stretches: list[Span] = []
-    for start in (np.flatnonzero(digest.timeline.counts[:, kind]) * width).tolist():
+    for start in (np.flatnonzero(statistics.timeline.counts[:, kind]) * width).tolist():
         joins = stretches and start - stretches[-1][1] <= bridged
         stretches.append((stretches.pop()[0] if joins else start, start + width))
     return stretches

@@ -31,26 +31,26 @@ def report(replay: Replay, remarks: Sequence[Remark]) -> str:
 
 
 def _outline(replay: Replay) -> Markup:
-    config, digest = replay.fusion.config, replay.digest
+    config, statistics = replay.fusion.config, replay.statistics
     return tag(
         "p",
         f"{config.source}: {config.filter}, {config.model.type} model. "
-        f"{digest.duration:.1f} s from t = {format_stamp(digest.origin)}, the charts' time 0.",
+        f"{statistics.duration:.1f} s from t = {format_stamp(statistics.origin)}, the charts' time 0.",
     )
 
 
 def _sections(replay: Replay, remarks: Sequence[Remark]) -> Iterator[Markup]:
-    course, active = replay.courses[ESTIMATE], list(replay.sources)
-    series = [*replay.courses, *(["truth"] if replay.truth else [])]
+    trajectory, active = replay.trajectories[ESTIMATE], list(replay.sources)
+    series = [*replay.trajectories, *(["truth"] if replay.truth else [])]
     yield _section("findings", "Findings", tag("ul", *_findings(replay, remarks)))
     yield _section("sensors", "Sensors", _counts(replay))
-    if course.count and len(course.plane) == 2:
+    if trajectory.count and len(trajectory.plane) == 2:
         key = _key("Dots are measured positions; ellipses hold 95%.", *series, "fused", "gated")
         yield _section("track", "Track", key, figures.track(replay))
     if ESTIMATE in replay.scores:
         key = _key("The band is the filter's own 95% bound.", *replay.scores)
         yield _section("error", "Error against truth", key, figures.error(replay), _errors(replay))
-    if course.count:
+    if trajectory.count:
         key = _key("In SI units and radians. Bands hold 95%.", *series)
         yield _section("states", "States", key, _grid(*figures.states(replay)))
         key = _key("Measured minus predicted. The band should hold 95%.", "fused", "gated")
@@ -91,7 +91,7 @@ def _with_settings_marked(text: str) -> Markup:
 def _counts(replay: Replay) -> Markup:
     rows = []
     for name, counter in replay.fusion.counters.items():
-        streams, period = replay.sources.get(name), replay.digest.sensors[name].period
+        streams, period = replay.sources.get(name), replay.statistics.sensors[name].period
         source = "disabled" if streams is None else ", ".join(stream.name for stream in streams)
         rate = f"{1 / period:.3g}" if period else ""
         counts = str(counter.received), str(counter.fused), describe_drops(counter.dropped)

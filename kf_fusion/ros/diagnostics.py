@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from kf_fusion.diagnosis.catalogue import Finding, Level
 from kf_fusion.live.status import Status
 from kf_fusion.messages.cdr import Writer
-from kf_fusion.ros.publisher import Outlet
+from kf_fusion.ros.publisher import SafePublisher
 
 #: Seconds before a finding that lasts is logged again.
 REPEAT = {Level.OK: 600.0, Level.WARN: 30.0, Level.ERROR: 10.0}
@@ -20,7 +20,7 @@ class Diagnostics:
     def __init__(self, node: Any) -> None:
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._logger = node.get_logger()
-        self._outlet = Outlet(node, DiagnosticArray, "/diagnostics", 10)
+        self._publisher = SafePublisher(node, DiagnosticArray, "/diagnostics", 10)
         self._logged: dict[tuple[str, str], float] = {}
 
     def report(self, statuses: list[Status], now: int) -> None:
@@ -28,8 +28,8 @@ class Diagnostics:
         for status in statuses:
             for finding in status.findings:
                 self._log(status.subject, finding)
-        if self._outlet.is_heard():
-            self._outlet.send(self._encode(statuses, now))
+        if self._publisher.is_subscribed():
+            self._publisher.send(self._encode(statuses, now))
 
     def _encode(self, statuses: list[Status], now: int) -> bytes:
         out = Writer().header(now, "").numbers("I", len(statuses))

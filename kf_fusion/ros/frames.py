@@ -10,36 +10,38 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.odom import ForeignOdom, pose_of
+from kf_fusion.live.odom import ExternalOdom, pose_of
 from kf_fusion.messages.outputs import encode_transforms
-from kf_fusion.messages.topic_state import Feed
+from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.messages.transforms import Link, Transform, TransformTree, decode_transforms
-from kf_fusion.ros.mailbox import Mailbox
-from kf_fusion.ros.publisher import Outlet
+from kf_fusion.ros.polling import PolledSubscription
+from kf_fusion.ros.publisher import SafePublisher
 
 #: The depths that tf2_ros uses.
 DEPTH = 100
 #: Seconds for which another node's claim on one of our frames is remembered.
-CONTEST_MEMORY = 5.0
+CONFLICT_MEMORY = 5.0
 
 
-class FrameExchange:
+class TfInterface:
     """Nothing here waits: transforms are taken as they have come, just before each use."""
 
     def __init__(self, node: Any, kind: Any, localiser: Localiser, tree: TransformTree) -> None:
         self._node, self._kind, self._localiser, self._tree = node, kind, localiser, tree
         self._frames, mode = localiser.frames, localiser.world.config.publish_tf
         self._mode = mode if localiser.world.has_pose else "none"
-        self._outlet = None if self._mode == "none" else Outlet(node, kind, "/tf", DEPTH)
+        self._publisher = None if self._mode == "none" else SafePublisher(node, kind, "/tf", DEPTH)
         latched = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(kind, "/tf_static", self._hear_static, latched, raw=True)
+        node.create_subscription(kind, "/tf_static", self._on_static, latched, raw=True)
         self._moving = (
-            Mailbox(node, kind, "/tf", QoSProfile(depth=DEPTH)) if mode == "map" else None
+            PolledSubscription(node, kind, "/tf", QoSProfile(depth=DEPTH))
+            if mode == "map"
+            else None
         )
-        self._foreign = ForeignOdom()
+        self._external = ExternalOdom()
         self._sent: deque[int] = deque([0], maxlen=4 * DEPTH)
         self._ours: set[str] = set()
-        self._contest: tuple[float, Link] | None = None
+        self._conflict: tuple[float, Link] | None = None
         #: The frame that hangs from odom, which is the base unless that is fixed to another.
         self._root, self._root_in_base = self._frames.base, Transform()
 
@@ -53,53 +55,55 @@ class FrameExchange:
         """Whether anyone describes the robot."""
         return bool(self._node.count_publishers("/tf_static"))
 
-    def look_after(self, feeds: Sequence[Feed]) -> None:
+    def check_graph(self, topics: Sequence[TopicState]) -> None:
         """Listen to /tf once another node sends on it: until then there is only our own echo."""
-        others = self._node.count_publishers("/tf") - bool(self._outlet)
-        wanted = self._outlet or any(
-            feed.channel and feed.channel.placer.needs_moving_frames for feed in feeds
+        others = self._node.count_publishers("/tf") - bool(self._publisher)
+        wanted = self._publisher or any(
+            topic.channel and topic.channel.placer.needs_moving_frames for topic in topics
         )
         if others > 0 and wanted and not self._moving:
-            self._moving = Mailbox(self._node, self._kind, "/tf", QoSProfile(depth=DEPTH))
+            self._moving = PolledSubscription(
+                self._node, self._kind, "/tf", QoSProfile(depth=DEPTH)
+            )
 
     def collect(self) -> None:
         """Take in what has come on /tf."""
-        for data, _ in self._moving.empty() if self._moving else ():
+        for data, _ in self._moving.take_all() if self._moving else ():
             links = decode_transforms(data)
             self._tree.add((link for link in links if not self._is_ours(link)), static=False)
             for link in links if self._mode == "map" else ():
                 if link.parent == self._frames.odom and link.child == self._root:
-                    self._foreign.hear(link.stamp, link.transform @ self._root_in_base.inverse())
+                    self._external.add(link.stamp, link.transform @ self._root_in_base.inverse())
 
     def send(self, stamp: int, world: Odometry | None) -> None:
         """Send the transforms of one moment, in one message. TF refuses a stamp that repeats."""
-        if self._outlet is None or stamp <= self._sent[-1]:
+        if self._publisher is None or stamp <= self._sent[-1]:
             return
         if links := self._links(stamp, world):
             self._sent.append(stamp)
             self._ours.update(link.child for link in links)
-            self._outlet.send(encode_transforms(links))
+            self._publisher.send(encode_transforms(links))
 
     def rewind(self) -> None:
         """Time has gone back."""
         self._sent.append(0)
-        self._foreign = ForeignOdom()
+        self._external = ExternalOdom()
 
     def findings(self, now: int) -> list[Finding]:
         """What keeps the tree from being whole and sound."""
-        if self._contest and time.monotonic() - self._contest[0] < CONTEST_MEMORY:
-            link = self._contest[1]
+        if self._conflict and time.monotonic() - self._conflict[0] < CONFLICT_MEMORY:
+            link = self._conflict[1]
             mode = "odom" if link.child == self._frames.odom else "map"
-            return [Diagnosis.FRAME_CONTESTED(parent=link.parent, child=link.child, mode=mode)]
+            return [Diagnosis.FRAME_CONFLICT(parent=link.parent, child=link.child, mode=mode)]
         is_started = not self._localiser.world.waiting_for
-        if self._mode == "map" and is_started and not self._foreign.is_current(now):
+        if self._mode == "map" and is_started and not self._external.is_current(now):
             return [Diagnosis.NO_ODOM(**self._frames._asdict())]
         return []
 
     def _links(self, stamp: int, world: Odometry | None) -> list[Link]:
         frames, in_map = self._frames, pose_of(world) if world else None
         if self._mode == "map":
-            correction = in_map and self._foreign.correction(stamp, in_map)
+            correction = in_map and self._external.correction(stamp, in_map)
             return [Link(stamp, frames.map, frames.odom, correction)] if correction else []
         if not self._localiser.in_map:
             in_odom, in_map = in_map, None
@@ -120,10 +124,10 @@ class FrameExchange:
         if link.child not in self._ours:
             return False
         if link.stamp not in self._sent:
-            self._contest = time.monotonic(), link
+            self._conflict = time.monotonic(), link
         return True
 
-    def _hear_static(self, data: bytes) -> None:
+    def _on_static(self, data: bytes) -> None:
         self._tree.add(decode_transforms(data))
         base = self._frames.base
         root = self._tree.static_root(base)

@@ -10,65 +10,65 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kf_fusion.config import Config
 from kf_fusion.errors import ConfigError
-from kf_fusion.live.intake import Intake
+from kf_fusion.live.measurement_queue import MeasurementQueue
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.sources import Source, invalid_topic
-from kf_fusion.messages.topic_state import Feed
-from kf_fusion.ros.mailbox import Mailbox
+from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.ros.message_types import message_class
+from kf_fusion.ros.polling import PolledSubscription
 
 #: Seconds between looks at the graph, while the type of some topic is unknown.
 SEARCH_PERIOD = 0.1
 
 
 class Inputs:
-    """The feeds of all sensors. `on_message`, if given, is called as each message comes."""
+    """The subscriptions of all sensors. `on_message`, if given, is called as each message comes."""
 
     def __init__(
         self,
         node: Any,
         config: Config,
         sources: list[Source],
-        intake: Intake,
+        queue: MeasurementQueue,
         on_message: Callable[[], None] | None,
     ) -> None:
-        self._node, self._intake, self._on_message = node, intake, on_message
+        self._node, self._queue, self._on_message = node, queue, on_message
         # Best effort hears any publisher.
         reliability = (
             ReliabilityPolicy.RELIABLE if config.reliable else ReliabilityPolicy.BEST_EFFORT
         )
         self._qos = QoSProfile(depth=config.queue_size, reliability=reliability)
-        self.feeds = [Feed(source, self._resolve(source)) for source in sources]
-        self._mailboxes: dict[int, tuple[Feed, Mailbox]] = {}
-        for feed in self.feeds:
-            if feed.source.message:
-                self._subscribe(feed, full_name(feed.source.message))
+        self.topics = [TopicState(source, self._resolve(source)) for source in sources]
+        self._subscriptions: dict[int, tuple[TopicState, PolledSubscription]] = {}
+        for topic in self.topics:
+            if topic.source.message:
+                self._subscribe(topic, full_name(topic.source.message))
         self._search_timer = node.create_timer(SEARCH_PERIOD, self._search, clock=node.steady_clock)
 
     def collect(self, now: int, delivered_only: bool = False) -> None:
-        """Pass what has come to the intake."""
-        for feed, mailbox in self._mailboxes.values():
-            arrivals = mailbox.delivered() if delivered_only else mailbox.empty()
+        """Pass what has come to the queue."""
+        for topic, subscription in self._subscriptions.values():
+            arrivals = subscription.delivered() if delivered_only else subscription.take_all()
             if arrivals:
-                feed.lost = mailbox.lost
-                self._intake.take(feed, arrivals, now)
+                topic.lost = subscription.lost
+                self._queue.take(topic, arrivals, now)
 
     def discard(self) -> None:
         """Throw away what has come."""
-        for _, mailbox in self._mailboxes.values():
-            mailbox.empty()
+        for _, subscription in self._subscriptions.values():
+            subscription.take_all()
 
     def has_unstamped(self) -> bool:
         """Whether some topic's measurements are stamped on arrival."""
-        return any(feed.channel and feed.channel.decode.unstamped for feed in self.feeds)
+        return any(topic.channel and topic.channel.decode.unstamped for topic in self.topics)
 
-    def look_after(self, now: int) -> None:
+    def check_graph(self, now: int) -> None:
         """Find out why the quiet topics are quiet."""
-        for feed in self.feeds:
-            if feed.is_quiet(now):
-                self._look_up(feed)
-                feed.hint = "" if feed.offered else self._nearest_topic(feed)
+        for topic in self.topics:
+            if topic.is_quiet(now):
+                self._look_up(topic)
+                topic.hint = "" if topic.types else self._nearest_topic(topic)
 
     def _resolve(self, source: Source) -> str:
         try:
@@ -77,49 +77,51 @@ class Inputs:
             raise ConfigError(invalid_topic(source)) from None
 
     def _search(self) -> None:
-        unknown = [feed for feed in self.feeds if feed.channel is None]
-        for feed in unknown:
-            self._look_up(feed)
+        unknown = [topic for topic in self.topics if topic.channel is None]
+        for topic in unknown:
+            self._look_up(topic)
         if not unknown:
             self._search_timer.cancel()
 
-    def _look_up(self, feed: Feed) -> None:
-        publishers = self._node.get_publishers_info_by_topic(feed.source.topic)
-        feed.offered = tuple(sorted({publisher.topic_type for publisher in publishers}))
-        current = feed.channel.decode.message_type if feed.channel else None
-        usable = [name for name in feed.offered if name in readable_types(feed.source)]
-        if usable and current not in usable and not feed.source.message:
-            self._subscribe(feed, usable[0])
-        if id(feed) in self._mailboxes:
+    def _look_up(self, topic: TopicState) -> None:
+        publishers = self._node.get_publishers_info_by_topic(topic.source.topic)
+        topic.types = tuple(sorted({publisher.topic_type for publisher in publishers}))
+        current = topic.channel.decode.message_type if topic.channel else None
+        usable = [name for name in topic.types if name in readable_types(topic.source)]
+        if usable and current not in usable and not topic.source.message:
+            self._subscribe(topic, usable[0])
+        if id(topic) in self._subscriptions:
             policies = {publisher.qos_profile.reliability for publisher in publishers}
             is_reliable = self._qos.reliability == ReliabilityPolicy.RELIABLE
             is_deaf = is_reliable and policies == {ReliabilityPolicy.BEST_EFFORT}
-            feed.obstacle = "its publisher is best effort. Set reliable: false." if is_deaf else ""
+            topic.error = "its publisher is best effort. Set reliable: false." if is_deaf else ""
 
-    def _subscribe(self, feed: Feed, message_type: str) -> None:
-        self._intake.connect(feed, message_type)
-        if id(feed) in self._mailboxes:
-            self._mailboxes.pop(id(feed))[1].close()
+    def _subscribe(self, topic: TopicState, message_type: str) -> None:
+        self._queue.connect(topic, message_type)
+        if id(topic) in self._subscriptions:
+            self._subscriptions.pop(id(topic))[1].close()
         kind = message_class(message_type)
         if kind is None:
-            feed.obstacle = f"{message_type} is not installed. Install its package, and restart."
+            topic.error = f"{message_type} is not installed. Install its package, and restart."
             return
-        create = partial(Mailbox, self._node, kind, feed.source.topic, self._qos, self._on_message)
+        create = partial(
+            PolledSubscription, self._node, kind, topic.source.topic, self._qos, self._on_message
+        )
         try:
-            self._mailboxes[id(feed)] = feed, create()
+            self._subscriptions[id(topic)] = topic, create()
         except RuntimeError as error:
-            feed.obstacle = f"{error}. Check that each use of the topic has the same type."
+            topic.error = f"{error}. Check that each use of the topic has the same type."
 
-    def _nearest_topic(self, feed: Feed) -> str:
+    def _nearest_topic(self, topic: TopicState) -> str:
         """A published topic that this sensor could read, as a hint at a misspelling."""
-        readable = set(readable_types(feed.source))
-        taken = {other.topic for other in self.feeds}
-        topics = [
-            topic
-            for topic, types in self._node.get_topic_names_and_types()
-            if topic not in taken and readable.intersection(types) and self._is_foreign(topic)
+        readable = set(readable_types(topic.source))
+        taken = {other.name for other in self.topics}
+        names = [
+            name
+            for name, types in self._node.get_topic_names_and_types()
+            if name not in taken and readable.intersection(types) and self._is_foreign(name)
         ]
-        nearest = get_close_matches(feed.topic, topics, n=1, cutoff=0.5)
+        nearest = get_close_matches(topic.name, names, n=1, cutoff=0.5)
         return f" Did you mean {nearest[0]}?" if nearest else ""
 
     def _is_foreign(self, topic: str) -> bool:

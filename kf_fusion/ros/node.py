@@ -12,8 +12,8 @@ from kf_fusion.live.status import Monitor, Status
 from kf_fusion.ros import parameters
 from kf_fusion.ros.controls import Controls
 from kf_fusion.ros.diagnostics import Diagnostics
-from kf_fusion.ros.mailbox import Unwatched
 from kf_fusion.ros.pipeline import Pipeline
+from kf_fusion.ros.polling import Unwatched
 from kf_fusion.ros.viewer import Viewer
 
 REPORT_PERIOD, DRAW_PERIOD = 1.0, 0.25
@@ -36,20 +36,20 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
         self.config = config = parameters.read_config(self)
         self._phase = "unconfigured"
         self._pipeline = pipeline = Pipeline(self, config)
-        localiser, feeds = pipeline.localiser, pipeline.inputs.feeds
+        localiser, topics = pipeline.localiser, pipeline.inputs.topics
         parameters.declare(self, config, pipeline.retune)
         Controls(self, localiser, pipeline.reset, pipeline.place)
-        self._monitor = Monitor(localiser, feeds, pipeline.clock, pipeline.tree)
+        self._monitor = Monitor(localiser, topics, pipeline.clock, pipeline.tree)
         self._diagnostics = Diagnostics(self)
         self.create_timer(REPORT_PERIOD, self._report, clock=self.steady_clock)
         if localiser.world.has_pose:
-            self._viewer = Viewer(self, localiser, feeds)
+            self._viewer = Viewer(self, localiser, topics)
             self.create_timer(DRAW_PERIOD, self._draw, clock=self.steady_clock)
-        if pipeline.restart:
+        if pipeline.checkpointer:
             self.create_timer(
-                config.checkpoint_period, pipeline.restart.save, clock=self.steady_clock
+                config.checkpoint_period, pipeline.checkpointer.save, clock=self.steady_clock
             )
-        self._introduce()
+        self._log_setup()
         if config.autostart:
             self.trigger_configure()
             self.trigger_activate()
@@ -62,8 +62,8 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
 
     def close(self) -> None:
         """Write the last checkpoint."""
-        if self._pipeline.restart:
-            self._pipeline.restart.close()
+        if self._pipeline.checkpointer:
+            self._pipeline.checkpointer.close()
 
     def on_configure(self, state: Any) -> Any:
         """The config was checked at the start."""
@@ -90,9 +90,9 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
         self._phase, self._pipeline.active = phase, phase == "active"
         return TransitionCallbackReturn.SUCCESS
 
-    def _introduce(self) -> None:
+    def _log_setup(self) -> None:
         pipeline, logger = self._pipeline, self.get_logger()
-        topics = ", ".join(feed.topic for feed in pipeline.inputs.feeds)
+        topics = ", ".join(topic.name for topic in pipeline.inputs.topics)
         logger.info(f"Fusing {topics} with the {self.config.filter.upper()}.")
         if pipeline.frames:
             logger.info(f"Sending {pipeline.frames.describe()} on /tf.")
@@ -109,9 +109,9 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
 
     def _compile(self) -> None:
         self._compile_timer.cancel()
-        self._pipeline.localiser.compile(self._say_backend)
+        self._pipeline.localiser.compile(self._log_backend)
 
-    def _say_backend(self) -> None:
+    def _log_backend(self) -> None:
         # A full collection of all that Numba has loaded would stall the output.
         gc.freeze()
         reason = self._pipeline.localiser.world.backend_reason
@@ -123,7 +123,7 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
 
     def _report(self) -> None:
         if self._pipeline.active:
-            statuses = self._monitor.statuses(self._pipeline.look_after())
+            statuses = self._monitor.statuses(self._pipeline.check_graph())
         else:
             statuses = [Status("", [Diagnosis.INACTIVE(state=self._phase)], dict)]
         self._diagnostics.report(statuses, self._pipeline.clock.now())

@@ -12,7 +12,7 @@ from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.outputs import encode_odometry, encode_state
-from kf_fusion.ros.publisher import Outlet
+from kf_fusion.ros.publisher import SafePublisher
 
 DEPTH = 100
 
@@ -22,10 +22,10 @@ class Outputs:
 
     def __init__(self, node: Any, localiser: Localiser) -> None:
         self._world, self._frames = localiser.world, (localiser.world_frame, localiser.frames.base)
-        self._state = Outlet(node, Float64MultiArray, "state", DEPTH)
+        self._state = SafePublisher(node, Float64MultiArray, "state", DEPTH)
         if self._world.has_pose:
-            self._odometry = Outlet(node, OdometryMessage, "odometry/filtered", DEPTH)
-            self._fix = Outlet(node, NavSatFix, "gps/filtered", DEPTH)
+            self._odometry = SafePublisher(node, OdometryMessage, "odometry/filtered", DEPTH)
+            self._fix = SafePublisher(node, NavSatFix, "gps/filtered", DEPTH)
 
     def publish(self, stamp: int) -> Odometry | None:
         """Publish the estimate at a stamp, if there is one, and return its odometry."""
@@ -33,9 +33,9 @@ class Outputs:
         odometry = world.odometry(stamp)
         if odometry:
             self._odometry.send(encode_odometry(odometry, *self._frames))
-            if world.datum.origin and self._fix.is_heard():
+            if world.datum.origin and self._fix.is_subscribed():
                 self._fix.send(self._encode_fix(odometry))
-        if self._state.is_heard() and (estimate := world.estimate(stamp)):
+        if self._state.is_subscribed() and (estimate := world.estimate(stamp)):
             self._state.send(encode_state(estimate))
         return odometry
 

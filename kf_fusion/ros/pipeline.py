@@ -12,15 +12,15 @@ from kf_fusion.config import Config
 from kf_fusion.diagnosis.catalogue import Finding
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.errors import FusionError
-from kf_fusion.live.clocks import SimulatedTime, Timekeeper, WallTime
-from kf_fusion.live.intake import Intake
+from kf_fusion.live.checkpointer import Checkpointer
+from kf_fusion.live.clocks import NodeClock, SimulatedTime, WallTime
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.restart import Restart
+from kf_fusion.live.measurement_queue import MeasurementQueue
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import decode_clock
 from kf_fusion.messages.sources import sources_of
 from kf_fusion.messages.transforms import TransformTree
-from kf_fusion.ros.frames import FrameExchange
+from kf_fusion.ros.frames import TfInterface
 from kf_fusion.ros.inputs import Inputs
 from kf_fusion.ros.message_types import message_class
 from kf_fusion.ros.outputs import Outputs
@@ -42,21 +42,23 @@ class Pipeline:
         self.odometry: Odometry | None = None
         tf_message = message_class("tf2_msgs/msg/TFMessage")
         self.localiser = Localiser(config, sends_tf=tf_message is not None)
-        self.restart = Restart(config.checkpoint, self.localiser) if config.checkpoint else None
+        self.checkpointer = (
+            Checkpointer(config.checkpoint, self.localiser) if config.checkpoint else None
+        )
         self.tree = TransformTree()
         self.clock = self._make_clock()
-        self._intake = Intake(config, self.localiser, self.clock, self.tree)
+        self._queue = MeasurementQueue(config, self.localiser, self.clock, self.tree)
         self._outputs = Outputs(node, self.localiser)
-        self.frames = tf_message and FrameExchange(node, tf_message, self.localiser, self.tree)
+        self.frames = tf_message and TfInterface(node, tf_message, self.localiser, self.tree)
         if self.frames:
-            self._intake.expects_mounts = self.frames.expects_mounts
+            self._queue.expects_mounts = self.frames.expects_mounts
         self._follows_messages = config.publish_on_measurement
         self._period = round(NANOSECONDS / config.frequency)
         self._due = self._last_sent = 0
         self._last_measured = -OUTAGE
         on_message = self._on_message if self._follows_messages else None
         sources = sources_of(self.localiser.world.sensors)
-        self.inputs = Inputs(node, config, sources, self._intake, on_message)
+        self.inputs = Inputs(node, config, sources, self._queue, on_message)
         period = 1 / config.frequency
         self._ticks_per_output, self._ticks = math.ceil(period / LONGEST_TICK), 0
         tick = LONGEST_TICK if self.clock.simulated else period / self._ticks_per_output
@@ -67,8 +69,8 @@ class Pipeline:
         self.inputs.discard()
         self.localiser.reset(keep_odom)
         self.odometry = None
-        if self.restart:
-            self.restart.forget()
+        if self.checkpointer:
+            self.checkpointer.forget()
 
     def place(self, pose: Sequence[float], variances: Sequence[float]) -> None:
         """Put the robot at a pose, now."""
@@ -81,22 +83,22 @@ class Pipeline:
     def retune(self, values: Mapping[str, Any]) -> None:
         """Change settings by dotted key, or raise ConfigError."""
         self.localiser.retune(values)
-        for feed in self.inputs.feeds:
-            if feed.channel:
-                sensor = self.localiser.world.sensors[feed.source.sensor]
-                feed.channel.stamps.time_offset = sensor.offset
+        for topic in self.inputs.topics:
+            if topic.channel:
+                sensor = self.localiser.world.sensors[topic.source.sensor]
+                topic.channel.stamps.time_offset = sensor.offset
 
-    def look_after(self) -> list[Finding]:
+    def check_graph(self) -> list[Finding]:
         """Follow changes in the graph, and say what is wrong besides the filter and its sensors."""
         now = self.clock.now()
-        self.inputs.look_after(now)
-        findings = self.restart.findings() if self.restart else []
+        self.inputs.check_graph(now)
+        findings = self.checkpointer.findings() if self.checkpointer else []
         if self.frames:
-            self.frames.look_after(self.inputs.feeds)
+            self.frames.check_graph(self.inputs.topics)
             findings += self.frames.findings(now)
         return findings
 
-    def _make_clock(self) -> Timekeeper:
+    def _make_clock(self) -> NodeClock:
         node = self._node
         if not node.get_parameter("use_sim_time").value:
             return WallTime(self._on_clock_set)
@@ -146,12 +148,12 @@ class Pipeline:
             self._send(now)
 
     def _fuse(self, now: int, delivered_only: bool = False) -> bool:
-        if self.restart and now and (gap := self.restart.resume(now)) is not None:
-            self._logger.info(f"Resumed from {self.restart.path}, after a gap of {gap:.1f} s.")
+        if self.checkpointer and now and (gap := self.checkpointer.resume(now)) is not None:
+            self._logger.info(f"Resumed from {self.checkpointer.path}, after a gap of {gap:.1f} s.")
         if self.frames and not delivered_only:
             self.frames.collect()
         self.inputs.collect(now, delivered_only)
-        return self._intake.fuse(now)
+        return self._queue.fuse(now)
 
     def _send(self, earliest: int) -> None:
         """Output is never stamped before the newest measurement, or before earlier output."""
@@ -175,8 +177,8 @@ class Pipeline:
     def _forget_time(self) -> None:
         self._due = self._last_sent = 0
         self.odometry = None
-        self._intake.rewind()
-        for feed in self.inputs.feeds:
-            feed.first_heard = feed.last_heard = self.clock.now()
+        self._queue.rewind()
+        for topic in self.inputs.topics:
+            topic.first_arrival = topic.last_arrival = self.clock.now()
         if self.frames:
             self.frames.rewind()

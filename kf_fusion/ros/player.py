@@ -21,7 +21,7 @@ CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", 0)
 #: Real seconds between ticks of /clock.
 TICK = 0.01
 #: Real seconds between reminders of what is awaited, and that the last messages get to arrive.
-PATIENCE = 5.0
+TIMEOUT = 5.0
 #: A subscriber may take this long to learn of a publisher that already knows of it.
 SETTLING = 0.5
 QUEUE = 1000
@@ -49,11 +49,11 @@ class Player:
     def wait_for_subscribers(self, topics: Collection[str]) -> None:
         """Return once each of these topics has a subscriber."""
         waiting = [topic for topic in topics if topic in self._publishers]
-        reminder = time.monotonic() + PATIENCE
+        reminder = time.monotonic() + TIMEOUT
         while waiting := [t for t in waiting if not self._publishers[t].get_subscription_count()]:
             if time.monotonic() > reminder:
                 LOGGER.warning("Waiting for a subscriber to %s.", ", ".join(waiting))
-                reminder += PATIENCE
+                reminder += TIMEOUT
             time.sleep(TICK)
         time.sleep(SETTLING)
 
@@ -84,7 +84,7 @@ class Player:
     def finish(self) -> None:
         """Give the last messages time to arrive."""
         for publisher in self._publishers.values():
-            publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
+            publisher.wait_for_all_acked(Duration(seconds=TIMEOUT))
         time.sleep(SETTLING)  # best-effort subscribers acknowledge nothing
 
     def close(self) -> None:

@@ -3,13 +3,13 @@
 from typing import Any
 
 
-class Outlet:
+class SafePublisher:
     """The middleware can refuse a message, as when a reliable subscriber's queue is full."""
 
     def __init__(self, node: Any, kind: Any, topic: str, depth: int) -> None:
         self._publisher, self._logger = node.create_publisher(kind, topic, depth), node.get_logger()
 
-    def is_heard(self) -> bool:
+    def is_subscribed(self) -> bool:
         """Whether anyone subscribes."""
         return bool(self._publisher.get_subscription_count())
 

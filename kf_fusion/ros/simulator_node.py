@@ -16,7 +16,7 @@ from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
 from kf_fusion.ros.arguments import initialise
 from kf_fusion.ros.message_types import message_class
-from kf_fusion.ros.subscribers import PATIENCE, Subscribers
+from kf_fusion.ros.subscribers import TIMEOUT, Subscribers
 from kf_fusion.scenarios.run_settings import SimulatorSettings
 from kf_fusion.scenarios.topics import Message, Topics
 from kf_fusion.settings import parse_settings
@@ -64,7 +64,7 @@ class Simulator:
 
     def _await_acknowledgements(self) -> None:
         """DDS resends only while the publisher lives. Short waits let a signal through."""
-        deadline, moment = time.monotonic() + PATIENCE, Duration(seconds=0.1)
+        deadline, moment = time.monotonic() + TIMEOUT, Duration(seconds=0.1)
         for publisher in self._publishers.values():
             while time.monotonic() < deadline and not publisher.wait_for_all_acked(moment):
                 continue

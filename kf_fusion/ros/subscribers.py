@@ -9,7 +9,7 @@ from rcl_interfaces.srv import GetParameterTypes
 
 POLL = 0.02
 #: Seconds after which a question is asked again, and after which a silent node is given up.
-REPEAT, PATIENCE = 0.5, 10.0
+REPEAT, TIMEOUT = 0.5, 10.0
 
 
 class RoundTrip:
@@ -49,14 +49,14 @@ class Subscribers:
     def await_discovery(self, seconds: float) -> list[str]:
         """Wait so long for a subscriber to each topic, and return the topics that have none."""
         deadline = time.monotonic() + seconds
-        while self._unheard() and time.monotonic() < deadline:
+        while self._unsubscribed() and time.monotonic() < deadline:
             time.sleep(POLL)
         names = {name for publisher in self._publishers for name in self._listeners(publisher)}
         self._trips = [RoundTrip(self._node, name) for name in names]
-        self.await_answers(min(seconds, PATIENCE))
-        return self._unheard()
+        self.await_answers(min(seconds, TIMEOUT))
+        return self._unsubscribed()
 
-    def await_answers(self, seconds: float = PATIENCE) -> None:
+    def await_answers(self, seconds: float = TIMEOUT) -> None:
         """Return once each node has got round to a new question. One that does not is given up."""
         deadline = time.monotonic() + seconds
         for trip in self._trips:
@@ -67,7 +67,7 @@ class Subscribers:
             else:
                 rclpy.spin_once(self._node, timeout_sec=POLL)
 
-    def _unheard(self) -> list[str]:
+    def _unsubscribed(self) -> list[str]:
         return [
             publisher.topic_name
             for publisher in self._publishers

@@ -16,8 +16,8 @@ from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.markers import places
 from kf_fusion.measurement import NANOSECONDS, Measurement
-from kf_fusion.messages.topic_state import Feed
-from kf_fusion.ros.publisher import Outlet
+from kf_fusion.messages.topic_state import TopicState
+from kf_fusion.ros.publisher import SafePublisher
 from kf_fusion.textbook.gaussians import covariance_ellipse
 
 PATH_POSES, SENSOR_POINTS, ELLIPSE_POINTS = 1000, 200, 48
@@ -32,21 +32,21 @@ def _point(place: Sequence[float]) -> Any:
 class Viewer:
     """Call `draw` a few times a second. With no subscriber it keeps nothing and costs nothing."""
 
-    def __init__(self, node: Any, localiser: Localiser, feeds: Sequence[Feed]) -> None:
-        self._localiser, self._feeds = localiser, feeds
-        self._path_outlet = Outlet(node, Path, "path", 1)
-        self._marker_outlet = Outlet(node, MarkerArray, "markers", 1)
+    def __init__(self, node: Any, localiser: Localiser, topics: Sequence[TopicState]) -> None:
+        self._localiser, self._topics = localiser, topics
+        self._path_publisher = SafePublisher(node, Path, "path", 1)
+        self._marker_publisher = SafePublisher(node, MarkerArray, "markers", 1)
         self._path: deque[Any] = deque(maxlen=PATH_POSES)
         self._points: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=SENSOR_POINTS))
         self._drawn: dict[int, list[Measurement]] = {}
 
     def draw(self, robot: Odometry) -> None:
         """Publish whatever someone is looking at."""
-        if self._path_outlet.is_heard():
+        if self._path_publisher.is_subscribed():
             self._draw_path(robot)
         else:
             self._path.clear()
-        if self._marker_outlet.is_heard():
+        if self._marker_publisher.is_subscribed():
             self._draw_markers(robot)
         else:
             self._points.clear()
@@ -67,14 +67,14 @@ class Viewer:
         pose.pose.position = _point(robot.position)
         pose.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
         self._path.append(pose)
-        self._path_outlet.send(Path(header=pose.header, poses=list(self._path)))
+        self._path_publisher.send(Path(header=pose.header, poses=list(self._path)))
 
     def _draw_markers(self, robot: Odometry) -> None:
         world = self._localiser.world
-        for feed in self._feeds:
-            if self._drawn.get(id(feed)) is not feed.latest:
-                self._drawn[id(feed)], name = feed.latest, feed.source.sensor
-                for measurement in feed.latest:
+        for topic in self._topics:
+            if self._drawn.get(id(topic)) is not topic.latest:
+                self._drawn[id(topic)], name = topic.latest, topic.source.sensor
+                for measurement in topic.latest:
                     self._points[name] += map(
                         _point, places(world.sensors[name], measurement, robot)
                     )
@@ -87,7 +87,7 @@ class Viewer:
                 for index, (name, points) in enumerate(self._points.items())
             ),
         ]
-        self._marker_outlet.send(MarkerArray(markers=[each for each in markers if each.points]))
+        self._marker_publisher.send(MarkerArray(markers=[each for each in markers if each.points]))
 
     def _marker(self, name: str, shape: int, points: Iterable[Any], hue: float, size: float) -> Any:
         red, green, blue = colorsys.hsv_to_rgb(hue % 1.0, 0.8, 1.0)

@@ -6,7 +6,7 @@ import pytest
 from kf_fusion.config import parse_config
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.odom import ForeignOdom, OwnOdom
+from kf_fusion.live.odom import ExternalOdom, OwnOdom
 from kf_fusion.measurement import NANOSECONDS as SECOND
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.transforms import Transform
@@ -47,10 +47,10 @@ def test_a_correction_pairs_poses_of_one_stamp():
     def truth(stamp):
         return Transform.from_pose((stamp / SECOND, 0, 0, 0, 0, stamp / SECOND))
 
-    foreign, origin = ForeignOdom(), Transform.from_pose((7, 8, 0, 0, 0, 1))
+    foreign, origin = ExternalOdom(), Transform.from_pose((7, 8, 0, 0, 0, 1))
     assert foreign.correction(0, origin) is None
     for stamp in range(SECOND, 2 * SECOND, TICK):
-        foreign.hear(stamp - 7 * TICK // 3, truth(stamp - 7 * TICK // 3))
+        foreign.add(stamp - 7 * TICK // 3, truth(stamp - 7 * TICK // 3))
         correction = foreign.correction(stamp, origin @ truth(stamp))
     assert correction.pose() == pytest.approx(origin.pose())
     assert foreign.correction(60 * SECOND, origin) is None

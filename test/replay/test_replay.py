@@ -23,7 +23,7 @@ from support.commands import (
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay import blocks, scores
-from kf_fusion.replay.statistics import Digest
+from kf_fusion.replay.statistics import RunStatistics
 
 DATUM = {"latitude": 47.0, "longitude": 8.0, "altitude": 500.0}
 
@@ -194,7 +194,7 @@ def test_an_interruption_leaves_the_former_results_and_nothing_else(
     config = write_config(tmp_path)
     out = Results(config, log).folder
     before = contents(out)
-    monkeypatch.setattr(Digest, "add", lambda *_: signal.raise_signal(how))
+    monkeypatch.setattr(RunStatistics, "add", lambda *_: signal.raise_signal(how))
     assert kf_fusion("replay", config, log, "--out", out, "--set", "filter=ukf") == 130
     assert contents(out) == before
     assert kf_fusion("replay", config, log, "--out", tmp_path / "new" / "deep") == 130

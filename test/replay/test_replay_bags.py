@@ -144,13 +144,13 @@ def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 100)
     monkeypatch.setattr(statistics, "POINTS", 20)
     monkeypatch.setattr(trajectory, "POINTS", 20)
-    add, held = statistics.Digest.add, []
+    add, held = statistics.RunStatistics.add, []
 
     def add_and_measure(self, block):
         add(self, block)
         held.append(bytes_held() if len(held) in (9, 39) else None)
 
-    monkeypatch.setattr(statistics.Digest, "add", add_and_measure)
+    monkeypatch.setattr(statistics.RunStatistics, "add", add_and_measure)
     write_bag(tmp_path / "bag", {"robot/camera": bags.POINT}, points(4500))
     config = write_config(tmp_path, history=0.1)
     Engine.from_file(config)

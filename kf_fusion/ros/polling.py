@@ -17,7 +17,7 @@ class Unwatched(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
     """Marks the subscriptions that `FusionNode` keeps from its executor."""
 
 
-class Mailbox:
+class PolledSubscription:
     """One raw subscription. With `on_message`, the executor watches it and calls that."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Mailbox:
         arrivals, self._delivered = self._delivered, []
         return arrivals
 
-    def empty(self) -> list[Arrival]:
+    def take_all(self) -> list[Arrival]:
         """All that has come, but at most one queue's worth, so that a flood cannot trap us."""
         arrivals, handle = self.delivered(), self._subscription.handle
         with handle:

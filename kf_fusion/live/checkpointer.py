@@ -21,10 +21,10 @@ from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.transforms import Transform
 
 #: Seconds for which the diagnostics go on saying that a checkpoint was refused.
-REFUSAL_SHOWN = 60.0
+REJECTION_SHOWN = 60.0
 
 
-class Restart:
+class Checkpointer:
     """Owns the checkpoint file of one node."""
 
     def __init__(self, path: str, localiser: Localiser) -> None:
@@ -33,7 +33,7 @@ class Restart:
         self._writer = ThreadPoolExecutor(1, "checkpoint")
         self._writing: Future[None] | None = None
         self._failure: Finding | None = None
-        self._refusal: Finding | None = None
+        self._rejection: Finding | None = None
         self._began = time.monotonic()
         if self.path.is_dir():
             raise ConfigError(f"checkpoint: {path} is a folder. Name a file in it.")
@@ -75,8 +75,8 @@ class Restart:
 
     def findings(self) -> list[Finding]:
         """What is wrong."""
-        is_recent = time.monotonic() - self._began < REFUSAL_SHOWN
-        return [each for each in (self._refusal if is_recent else None, self._failure) if each]
+        is_recent = time.monotonic() - self._began < REJECTION_SHOWN
+        return [each for each in (self._rejection if is_recent else None, self._failure) if each]
 
     def _load(self) -> Checkpoint | None:
         try:
@@ -100,7 +100,7 @@ class Restart:
             saved.check_fits(self._localiser.world, self._localiser.world_frame)
         except CheckpointError as error:
             kept = back_up(self.path, "refused")
-            self._refusal = Diagnosis.CHECKPOINT_REFUSED(reason=error, kept=kept)
+            self._rejection = Diagnosis.CHECKPOINT_REJECTED(reason=error, kept=kept)
             return None
         return saved
 

@@ -8,8 +8,8 @@ import pytest
 from kf_fusion.config import load_config
 from kf_fusion.engine.checkpoint import CheckpointError, load_checkpoint
 from kf_fusion.errors import ConfigError
+from kf_fusion.live.checkpointer import Checkpointer
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.restart import Restart
 from kf_fusion.measurement import NANOSECONDS as SECOND
 from kf_fusion.messages.transforms import Transform
 
@@ -19,24 +19,24 @@ STORED = Path(__file__).parents[1] / "released"
 
 def start(path, *overrides):
     localiser = Localiser(load_config(STORED / "robot.yaml", overrides), sends_tf=False)
-    return localiser, Restart(str(path), localiser)
+    return localiser, Checkpointer(str(path), localiser)
 
 
 @pytest.fixture
 def saved(tmp_path):
-    localiser, restart = start(tmp_path / "robot.json")
+    localiser, checkpointer = start(tmp_path / "robot.json")
     for second in range(100, 120):
         localiser.world.add("wheels", second * SECOND, {"vx": 1.05, "wz": 0.0})
         localiser.world.add("gps", second * SECOND, [48.0 + 9e-6 * (second - 100), 11.0])
     localiser.odom.pose = Transform.from_pose((20, 0, 0, 0, 0, 0.5))
-    restart.close()
-    return localiser, restart.path
+    checkpointer.close()
+    return localiser, checkpointer.path
 
 
 def test_state_calibration_datum_and_odom_survive(saved):
     before, path = saved
-    after, restart = start(path)
-    assert restart.resume(149 * SECOND) == 30
+    after, checkpointer = start(path)
+    assert checkpointer.resume(149 * SECOND) == 30
     assert after.world.datum.origin == before.world.datum.origin
     assert after.odom.pose.pose() == pytest.approx(before.odom.pose.pose())
     expected, found = before.world.estimate(149 * SECOND), after.world.estimate(149 * SECOND)
@@ -47,16 +47,16 @@ def test_state_calibration_datum_and_odom_survive(saved):
 
 def test_on_a_clock_that_started_over_the_gap_is_the_systems(saved):
     began = time.time_ns()
-    after, restart = start(saved[1])
-    gap = restart.resume(5 * SECOND)
+    after, checkpointer = start(saved[1])
+    gap = checkpointer.resume(5 * SECOND)
     assert gap == pytest.approx((began - load_checkpoint(saved[1]).written) / SECOND, abs=60)
     assert after.world.stamp <= 5 * SECOND
 
 
 def test_the_first_releases_checkpoint_still_opens(tmp_path):
     (tmp_path / "robot.json").write_bytes((STORED / "checkpoint_format_1.json").read_bytes())
-    localiser, restart = start(tmp_path / "robot.json")
-    assert restart.resume(120 * SECOND) == 1
+    localiser, checkpointer = start(tmp_path / "robot.json")
+    assert checkpointer.resume(120 * SECOND) == 1
     assert localiser.world.estimate().value("y") == pytest.approx(19, abs=0.5)
 
 
@@ -93,24 +93,24 @@ def test_a_mismatch_is_reported_kept_and_not_used(saved, overrides, version, wor
     text = json.dumps(json.loads(path.read_text()) | {"format": version})
     for number in (1, 2):
         path.write_text(text)
-        localiser, restart = start(path, *overrides)
-        assert words in str(restart.findings()[0])
-        assert restart.resume(200 * SECOND) is localiser.world.estimate() is None
+        localiser, checkpointer = start(path, *overrides)
+        assert words in str(checkpointer.findings()[0])
+        assert checkpointer.resume(200 * SECOND) is localiser.world.estimate() is None
         assert Path(f"{path}.refused-{number}").read_text() == text
 
 
 def test_a_reset_removes_it(saved):
-    _, restart = start(saved[1])
-    restart.forget()
-    restart.close()
+    _, checkpointer = start(saved[1])
+    checkpointer.forget()
+    checkpointer.close()
     assert not saved[1].exists()
 
 
 def test_a_place_that_cannot_be_written_is_reported(saved, tmp_path):
     localiser = saved[0]
     with pytest.raises(ConfigError, match="is a folder"):
-        Restart(str(tmp_path), localiser)
-    restart = Restart(str(tmp_path / "later_a_file" / "robot.json"), localiser)
+        Checkpointer(str(tmp_path), localiser)
+    checkpointer = Checkpointer(str(tmp_path / "later_a_file" / "robot.json"), localiser)
     (tmp_path / "later_a_file").touch()
-    restart.close()
-    assert restart.findings()[0].title == "Checkpoint not written"
+    checkpointer.close()
+    assert checkpointer.findings()[0].title == "Checkpoint not written"

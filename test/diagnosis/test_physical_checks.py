@@ -3,20 +3,20 @@ import math
 import numpy as np
 import pytest
 
-from kf_fusion.diagnosis.physical_checks import Inspector
+from kf_fusion.diagnosis.physical_checks import PhysicalChecks
 from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS as SECOND
 
 
 def inspect(model, sensors, readings, seconds):
     config = {"model": {"type": model}, "sensors": sensors, "compiled": False}
-    fusion = Engine(config, on_step=lambda step: inspector.see(step))
-    inspector = Inspector(fusion)
+    fusion = Engine(config, on_step=lambda step: checks.add(step))
+    checks = PhysicalChecks(fusion)
     for step in range(4 * seconds):
         for name, values in readings(step / 4).items():
             fusion.add(name, step * SECOND // 4, values)
     fusion.flush()
-    return " ".join(map(str, inspector.findings("imu")))
+    return " ".join(map(str, checks.findings("imu")))
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from kf_fusion.config import Config
-from kf_fusion.live.clocks import Timekeeper
+from kf_fusion.live.clocks import NodeClock
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.mounts import Whereabouts
 from kf_fusion.messages.stamps import LEAD, Clocks
-from kf_fusion.messages.topic_state import Arrival, Feed, thinned
+from kf_fusion.messages.topic_state import Arrival, TopicState, thinned
 from kf_fusion.messages.transforms import TransformTree
 
 #: Real seconds for which a message may wait for /clock to reach its stamp.
@@ -22,7 +22,7 @@ MOUNT_WAIT = 0.5
 
 
 class _Held(NamedTuple):
-    feed: Feed
+    topic: TopicState
     data: bytes
     received: int
     since: float
@@ -32,11 +32,11 @@ def _order(measurement: Measurement) -> tuple[int, str, str]:
     return measurement.stamp, measurement.sensor, measurement.id or ""
 
 
-class Intake:
+class MeasurementQueue:
     """Call `take` for each topic, then `fuse`. Nothing here ever blocks."""
 
     def __init__(
-        self, config: Config, localiser: Localiser, clock: Timekeeper, tree: TransformTree
+        self, config: Config, localiser: Localiser, clock: NodeClock, tree: TransformTree
     ) -> None:
         #: Whether transforms that place sensors may be on their way.
         self.expects_mounts: Callable[[], bool] = lambda: False
@@ -49,26 +49,28 @@ class Intake:
         self._rewound = -CLOCK_WAIT
         self._mount_deadlines: dict[str, float] = {}
 
-    def connect(self, feed: Feed, message_type: str) -> None:
+    def connect(self, topic: TopicState, message_type: str) -> None:
         """Say which type a topic has. Raises FusionError if its sensor cannot read that."""
-        sensor, frames = self._localiser.sensor(feed.source.sensor), self._localiser.frames
-        feed.channel = Channel(feed.source, message_type, sensor, self._tree, self._clocks, frames)
+        sensor, frames = self._localiser.sensor(topic.source.sensor), self._localiser.frames
+        topic.channel = Channel(
+            topic.source, message_type, sensor, self._tree, self._clocks, frames
+        )
 
-    def take(self, feed: Feed, arrivals: Sequence[Arrival], now: int) -> None:
+    def take(self, topic: TopicState, arrivals: Sequence[Arrival], now: int) -> None:
         """Decode the messages that one topic has brought since the last call."""
-        feed.messages += len(arrivals)
-        feed.first_heard, feed.last_heard = feed.first_heard or now, now
+        topic.messages += len(arrivals)
+        topic.first_arrival, topic.last_arrival = topic.first_arrival or now, now
         simulated = self._clock.simulated
         if (time.time_ns() if simulated else now) - arrivals[0].wall > self._max_wait:
             kept = thinned(arrivals)
             for _ in range(len(arrivals) - len(kept)):
-                self._localiser.world.skip(feed.source.sensor, None, Outcome.OVERLOAD)
+                self._localiser.world.skip(topic.source.sensor, None, Outcome.OVERLOAD)
             arrivals = kept
         self._clocks.speed = self._clock.speed
         for data, wall in arrivals:
             received = now if simulated else wall
-            if not self._admit(feed, data, received, may_wait=True):
-                self._held.append(_Held(feed, data, received, time.monotonic()))
+            if not self._admit(topic, data, received, may_wait=True):
+                self._held.append(_Held(topic, data, received, time.monotonic()))
 
     def fuse(self, now: int) -> bool:
         """Fuse all that is ready, and say whether there was anything."""
@@ -85,18 +87,18 @@ class Intake:
         self._rewound = time.monotonic()
         self._clocks.foreign = None
 
-    def _admit(self, feed: Feed, data: bytes, received: int, may_wait: bool) -> bool:
-        channel = feed.channel
+    def _admit(self, topic: TopicState, data: bytes, received: int, may_wait: bool) -> bool:
+        channel = topic.channel
         assert channel is not None
         measurements = channel.decode(data, received)
         if may_wait and self._clock.simulated and self._is_early(channel, measurements, received):
             return False
         is_placed = channel.placer.update() is Whereabouts.KNOWN
-        if may_wait and not is_placed and self._awaits_mount(feed, received):
+        if may_wait and not is_placed and self._awaits_mount(topic, received):
             return False
-        feed.latest = channel.admit(measurements, received)
-        feed.latency = received - feed.latest[0].stamp
-        self._ready += feed.latest
+        topic.latest = channel.admit(measurements, received)
+        topic.latency = received - topic.latest[0].stamp
+        self._ready += topic.latest
         return True
 
     def _is_early(self, channel: Channel, measurements: list[Measurement], now: int) -> bool:
@@ -105,12 +107,12 @@ class Intake:
         stamp = measurements[0].stamp + stamps.shift + stamps.time_offset
         return not now or stamp > now + LEAD
 
-    def _awaits_mount(self, feed: Feed, now: int) -> bool:
+    def _awaits_mount(self, topic: TopicState, now: int) -> bool:
         steady = time.monotonic()
-        if feed.topic not in self._mount_deadlines:
-            self._mount_deadlines[feed.topic] = steady + MOUNT_WAIT * self.expects_mounts()
-        is_early = now - feed.first_heard < MOUNT_WAIT * NANOSECONDS
-        return is_early and steady < self._mount_deadlines[feed.topic]
+        if topic.name not in self._mount_deadlines:
+            self._mount_deadlines[topic.name] = steady + MOUNT_WAIT * self.expects_mounts()
+        is_early = now - topic.first_arrival < MOUNT_WAIT * NANOSECONDS
+        return is_early and steady < self._mount_deadlines[topic.name]
 
     def _release(self, now: int) -> None:
         """Topics are in order, so once one's message must wait, so must its later ones."""
@@ -118,19 +120,19 @@ class Intake:
         overdue, excess = time.monotonic() - CLOCK_WAIT, len(held) - self._capacity
         waiting: set[int] = set()
         for index, each in enumerate(held):
-            feed, received = each.feed, now if self._clock.simulated else each.received
-            if id(feed) not in waiting and self._admit(feed, each.data, received, may_wait=True):
+            topic, received = each.topic, now if self._clock.simulated else each.received
+            if id(topic) not in waiting and self._admit(topic, each.data, received, may_wait=True):
                 continue
             if each.since < overdue or index < excess:
                 self._give_up(each, now)
             else:
-                waiting.add(id(feed))
+                waiting.add(id(topic))
                 self._held.append(each)
 
     def _give_up(self, held: _Held, now: int) -> None:
         """If our time ran on meanwhile, the stamp is from another clock, or simply wrong."""
         if now > held.received > 0 and held.since > self._rewound + CLOCK_WAIT:
-            self._admit(held.feed, held.data, held.received, may_wait=False)
+            self._admit(held.topic, held.data, held.received, may_wait=False)
         else:
             reason = Outcome.FUTURE if now else Outcome.NOT_STARTED
-            self._localiser.world.skip(held.feed.source.sensor, None, reason)
+            self._localiser.world.skip(held.topic.source.sensor, None, reason)
