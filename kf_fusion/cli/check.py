@@ -58,8 +58,8 @@ def _check_log(config: Config, log: Log) -> None:
             kind = f"{stream.message} messages" if stream.message else "rows"
             print(f"{name} reads {stream.name}: {stream.count} {kind}", flush=True)
     unusable = unusable_sensors(log, fusion)
-    for name, finding in [*unusable.items(), *mounting_findings(log, fusion, sources)]:
-        log.warn(f"{name}: {finding}")
+    for finding in [*unusable.values(), *mounting_findings(log, fusion, sources)]:
+        log.warn(str(finding))
     if all(name in unusable or not sources[name] for name in sources):
         raise FusionError(
             f"{log.path} does not fit {config.source}: no sensor can use any of it. "

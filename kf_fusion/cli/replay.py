@@ -15,7 +15,6 @@ from kf_fusion.files.staging import refuse_overwriting, staged_folder
 from kf_fusion.logs.log import Progress
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.exports import WRITERS
-from kf_fusion.replay.findings import remarks_on
 from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay
 from kf_fusion.replay.summary import summary, terminal_lines
 from kf_fusion.report.page import report
@@ -60,15 +59,15 @@ def run(arguments: argparse.Namespace) -> int:
         with staged_folder(out) as scratch:
             with _progress_bar() as progress:
                 replay.run(scratch, formats, arguments.smooth, progress)
-            remarks = remarks_on(replay)
-            text = json.dumps(summary(replay, remarks), indent=2)
+            findings = replay.findings()
+            text = json.dumps(summary(replay, findings), indent=2)
             (scratch / SUMMARY).write_text(text + "\n", encoding="utf-8")
-            page = report(replay, remarks)
+            page = report(replay, findings)
             (scratch / REPORT).write_text(page, encoding="utf-8", errors="replace")
     _mention_leftovers(out, results)
-    print("\n".join(terminal_lines(replay, remarks)), flush=True)
+    print("\n".join(terminal_lines(replay, findings)), flush=True)
     if not replay.trajectories[ESTIMATE].count:
-        raise FusionError(f"{arguments.log} gave no estimate. {remarks[0]}")
+        raise FusionError(f"{arguments.log} gave no estimate. {findings[0]}")
     print(f"Wrote {', '.join(path.name for path in results)} and {SUMMARY}. Open {out / REPORT}")
     return 0
 

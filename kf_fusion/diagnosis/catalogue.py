@@ -1,7 +1,4 @@
-"""Everything that the node can say is wrong, with the likely cause and the remedy.
-
-docs/troubleshooting.md has an entry under each title.
-"""
+"""The wording of every finding. docs/troubleshooting.md has an entry under each title."""
 
 from enum import Enum, IntEnum
 from typing import Any, NamedTuple
@@ -16,22 +13,24 @@ class Level(IntEnum):
 
 
 class Finding(NamedTuple):
-    """One diagnosis, put into words."""
+    """A diagnosis with its values filled in."""
 
     level: Level
     title: str
     text: str
+    #: Empty for a finding about the filter.
+    sensor: str
 
     def __str__(self) -> str:
-        return f"{self.title}: {self.text}"
+        return f"{self.sensor}{': ' if self.sensor else ''}{self.title}: {self.text}"
 
 
 class Diagnosis(Enum):
-    """Call one with the values that its text names, to get a Finding."""
+    """Call one with the values that its text names, and any `sensor`, to get a Finding."""
 
     def __call__(self, **values: Any) -> Finding:
         level, title, text = self.value
-        return Finding(level, title, text.format(**values))
+        return Finding(level, title, text.format(**values), values.get("sensor", ""))
 
     INACTIVE = (
         Level.WARN,
@@ -59,7 +58,7 @@ class Diagnosis(Enum):
     HEADING_UNKNOWN = (
         Level.WARN,
         "Heading unknown",
-        "the covariance says so until motion reveals it. Drive a few metres, or set the pose.",
+        "motion has not yet made it observable. Drive further, set the pose, or fuse a heading.",
     )
     FAR_FROM_DATUM = (
         Level.WARN,
@@ -89,6 +88,18 @@ class Diagnosis(Enum):
         "Checkpoint not written",
         "{path}: {reason}. Free some space, or set checkpoint to a file in a writable folder.",
     )
+    NO_ESTIMATE = (Level.ERROR, "No estimate", "the filter never started, for want of {what}.")
+    NOT_SCORED = (
+        Level.WARN,
+        "Not scored",
+        "truth.csv shares no time with the estimate. Put both on one clock.",
+    )
+    OVERCONFIDENT = (
+        Level.WARN,
+        "Estimate overconfident",
+        "only {share:.0%} of its errors against truth are inside its own 95% bound. "
+        "Raise model.noise, or add calibrate states for time-correlated errors.",
+    )
 
     DISABLED = (Level.OK, "Disabled", "set sensors.{sensor}.enabled to true to use it.")
     NO_PUBLISHER = (
@@ -107,6 +118,13 @@ class Diagnosis(Enum):
         Level.WARN,
         "No data",
         "{topic} has a publisher, but nothing has come {since}. Check the driver and the device.",
+    )
+    NOT_RECORDED = (Level.ERROR, "No data", "the recording has nothing for sensors.{sensor}.")
+    GAP = (Level.OK, "Gap in the data", "the longest is {gap:.0f} s, from {start:.0f} s on.")
+    NO_TRANSFORM = (
+        Level.WARN,
+        "Missing frame",
+        "{share:.0%} of its readings are in a frame that TF lacks. Set sensors.{sensor}.mount.",
     )
     MISSING_FRAME = (
         Level.ERROR,
@@ -134,15 +152,14 @@ class Diagnosis(Enum):
     TOO_LATE = (
         Level.WARN,
         "Too late",
-        "{share:.0%} of its readings are older than the rewind window; the last was "
-        "{latency:.2f} s old. Raise history, or if its clock is behind, set "
-        "sensors.{sensor}.time_offset.",
+        "{share:.0%} of its readings are older than the rewind window{latency}. Raise history, or "
+        "if its clock is behind, set sensors.{sensor}.time_offset.",
     )
     FUTURE = (
         Level.WARN,
         "Stamps in the future",
-        "{share:.0%} of its readings are dropped for that. Synchronise the clocks, and give the "
-        "driver and this node the same use_sim_time.",
+        "{share:.0%} of its readings are dropped for that. Synchronise the clocks, make "
+        "use_sim_time agree, or set sensors.{sensor}.time_offset.",
     )
     DUPLICATE = (
         Level.WARN,
@@ -157,8 +174,13 @@ class Diagnosis(Enum):
     NO_FIX = (
         Level.WARN,
         "No fix",
-        "{share:.0%} of its messages have a negative status. Give the antenna a view of the sky; "
+        "{share:.0%} of its messages have no fix. Give the antenna a view of the sky; "
         "a simulator must set status.status, whose default is -2 since Jazzy.",
+    )
+    NO_USABLE_FIX = (
+        Level.ERROR,
+        "No usable fix",
+        "the receiver never had a fix. Record again with a view of the sky, once it has locked.",
     )
     NO_DATUM = (
         Level.WARN,
@@ -174,13 +196,13 @@ class Diagnosis(Enum):
     UNKNOWN_ID = (
         Level.WARN,
         "Unknown anchor",
-        "{share:.0%} of its readings name an id that is not under anchors{example}. Add it, "
-        "or set sensors.{sensor}.anchor.",
+        "{share:.0%} of its readings name no id, or one that is not under anchors{example}. Add "
+        "it there or to a log's anchors.csv, or set sensors.{sensor}.anchor.",
     )
     GATED = (
         Level.WARN,
         "Readings rejected",
-        "the gate refuses {share:.0%} of them. Unless they are outliers, check its mount and "
+        "the gate rejects {share:.0%} of them. Unless they are outliers, check its mount and "
         "units, then raise sensors.{sensor}.sigma or the model's noise.",
     )
     FAILED = (
@@ -198,7 +220,7 @@ class Diagnosis(Enum):
     NOISE_ASSUMED = (
         Level.WARN,
         "Noise assumed",
-        "its messages carry no covariance, so a cautious one is used. Set sensors.{sensor}.sigma.",
+        "its messages carry no covariance, so a default is used. Set sensors.{sensor}.sigma.",
     )
     NOISE_UNDERSTATED = (
         Level.WARN,
@@ -211,6 +233,24 @@ class Diagnosis(Enum):
         "Noise overstated",
         "its innovations are {ratio:.2f} of the expected size. A lower sensors.{sensor}.sigma or "
         "model noise may do better; kf-fusion tune finds them.",
+    )
+    BIAS = (
+        Level.WARN,
+        "Steady offset",
+        "on average, {offsets}. Check its mount, or estimate the error with "
+        "sensors.{sensor}.calibrate.bias or sensors.{sensor}.calibrate.scale.",
+    )
+    CORRELATED = (
+        Level.WARN,
+        "Time-correlated errors",
+        "the innovations of {components} are not white. {verb} sensors.{sensor}.calibrate.drift, "
+        "check sensors.{sensor}.time_offset, or raise model.noise.",
+    )
+    RECOVERED = (
+        Level.OK,
+        "Recovered",
+        "the filter reacquired it {count} time(s) after consecutive rejections. Unless the robot "
+        "was carried or slipped, raise model.noise or sensors.{sensor}.sigma.",
     )
     GRAVITY_REVERSED = (
         Level.ERROR,
@@ -235,5 +275,5 @@ class Diagnosis(Enum):
         "Heading at odds with the track",
         "on straight legs it reads {degrees:+.0f} degrees from the course of {other}. Yaw must be "
         "zero at east and grow anticlockwise. Correct its mount, world_axes or declination, "
-        "or have the offset learnt with sensors.{sensor}.calibrate.bias.yaw.",
+        "or estimate the offset with sensors.{sensor}.calibrate.bias.yaw.",
     )

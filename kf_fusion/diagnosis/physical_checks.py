@@ -6,6 +6,7 @@ They look at what was measured, never at the estimate, which the fault may have 
 import cmath
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class GravityCheck:
         x, y, up = np.mean(self.forces, axis=0).tolist()
         size, tilt = math.hypot(x, y, up), math.degrees(math.atan2(math.hypot(x, y), up))
         if size < STANDARD_GRAVITY / 3:
-            return Diagnosis.GRAVITY_ABSENT(size=size)
+            return Diagnosis.GRAVITY_ABSENT(size=size, sensor=sensor)
         if tilt > 135:
             return Diagnosis.GRAVITY_REVERSED(up=up, sensor=sensor)
         return Diagnosis.GRAVITY_SIDEWAYS(degrees=tilt, sensor=sensor) if tilt > 60 else None
@@ -59,13 +60,13 @@ class HeadingCheck:
         self._start: tuple[complex, float] | None = None
         self._offsets: deque[complex] = deque(maxlen=LEGS)
 
-    def see_heading(self, heading: float) -> None:
+    def add_heading(self, heading: float) -> None:
         """Take in the direction in which this sensor says that the robot moves."""
         self._heading = heading
         if self._start and abs(wrap(heading - self._start[1])) > STRAIGHT:
             self._start = None
 
-    def see_fix(self, place: complex, sigma: float) -> None:
+    def add_fix(self, place: complex, sigma: float) -> None:
         """Take in a position, east plus i north."""
         if self._heading is None:
             return
@@ -86,7 +87,7 @@ class HeadingCheck:
 
 
 class PhysicalChecks:
-    """Give `see` to an Engine as its `on_step`."""
+    """Runs the gravity and heading checks. Give `add` to an Engine as its `on_step`."""
 
     def __init__(self, fusion: Engine) -> None:
         self._fusion = fusion
@@ -103,7 +104,7 @@ class PhysicalChecks:
         #: The direction of travel in the body frame, which only wheels or the model can tell.
         self._travel = 0.0 if fusion.config.model.type in ("wheeled", "ackermann") else None
 
-    def see(self, step: Step) -> None:
+    def add(self, step: Step) -> None:
         """Sample a step's measurement."""
         if step.stamp < self._due[step.sensor] or not step.payload:
             return
@@ -112,14 +113,16 @@ class PhysicalChecks:
         if sensor.name in self._gravity or self._headings:
             self._sample(sensor, step.payload)
 
-    def findings(self, sensor: str) -> list[Finding]:
-        """What is wrong with one sensor."""
-        gravity, heading = self._gravity.get(sensor), self._headings.get(sensor)
-        found = (
-            gravity and gravity.finding(sensor),
-            heading and heading.finding(sensor, self._track),
-        )
-        return [each for each in found if isinstance(each, Finding)]
+    def findings(self, sensor: str) -> Iterator[Finding]:
+        """One sensor's gravity and heading findings."""
+        if sensor in self._gravity and (finding := self._gravity[sensor].finding(sensor)):
+            yield finding
+        yield from self.heading_findings(sensor)
+
+    def heading_findings(self, sensor: str) -> Iterator[Finding]:
+        """The heading finding alone."""
+        if (check := self._headings.get(sensor)) and (found := check.finding(sensor, self._track)):
+            yield found
 
     def _sample(self, sensor: Sensor[Any], payload: bytes) -> None:
         name, (values, context) = sensor.name, sensor.unpack(payload)
@@ -128,7 +131,7 @@ class PhysicalChecks:
         if name in self._headings and "yaw" in values and self._travel is not None:
             # Under a 3D model, the measured attitude is the context, as a rotation matrix.
             yaw = math.atan2(context[3], context[0]) if context else values["yaw"]
-            self._headings[name].see_heading(yaw + self._travel)
+            self._headings[name].add_heading(yaw + self._travel)
         if (
             sensor.settings.type == "velocity"
             and Observes.HEADING not in sensor.observes
@@ -139,16 +142,18 @@ class PhysicalChecks:
             # A payload ends with its covariance.
             variance = np.frombuffer(payload)[-(len(sensor.components) ** 2)]
             for check in self._headings.values():
-                check.see_fix(complex(values["x"], values["y"]), math.sqrt(variance))
+                check.add_fix(complex(values["x"], values["y"]), math.sqrt(variance))
 
 
-def datum_findings(fusion: Engine) -> list[Finding]:
-    """A wrong datum distorts the whole track, and no innovation shows it."""
-    estimate = fusion.estimate() if fusion.datum.origin else None
-    if estimate is None:
-        return []
-    distance = math.hypot(*map(estimate.value, fusion.assembly.motion.body.axes))
-    return [Diagnosis.FAR_FROM_DATUM(kilometres=distance / 1000)] if distance > FAR else []
+def estimate_findings(fusion: Engine) -> Iterator[Finding]:
+    """An unobserved heading, or a wrong datum: no innovation shows either."""
+    estimate, body = fusion.estimate(), fusion.assembly.motion.body
+    if estimate and body.rotation and not fusion.heading_known:
+        yield Diagnosis.HEADING_UNKNOWN()
+    if estimate and fusion.datum.origin:
+        distance = math.hypot(*map(estimate.value, body.axes))
+        if distance > FAR:
+            yield Diagnosis.FAR_FROM_DATUM(kilometres=distance / 1000)
 
 
 def _imu_parts(sensor: Sensor[Any]) -> tuple[str, ...]:

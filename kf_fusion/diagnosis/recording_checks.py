@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
-from kf_fusion.diagnosis.drops import drop_finding
 from kf_fusion.diagnosis.physical_checks import GravityCheck
+from kf_fusion.diagnosis.sensor_checks import Window, sensor_findings
 from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import ACCELERATION
 from kf_fusion.logs.log import Log, Stream
@@ -23,14 +23,14 @@ LARGEST_FORCE = 100 * STANDARD_GRAVITY
 
 def mounting_findings(
     log: Log, fusion: Engine, sources: Mapping[str, list[Stream]]
-) -> Iterator[tuple[str, Finding]]:
+) -> Iterator[Finding]:
     """Each IMU whose gravity, turned by its mount, does not point up."""
     for name, streams in sources.items():
         sensor = fusion.sensors[name]
         if sensor.settings.type == "imu" and streams and not sensor.settings.unit_scale:
             finding = _gravity(log, sensor, streams[0])
             if finding:
-                yield name, finding
+                yield finding
 
 
 def _gravity(log: Log, sensor: Sensor[Any], stream: Stream) -> Finding | None:
@@ -59,10 +59,11 @@ def unusable_sensors(log: Log, fusion: Engine) -> dict[str, Finding]:
                 unproven.remove(name)
         if not unproven:
             break
-    return {name: _all_dropped(name, reasons[name]) for name in sorted(unproven)}
+    return {name: _all_dropped(fusion, name, reasons[name]) for name in sorted(unproven)}
 
 
-def _all_dropped(name: str, reasons: Counter[Outcome]) -> Finding:
-    """Why nothing of a sensor's is of use."""
+def _all_dropped(fusion: Engine, name: str, reasons: Counter[Outcome]) -> Finding:
+    """The finding for the commonest drop reason."""
     reason = reasons.most_common(1)[0][0] if reasons else Outcome.MISSING
-    return drop_finding(name, reason, 1.0) or Diagnosis.EMPTY(sensor=name, share=1.0)
+    found = sensor_findings(fusion.counters[name], Window(Counter([reason.value]), 0, 1.0, 0, True))
+    return next(found, Diagnosis.EMPTY(sensor=name, share=1.0))

@@ -1,6 +1,6 @@
 """What can be wrong with a topic before its readings ever reach the filter."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.measurement import NANOSECONDS
@@ -26,10 +26,20 @@ def topic_findings(
         yield _why_quiet(topic, now)
 
 
+def drop_details(topic: TopicState, anchors: Container[str]) -> dict[str, str]:
+    """What a topic's latest message adds to the findings about dropped readings."""
+    unknown = [each.id for each in topic.latest if (each.id or "") not in anchors]
+    return {
+        "latency": f"; the last was {topic.latency / NANOSECONDS:.2f} s old",
+        "example": f", such as '{unknown[0]}'" if unknown else "",
+        "problem": topic.channel.decode.problem if topic.channel else "",
+    }
+
+
 def _why_quiet(topic: TopicState, now: int) -> Finding:
     sensor, source, name = topic.source.sensor, topic.source, topic.name
     if topic.error:
-        return Diagnosis.UNREACHABLE(topic=name, reason=topic.error)
+        return Diagnosis.UNREACHABLE(topic=name, reason=topic.error, sensor=sensor)
     if not topic.types:
         return Diagnosis.NO_PUBLISHER(topic=name, sensor=sensor, hint=topic.hint)
     if not topic.channel or topic.channel.decode.message_type not in topic.types:
@@ -37,15 +47,16 @@ def _why_quiet(topic: TopicState, now: int) -> Finding:
         found = " and ".join(topic.types)
         return Diagnosis.WRONG_TYPE(topic=name, found=found, wanted=wanted, sensor=sensor)
     since = f"for {topic.silence(now):.0f} s" if topic.messages else "yet"
-    return Diagnosis.SILENT(topic=name, since=since)
+    return Diagnosis.SILENT(topic=name, since=since, sensor=sensor)
 
 
 def _stamp_findings(channel: Channel) -> Iterator[Finding]:
+    sensor = channel.decode.source.sensor
     if shift := channel.stamps.shift:
         side = "behind" if shift > 0 else "ahead of"
-        yield Diagnosis.OTHER_CLOCK(seconds=abs(shift) / NANOSECONDS, side=side)
+        yield Diagnosis.OTHER_CLOCK(seconds=abs(shift) / NANOSECONDS, side=side, sensor=sensor)
     if channel.decode.unstamped and LAYOUTS[channel.decode.message_type].stamped:
-        yield Diagnosis.ZERO_STAMPS()
+        yield Diagnosis.ZERO_STAMPS(sensor=sensor)
 
 
 def _frame_findings(channel: Channel, tree: TransformTree) -> Iterator[Finding]:

@@ -13,17 +13,12 @@ from kf_fusion.fields import POSE, POSITION
 from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.mounts import Frames
+from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.messages.transforms import Transform
 from kf_fusion.sensors.base.roles import Odometer
 
 #: What a pose without a covariance is taken to be good to; these are RViz's defaults.
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
-
-
-def is_in_map(fusion: Engine) -> bool:
-    """Whether the estimate is in the map frame. If not, it is in odom."""
-    is_global = any(sensor.is_global for sensor in fusion.sensors.values())
-    return {"map": True, "odom": False}.get(fusion.config.publish_tf, is_global)
 
 
 class Localiser:

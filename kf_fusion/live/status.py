@@ -8,9 +8,9 @@ from functools import partial
 from typing import NamedTuple
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
-from kf_fusion.diagnosis.physical_checks import datum_findings
-from kf_fusion.diagnosis.topic_checks import topic_findings
-from kf_fusion.engine.loop.counters import NIS_MEMORY
+from kf_fusion.diagnosis.physical_checks import estimate_findings
+from kf_fusion.diagnosis.sensor_checks import Window, sensor_findings
+from kf_fusion.diagnosis.topic_checks import drop_details, topic_findings
 from kf_fusion.live.clocks import NodeClock
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -24,23 +24,6 @@ WINDOW = 5
 GRACE = 3.5
 #: Seconds for which /clock may stand still before it counts as paused.
 PAUSE = 1.5
-#: For each reason to drop a reading: what to say, and from which share of the readings on.
-DROPS = {
-    Outcome.TOO_LATE: (Diagnosis.TOO_LATE, 0.1),
-    Outcome.FUTURE: (Diagnosis.FUTURE, 0.1),
-    Outcome.DUPLICATE: (Diagnosis.DUPLICATE, 0.2),
-    Outcome.MALFORMED: (Diagnosis.MALFORMED, 0.0),
-    Outcome.NO_FIX: (Diagnosis.NO_FIX, 0.5),
-    Outcome.NO_DATUM: (Diagnosis.NO_DATUM, 0.5),
-    Outcome.MISSING: (Diagnosis.EMPTY, 0.8),
-    Outcome.OUT_OF_RANGE: (Diagnosis.EMPTY, 0.8),
-    Outcome.UNKNOWN_ID: (Diagnosis.UNKNOWN_ID, 0.2),
-    Outcome.GATED: (Diagnosis.GATED, 0.3),
-    Outcome.FAILED: (Diagnosis.FAILED, 0.0),
-    Outcome.OVERLOAD: (Diagnosis.OVERLOAD, 0.01),
-}
-#: The innovations' size, as a multiple of what the stated noise predicts, that still fits.
-LOWEST_FIT, HIGHEST_FIT = 0.2, 1.7
 
 
 class Status(NamedTuple):
@@ -129,9 +112,7 @@ class Monitor:
             return
         if self._is_dead_reckoning(now):
             yield Diagnosis.DEAD_RECKONING(sensors=" or ".join(self._localiser.global_sensors))
-        if world.assembly.motion.body.rotation and not world.heading_known:
-            yield Diagnosis.HEADING_UNKNOWN()
-        yield from datum_findings(world)
+        yield from estimate_findings(world)
 
     def _filter_values(self, now: int, load: float) -> dict[str, str]:
         world = self._world
@@ -162,31 +143,16 @@ class Monitor:
             yield from topic_findings(topic, now, self._tree, is_discovered)
         yield from self._localiser.checks.findings(name)
         first, last = self._totals[name][0], self._totals[name][-1]
-        recent = last.outcomes - first.outcomes
-        yield from self._drop_findings(name, recent)
-        if last.assumed_noise > first.assumed_noise:
-            yield Diagnosis.NOISE_ASSUMED(sensor=name)
-        elif recent and self._world.counters[name].compared >= NIS_MEMORY:
-            ratio = math.sqrt(self._world.counters[name].nis)
-            if ratio > HIGHEST_FIT:
-                yield Diagnosis.NOISE_UNDERSTATED(ratio=ratio, sensor=name)
-            elif ratio < LOWEST_FIT:
-                yield Diagnosis.NOISE_OVERSTATED(ratio=ratio, sensor=name)
-
-    def _drop_findings(self, name: str, recent: Counter[str]) -> Iterator[Finding]:
-        topic = max(self._topics[name], key=lambda each: each.last_arrival)
-        for outcome, (diagnosis, tolerated) in DROPS.items():
-            share = recent[outcome.value] / max(1, recent.total())
-            if share > tolerated:
-                anchors = self._world.config.anchors
-                strangers = [each.id for each in topic.latest if each.id not in anchors]
-                yield diagnosis(
-                    share=share,
-                    sensor=name,
-                    latency=topic.latency / NANOSECONDS,
-                    problem=topic.channel.decode.problem if topic.channel else "",
-                    example=f", such as '{strangers[0]}'" if strangers else "",
-                )
+        counter = self._world.counters[name]
+        newest = max(self._topics[name], key=lambda topic: topic.last_arrival)
+        window = Window(
+            last.outcomes - first.outcomes,
+            last.assumed_noise - first.assumed_noise,
+            math.sqrt(counter.nis),
+            counter.compared,
+            details=drop_details(newest, self._world.config.anchors),
+        )
+        yield from sensor_findings(counter, window)
 
     def _sensor_values(self, name: str) -> dict[str, str]:
         counter, topics = self._world.counters[name], self._topics[name]

@@ -7,6 +7,7 @@ from struct import Struct, error
 import numpy as np
 
 from kf_fusion.engine.estimate import Estimate
+from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START, Bytes, MalformedMessage, Writer, byte_order, layout
@@ -69,3 +70,9 @@ def decode_clock(data: Bytes) -> int:
     except (error, MalformedMessage):
         return -1
     return int(seconds * NANOSECONDS + nanoseconds)
+
+
+def is_in_map(fusion: Engine) -> bool:
+    """Whether the estimate is in the map frame. If not, it is in odom."""
+    is_global = any(sensor.is_global for sensor in fusion.sensors.values())
+    return {"map": True, "odom": False}.get(fusion.config.publish_tf, is_global)

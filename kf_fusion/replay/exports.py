@@ -12,11 +12,10 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import OdometryReader
 from kf_fusion.fields import ANGLES, POSITION
-from kf_fusion.live.localiser import is_in_map
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.logs.opening import require_rosbags
 from kf_fusion.measurement import NANOSECONDS
-from kf_fusion.messages.outputs import encode_odometry
+from kf_fusion.messages.outputs import encode_odometry, is_in_map
 from kf_fusion.replay.blocks import Block
 from kf_fusion.replay.number_text import lines
 from kf_fusion.replay.thinning import Thinned

@@ -6,7 +6,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kf_fusion.config import Config
-from kf_fusion.diagnosis.physical_checks import PhysicalChecks
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
+from kf_fusion.diagnosis.physical_checks import PhysicalChecks, estimate_findings
+from kf_fusion.diagnosis.recording_checks import mounting_findings
+from kf_fusion.diagnosis.run_checks import gap_findings, run_findings, truth_findings
 from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.engine.smoother import smooth
 from kf_fusion.errors import FusionError
@@ -62,6 +65,24 @@ class Replay:
         if smoothing:
             self._steps = smooth(self.fusion, self._steps)
             self._write(SMOOTHED, blocks_of(self.fusion, self._steps), folder, formats)
+
+    def findings(self) -> list[Finding]:
+        """The findings of the finished run, the most severe first."""
+        fusion, score = self.fusion, self.scores.get(ESTIMATE)
+        found: list[Finding] = []
+        for name in self.sources:
+            sensor = self.statistics.sensors[name]
+            found += run_findings(fusion.counters[name], sensor.innovations)
+            found += gap_findings(name, sensor.period, *sensor.outage(self.statistics.duration))
+            found += self.checks.heading_findings(name)
+        if self.trajectories[ESTIMATE].count:
+            found += estimate_findings(fusion)
+            found += truth_findings(score.coverage if score else None) if self.truth else ()
+        else:
+            found.append(Diagnosis.NO_ESTIMATE(what=fusion.waiting_for or "a usable measurement"))
+        # Gravity is judged at the start, where robots stand level, and not in the last manoeuvre.
+        found += mounting_findings(self.log, fusion, self.sources)
+        return sorted(found, key=lambda finding: -finding.level)
 
     def _filtered(self, keep: bool, progress: Progress | None) -> Iterable[Block]:
         for block in self._filter.run(self.log.measurements(self.fusion, progress)):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.diagnosis.run_checks import Innovations
 from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.replay.blocks import Block
@@ -11,44 +12,7 @@ from kf_fusion.replay.thinning import EventCounts, Thinned
 #: The kinds of outcome that a report tells apart.
 FUSED, GATED, DROPPED = range(3)
 _KINDS = dict.fromkeys(Outcome, DROPPED) | {Outcome.FUSED: FUSED, Outcome.GATED: GATED}
-#: An outlier counts as this many sigmas in the statistics.
-CLIP = 5.0
 POINTS = 600
-
-
-class Innovations:
-    """Running statistics of one component's innovations, in sigmas."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._sum = self._squares = self._products = self._last = 0.0
-
-    def add(self, values: Array) -> None:
-        """Take in the next ones; NaN is skipped."""
-        values = np.clip(values[~np.isnan(values)], -CLIP, CLIP)
-        if len(values):
-            self.count += len(values)
-            self._sum += values.sum()
-            self._squares += values @ values
-            self._products += self._last * values[0] + values[1:] @ values[:-1]
-            self._last = values[-1]
-
-    @property
-    def mean(self) -> float:
-        """Near 0 for a sensor without an offset."""
-        return float(self._sum / max(self.count, 1))
-
-    @property
-    def rms(self) -> float:
-        """Near 1 if the stated noise is right."""
-        return float(np.sqrt(self._squares / max(self.count, 1)))
-
-    @property
-    def correlation(self) -> float:
-        """Between one and the next; near 0 for white noise."""
-        variance = self.rms**2 - self.mean**2
-        lagged = self._products / max(self.count, 1) - self.mean**2
-        return float(lagged / variance) if variance > 1e-12 else 0.0
 
 
 class SensorStatistics:
@@ -86,6 +50,10 @@ class SensorStatistics:
         """The times, innovations and measured values that were kept."""
         rows = self.points[kind].rows(1 + 2 * self.components)
         return rows[:, 0], rows[:, 1 : 1 + self.components], rows[:, 1 + self.components :]
+
+    def outage(self, end: float) -> tuple[float, float]:
+        """`longest_gap`, counting also the time before the first stamp and from the last to end."""
+        return max(self.longest_gap, (end - self.last, self.last), (self.first, 0.0))
 
     @property
     def period(self) -> float:

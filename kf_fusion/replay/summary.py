@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from kf_fusion.diagnosis.catalogue import Level
+from kf_fusion.diagnosis.catalogue import Finding, Level
 from kf_fusion.fields import GEODETIC
-from kf_fusion.replay.findings import Remark
 from kf_fusion.replay.run import ESTIMATE, Replay
 from kf_fusion.replay.scores import Score
 
 LEVEL_NAMES = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "problem"}
 
 
-def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
+def summary(replay: Replay, findings: Sequence[Finding]) -> dict[str, Any]:
     """The contents of summary.json."""
     fusion, origin = replay.fusion, replay.fusion.datum.origin
     return {
@@ -33,13 +32,13 @@ def summary(replay: Replay, remarks: Sequence[Remark]) -> dict[str, Any]:
         },
         "findings": [
             {"level": LEVEL_NAMES[level], "sensor": sensor or None, "title": title, "text": text}
-            for sensor, (level, title, text) in remarks
+            for level, title, text, sensor in findings
         ],
         "warnings": replay.log.warnings,
     }
 
 
-def terminal_lines(replay: Replay, remarks: Sequence[Remark]) -> Iterator[str]:
+def terminal_lines(replay: Replay, findings: Sequence[Finding]) -> Iterator[str]:
     """Counts, scores and findings."""
     width = max(map(len, replay.fusion.counters))
     for name, counter in replay.fusion.counters.items():
@@ -47,8 +46,8 @@ def terminal_lines(replay: Replay, remarks: Sequence[Remark]) -> Iterator[str]:
         yield f"{name:{width}}  {counter.fused} of {counter.received} fused{dropped}"
     for name, score in replay.scores.items():
         yield f"{name}: {describe_score(score)}"
-    for remark in remarks:
-        yield f"{LEVEL_NAMES[remark.finding.level]}: {remark}"
+    for finding in findings:
+        yield f"{LEVEL_NAMES[finding.level]}: {finding}"
 
 
 def describe_drops(dropped: dict[str, int]) -> str:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.diagnosis.run_checks import CLIP
 from kf_fusion.fields import POSITION
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay
-from kf_fusion.replay.statistics import CLIP, DROPPED, FUSED, GATED, SensorStatistics
+from kf_fusion.replay.statistics import DROPPED, FUSED, GATED, SensorStatistics
 from kf_fusion.report.chart import Chart, Span, span
 from kf_fusion.report.markup import Markup, tag
 from kf_fusion.sensors.base.sensor import Sensor

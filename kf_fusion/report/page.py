@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from math import nan
 
+from kf_fusion.diagnosis.catalogue import Finding
 from kf_fusion.logs.tables.times import format_stamp
-from kf_fusion.replay.findings import Remark
 from kf_fusion.replay.run import ESTIMATE, Replay
 from kf_fusion.replay.summary import LEVEL_NAMES, describe_drops, describe_score
 from kf_fusion.report import figures
@@ -21,28 +21,28 @@ _HEAD = Markup(
 _SETTING = re.compile(r"\b((?:sensors|model|datum)\.[\w.]*\w)")
 
 
-def report(replay: Replay, remarks: Sequence[Remark]) -> str:
+def report(replay: Replay, findings: Sequence[Finding]) -> str:
     """The whole page."""
     title = f"Replay of {replay.log.path.resolve().name}"
     style = Markup(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
     head = tag("head", _HEAD, tag("title", title), tag("style", style))
-    body = tag("body", tag("h1", title), _outline(replay), *_sections(replay, remarks))
+    body = tag("body", tag("h1", title), _outline(replay), *_sections(replay, findings))
     return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
 
 
 def _outline(replay: Replay) -> Markup:
-    config, statistics = replay.fusion.config, replay.statistics
+    config, run = replay.fusion.config, replay.statistics
     return tag(
         "p",
         f"{config.source}: {config.filter}, {config.model.type} model. "
-        f"{statistics.duration:.1f} s from t = {format_stamp(statistics.origin)}, the charts' time 0.",
+        f"{run.duration:.1f} s from t = {format_stamp(run.origin)}, the charts' time 0.",
     )
 
 
-def _sections(replay: Replay, remarks: Sequence[Remark]) -> Iterator[Markup]:
+def _sections(replay: Replay, findings: Sequence[Finding]) -> Iterator[Markup]:
     trajectory, active = replay.trajectories[ESTIMATE], list(replay.sources)
     series = [*replay.trajectories, *(["truth"] if replay.truth else [])]
-    yield _section("findings", "Findings", tag("ul", *_findings(replay, remarks)))
+    yield _section("findings", "Findings", tag("ul", *_findings(replay, findings)))
     yield _section("sensors", "Sensors", _counts(replay))
     if trajectory.count and len(trajectory.plane) == 2:
         key = _key("Dots are measured positions; ellipses hold 95%.", *series, "fused", "gated")
@@ -66,9 +66,9 @@ def _sections(replay: Replay, remarks: Sequence[Remark]) -> Iterator[Markup]:
         yield _section("calibration", "Calibration", table(["State", "Final value", "Sigma"], rows))
 
 
-def _findings(replay: Replay, remarks: Sequence[Remark]) -> list[Markup]:
+def _findings(replay: Replay, findings: Sequence[Finding]) -> list[Markup]:
     items = []
-    for sensor, (level, title, text) in remarks:
+    for level, title, text, sensor in findings:
         heading = f"{title} ({sensor})" if sensor else title
         items.append((-level, LEVEL_NAMES[level], heading, text[0].upper() + text[1:]))
     items += [(-1, "warning", "Recording", warning) for warning in replay.log.warnings]

@@ -27,7 +27,7 @@ class Diagnostics:
         """Publish the statuses, and log what is new in them."""
         for status in statuses:
             for finding in status.findings:
-                self._log(status.subject, finding)
+                self._log(finding)
         if self._publisher.is_subscribed():
             self._publisher.send(self._encode(statuses, now))
 
@@ -36,23 +36,23 @@ class Diagnostics:
         for status in statuses:
             out.numbers("B", status.level)
             out.string(f"{self._name}: {status.subject}" if status.subject else self._name)
-            out.string(" ".join(map(str, status.findings)) or "OK").string(self._name)
+            message = " ".join(f"{each.title}: {each.text}" for each in status.findings)
+            out.string(message or "OK").string(self._name)
             values = status.values()
             out.numbers("I", len(values))
             for key, value in values.items():
                 out.string(key).string(value)
         return out.finish()
 
-    def _log(self, subject: str, finding: Finding) -> None:
-        key, steady = (subject, finding.title), time.monotonic()
+    def _log(self, finding: Finding) -> None:
+        key, steady = (finding.sensor, finding.title), time.monotonic()
         if key in self._logged and steady - self._logged[key] < REPEAT[finding.level]:
             return
         self._logged[key] = steady
-        line = f"{subject}: {finding}" if subject else str(finding)
         # rclpy ties each call site to one severity.
         if finding.level is Level.ERROR:
-            self._logger.error(line)
+            self._logger.error(str(finding))
         elif finding.level is Level.WARN:
-            self._logger.warning(line)
+            self._logger.warning(str(finding))
         else:
-            self._logger.info(line)
+            self._logger.info(str(finding))

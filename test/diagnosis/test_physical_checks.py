@@ -16,7 +16,7 @@ def inspect(model, sensors, readings, seconds):
         for name, values in readings(step / 4).items():
             fusion.add(name, step * SECOND // 4, values)
     fusion.flush()
-    return " ".join(map(str, checks.findings("imu")))
+    return " ".join(f"{each.title}: {each.text}" for each in checks.findings("imu"))
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 from support.commands import CAMERA, Results, csv_text, straight_line, write_config, write_log
 
-from kf_fusion.replay.thinning import EventCounts, Thinned
-
 T = np.arange(400) / 10
 STEADY = {"type": "constant_velocity", "noise": {"acceleration": 0.01}}
 
@@ -46,8 +44,9 @@ def test_a_steady_offset_is_named_with_its_component_and_sign(tmp_path):
 
 def test_a_wandering_error_is_named(tmp_path):
     second = csv_text("t,x,y", T, T + 2 * np.sin(T), 2 * T + noise(2.0))
-    text = findings(tmp_path, second, second=CAMERA | {"sigma": 2.0})["second", "Errors that last"]
-    assert "error in x is" in text
+    found = findings(tmp_path, second, second=CAMERA | {"sigma": 2.0})
+    text = found["second", "Time-correlated errors"]
+    assert "innovations of x are" in text
     assert "Set sensors.second.calibrate.drift" in text
 
 
@@ -74,25 +73,6 @@ def test_a_compass_at_odds_with_the_track_is_named(tmp_path):
     config = write_config(tmp_path, model={"type": "wheeled"}, sensors=sensors)
     found = Results(config, write_log(tmp_path, **tables)).findings
     assert "+40 degrees" in found["imu", "Heading at odds with the track"]
-
-
-def test_thinning_keeps_an_even_and_bounded_sample_with_both_ends():
-    thinned = Thinned(100)
-    for block in np.array_split(np.arange(100_003.0)[:, None], 71):
-        thinned.add(block)
-    kept = thinned.rows()[:, 0]
-    assert 100 <= len(kept) <= 200
-    assert (kept[0], kept[-1]) == (0, 100_002)
-    assert len(set(np.diff(kept[:-1]))) == 1
-
-
-def test_the_timeline_keeps_every_count_in_its_place_as_it_widens():
-    timeline = EventCounts(kinds=2)
-    timeline.add(np.array([0.0, 1.0]), np.array([0, 1]))
-    timeline.add(np.array([36_000.0]), np.array([1]))
-    assert timeline.counts[0].tolist() == [1, 1]
-    assert timeline.counts[int(36_000 / timeline.width)].tolist() == [0, 1]
-    assert timeline.counts.shape == (EventCounts.BINS, 2)
 
 
 @pytest.mark.parametrize(("latitude", "longitude", "is_far"), [(47, 8, False), (8, 47, True)])

@@ -1,0 +1,106 @@
+"""Judges a whole run by its counters and statistics: bias, whiteness, gaps and consistency."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
+from kf_fusion.diagnosis.sensor_checks import LOWEST_RMS, Window, sensor_findings
+from kf_fusion.engine.loop.counters import NIS_MEMORY, SensorCounters
+from kf_fusion.measurement import Outcome
+
+#: Normalised innovations are clipped to this, so that outliers do not dominate.
+CLIP = 5.0
+LARGEST_MEAN, LARGEST_CORRELATION = 0.5, 0.8
+#: A gap is this many usual periods, and this many seconds, at least.
+GAP_PERIODS, GAP_SECONDS = 10, 5.0
+LOWEST_COVERAGE = 0.8
+
+
+class Innovations:
+    """Running statistics of one component's normalised innovations, y / sqrt(S)."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._sum = self._squares = self._products = self._last = 0.0
+
+    def add(self, values: Array) -> None:
+        """Add innovations, skipping NaN."""
+        values = np.clip(values[~np.isnan(values)], -CLIP, CLIP)
+        if len(values):
+            self.count += len(values)
+            self._sum += values.sum()
+            self._squares += values @ values
+            self._products += self._last * values[0] + values[1:] @ values[:-1]
+            self._last = values[-1]
+
+    @property
+    def mean(self) -> float:
+        """The mean, near 0 for an unbiased sensor."""
+        return float(self._sum / max(self.count, 1))
+
+    @property
+    def rms(self) -> float:
+        """The root mean square, near 1 if the stated noise is right."""
+        return float(np.sqrt(self._squares / max(self.count, 1)))
+
+    @property
+    def correlation(self) -> float:
+        """The lag-1 autocorrelation, near 0 for white noise."""
+        variance = self.rms**2 - self.mean**2
+        lagged = self._products / max(self.count, 1) - self.mean**2
+        return float(lagged / variance) if variance > 1e-12 else 0.0
+
+
+def run_findings(counter: SensorCounters, innovations: Sequence[Innovations]) -> Iterator[Finding]:
+    """One sensor's findings, given the innovations of each of its components."""
+    name = counter.sensor.name
+    outcomes = Counter({Outcome.FUSED.value: counter.fused, **counter.dropped})
+    # A constraint, which follows the fused components, has no noise to judge.
+    pairs = zip(counter.sensor.fused, innovations, strict=False)
+    # Once most readings are rejected, their innovations only say so again.
+    is_usable = outcomes[Outcome.GATED.value] <= counter.fused
+    parts = {part: each for part, each in pairs if is_usable and each.count >= NIS_MEMORY}
+    rms, samples = max(((each.rms, each.count) for each in parts.values()), default=(1.0, 0))
+    yield from sensor_findings(counter, Window(outcomes, counter.assumed_noise, rms, samples, True))
+    yield from _whiteness(name, parts, bool(counter.sensor.settings.calibrate.drift))
+    if not counter.received:
+        yield Diagnosis.NOT_RECORDED(sensor=name)
+    if counter.recoveries:
+        yield Diagnosis.RECOVERED(sensor=name, count=counter.recoveries)
+
+
+def _whiteness(name: str, parts: dict[str, Innovations], has_drift: bool) -> Iterator[Finding]:
+    """A consistent filter's innovations are zero-mean and white."""
+    offsets = " and ".join(
+        f"{part} reads {abs(each.mean):.1f} sigma too {'high' if each.mean > 0 else 'low'}"
+        for part, each in parts.items()
+        if abs(each.mean) > LARGEST_MEAN
+    )
+    if offsets:
+        yield Diagnosis.BIAS(sensor=name, offsets=offsets)
+    correlated = ", ".join(
+        part
+        for part, each in parts.items()
+        if each.correlation > LARGEST_CORRELATION and each.rms > LOWEST_RMS
+    )
+    if correlated:
+        level, verb = (Level.OK, "Raise") if has_drift else (Level.WARN, "Set")
+        finding = Diagnosis.CORRELATED(sensor=name, components=correlated, verb=verb)
+        yield finding._replace(level=level)
+
+
+def gap_findings(sensor: str, period: float, gap: float, start: float) -> Iterator[Finding]:
+    """A sensor's longest gap, if it is long for its period. All are in seconds."""
+    if period and gap > max(GAP_PERIODS * period, GAP_SECONDS):
+        yield Diagnosis.GAP(sensor=sensor, gap=gap, start=start)
+
+
+def truth_findings(coverage: float | None) -> Iterator[Finding]:
+    """Judge the share of errors inside the 95% bound, which is None if none could be scored."""
+    if coverage is None:
+        yield Diagnosis.NOT_SCORED()
+    elif coverage < LOWEST_COVERAGE:
+        yield Diagnosis.OVERCONFIDENT(share=coverage)
