@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_topics(fusion: Engine) -> None:
-    """What would stop the node. Only it needs a valid name, so for that a warning is enough."""
+    """Check topics and message types. A bad name only warns, since replay needs none."""
     for source in sources_of(fusion.sensors):
         if not TOPIC_NAME.fullmatch(source.topic):
             logging.getLogger(__name__).warning(f"For the node, {invalid_topic(source)}")

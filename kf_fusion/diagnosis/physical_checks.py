@@ -1,6 +1,6 @@
-"""Checks of the readings against physics: which way gravity points, and the robot.
+"""Checks of readings against physics: the direction of gravity, and heading against course.
 
-They look at what was measured, never at the estimate, which the fault may have spoilt.
+They use the measurements, since the fault may have corrupted the estimate.
 """
 
 import cmath
@@ -40,7 +40,7 @@ class GravityCheck:
         self.forces: deque[tuple[float, float, float]] = deque(maxlen=MOST_FORCES)
 
     def finding(self, sensor: str) -> Finding | None:
-        """What is wrong, if anything."""
+        """Judge the mean specific force."""
         if len(self.forces) < FEWEST_FORCES:
             return None
         x, y, up = np.mean(self.forces, axis=0).tolist()
@@ -61,13 +61,13 @@ class HeadingCheck:
         self._offsets: deque[complex] = deque(maxlen=LEGS)
 
     def add_heading(self, heading: float) -> None:
-        """Take in the direction in which this sensor says that the robot moves."""
+        """Add the direction of travel according to this sensor."""
         self._heading = heading
         if self._start and abs(wrap(heading - self._start[1])) > STRAIGHT:
             self._start = None
 
     def add_fix(self, place: complex, sigma: float) -> None:
-        """Take in a position, east plus i north."""
+        """Add a position fix, as east + i north."""
         if self._heading is None:
             return
         if self._start is not None:
@@ -79,7 +79,7 @@ class HeadingCheck:
         self._start = place, self._heading
 
     def finding(self, sensor: str, other: str) -> Finding | None:
-        """What is wrong, if the last legs agree that something is."""
+        """Judge the circular mean of the last legs' offsets."""
         agreement, offset = cmath.polar(sum(self._offsets) / LEGS)
         if agreement < 0.95 or abs(offset) < TOLERATED_OFFSET:
             return None

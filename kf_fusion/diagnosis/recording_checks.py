@@ -1,4 +1,4 @@
-"""Whether a recording suits a config, as far as that shows without running the filter."""
+"""Checks of a recording against a config that need no filtering."""
 
 import math
 from collections import Counter
@@ -24,7 +24,7 @@ LARGEST_FORCE = 100 * STANDARD_GRAVITY
 def mounting_findings(
     log: Log, fusion: Engine, sources: Mapping[str, list[Stream]]
 ) -> Iterator[Finding]:
-    """Each IMU whose gravity, turned by its mount, does not point up."""
+    """A finding for each IMU whose gravity, in the body frame, is not along z."""
     for name, streams in sources.items():
         sensor = fusion.sensors[name]
         if sensor.settings.type == "imu" and streams and not sensor.settings.unit_scale:

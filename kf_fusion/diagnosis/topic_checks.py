@@ -1,4 +1,4 @@
-"""What can be wrong with a topic before its readings ever reach the filter."""
+"""Checks of a topic's publishers, stamps and frames."""
 
 from collections.abc import Container, Iterator
 
@@ -17,7 +17,7 @@ FRAMES_LISTED = 20
 def topic_findings(
     topic: TopicState, now: int, tree: TransformTree, is_discovered: bool
 ) -> Iterator[Finding]:
-    """Why the topic is quiet; or else what is amiss with its stamps and frames."""
+    """Why the topic is quiet; or else what is wrong with its stamps and frames."""
     if not topic.is_quiet(now):
         assert topic.channel
         yield from _stamp_findings(topic.channel)

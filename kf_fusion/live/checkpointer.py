@@ -20,7 +20,7 @@ from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.transforms import Transform
 
-#: Seconds for which the diagnostics go on saying that a checkpoint was refused.
+#: Seconds for which a rejected checkpoint is reported.
 REJECTION_SHOWN = 60.0
 
 
@@ -63,7 +63,7 @@ class Checkpointer:
         self._writing = self._writer.submit(self._write, checkpoint)
 
     def forget(self) -> None:
-        """After a reset, the old state must not come back with the next start."""
+        """Delete the checkpoint, so that a reset survives a restart."""
         self._saved = None
         self._writer.submit(self.path.unlink, missing_ok=True)
 
@@ -74,7 +74,7 @@ class Checkpointer:
         self._writer.shutdown()
 
     def findings(self) -> list[Finding]:
-        """What is wrong."""
+        """A rejected or unwritten checkpoint."""
         is_recent = time.monotonic() - self._began < REJECTION_SHOWN
         return [each for each in (self._rejection if is_recent else None, self._failure) if each]
 

@@ -1,4 +1,4 @@
-"""The node's time, whether from the system or from /clock, and the jumps that it makes."""
+"""The node's clock, system or simulated, and detection of its jumps."""
 
 import time
 from collections.abc import Callable
@@ -11,7 +11,7 @@ SPEED_WINDOW = 0.25
 
 
 class WallTime:
-    """System time. When it is set, as by NTP after a boot, the world has not moved."""
+    """System time, which can step without any time passing, as when NTP sets it."""
 
     simulated = False
     speed = 1.0
@@ -26,7 +26,7 @@ class WallTime:
         self._offset = wall() - steady()
 
     def now(self) -> int:
-        """The time in nanoseconds. If the clock was set, `on_step` first learns by how much."""
+        """The time in nanoseconds. A step of the clock is first passed to `on_step`."""
         before, now, after = self._steady(), self._wall(), self._steady()
         # Between the two readings, the process may have been stopped for any time.
         if not before - SMALLEST_JUMP <= now - self._offset <= after + SMALLEST_JUMP:
@@ -46,7 +46,7 @@ class SimulatedTime:
     simulated = True
 
     def __init__(self, on_rewind: Callable[[int], None]) -> None:
-        #: Seconds of this time in a real second, and at least one.
+        #: The real-time factor, but at least one.
         self.speed = 1.0
         self._on_rewind = on_rewind
         self._now = 0
@@ -54,7 +54,7 @@ class SimulatedTime:
         self._window = 0, self._advanced
 
     def tick(self, stamp: int) -> None:
-        """Take in a message of /clock. If time went back, `on_rewind` learns by how much."""
+        """Handle a /clock message. A backward jump is passed to `on_rewind`."""
         step, steady = stamp - self._now, time.monotonic()
         if -SMALLEST_JUMP <= step <= 0 or stamp < 0:
             return
@@ -63,7 +63,7 @@ class SimulatedTime:
             self._window = stamp, steady
         elif steady - began >= SPEED_WINDOW:
             measured = (stamp - start) / NANOSECONDS / (steady - began)
-            # One leap is not a speed, so the estimate rises by steps.
+            # Limited, so that one jump is not taken for a rate.
             self.speed = max(1.0, min(measured, 100 * self.speed))
             self._window = stamp, steady
         self._now, self._advanced = stamp, steady

@@ -1,4 +1,4 @@
-"""The filters behind one node: the world's, and one without global sensors that makes odom."""
+"""The node's filters: a global one, and a local one without global sensors for odom."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -17,12 +17,12 @@ from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.messages.transforms import Transform
 from kf_fusion.sensors.base.roles import Odometer
 
-#: What a pose without a covariance is taken to be good to; these are RViz's defaults.
+#: RViz's default sigmas, for a pose without a covariance.
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
 
 
 class Localiser:
-    """Both filters start on NumPy, so that no message waits for a compiler."""
+    """Runs both filters. They start on NumPy, so that no message waits for a compiler."""
 
     def __init__(self, config: Config, sends_tf: bool) -> None:
         self.frames = Frames.of(config)
@@ -41,12 +41,12 @@ class Localiser:
             self.local = Engine(self._local_config(config), compiled=False)
 
     def compile(self, done: Callable[[], object]) -> None:
-        """Have the filters compiled, one after the other, while they go on fusing."""
+        """Compile the filters in turn, in the background."""
         then = partial(self.local.compile_in_background, done) if self.local else done
         self.world.compile_in_background(then)
 
     def sensor(self, name: str) -> "SharedSensor":
-        """A sensor of both filters."""
+        """A handle on the named sensor in both filters."""
         return SharedSensor(name, self._filters())
 
     def feed(self, measurements: Iterable[Measurement]) -> None:
@@ -58,7 +58,7 @@ class Localiser:
                 local.feed(measurement)
 
     def pose_in_odom(self, stamp: int, world: Odometry | None) -> Transform | None:
-        """Where the robot is in odom. It can be known before its place in the map is."""
+        """The robot's pose in odom, which can be known before its pose in map."""
         if self.local is None:
             return self.odom.integrate(world) if world else None
         local = self.local.odometry(stamp)
@@ -75,7 +75,7 @@ class Localiser:
         self.odom = OwnOdom(self.odom.pose if keep_odom else None)
 
     def shift_time(self, step: int) -> None:
-        """The clock was set, and the robot is where it was."""
+        """Restamp the state after a step of the system clock."""
         for fusion in self._filters():
             if estimate := fusion.estimate():
                 fusion.restore(replace(estimate, stamp=estimate.stamp + step))
@@ -100,7 +100,7 @@ class Localiser:
         return [self.world, self.local] if self.local else [self.world]
 
     def _local_config(self, config: Config) -> Config:
-        """Without the global sensors, and without whatever places the robot in the world."""
+        """The config without global sensors, initial position and initial yaw."""
         own = self.world.names[: self.world.assembly.model_size]
         kept = set(own) - {*POSITION, "yaw"}
         sensors = next(
@@ -118,7 +118,7 @@ class Localiser:
 
 
 class SharedSensor:
-    """Stands for a sensor in each filter that has it, and outlives any retuning."""
+    """A proxy for a sensor in each filter that has it, valid across retuning."""
 
     def __init__(self, name: str, filters: list[Engine]) -> None:
         self._name = name

@@ -1,4 +1,4 @@
-"""Where to draw a measurement: the place in the world at which it puts the robot."""
+"""Marker positions for RViz: the robot's position that a measurement implies."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Takes the messages that have come, and hands the localiser their measurements in stamp order."""
+"""Decodes received messages, and passes their measurements to the localiser in stamp order."""
 
 import time
 from collections import deque
@@ -38,7 +38,7 @@ class MeasurementQueue:
     def __init__(
         self, config: Config, localiser: Localiser, clock: NodeClock, tree: TransformTree
     ) -> None:
-        #: Whether transforms that place sensors may be on their way.
+        #: Whether /tf_static may yet give sensors' mounts.
         self.expects_mounts: Callable[[], bool] = lambda: False
         self._localiser, self._clock, self._tree = localiser, clock, tree
         self._clocks = Clocks(config.history)
@@ -50,14 +50,14 @@ class MeasurementQueue:
         self._mount_deadlines: dict[str, float] = {}
 
     def connect(self, topic: TopicState, message_type: str) -> None:
-        """Say which type a topic has. Raises FusionError if its sensor cannot read that."""
+        """Set a topic's message type. Raises FusionError if its sensor cannot read that."""
         sensor, frames = self._localiser.sensor(topic.source.sensor), self._localiser.frames
         topic.channel = Channel(
             topic.source, message_type, sensor, self._tree, self._clocks, frames
         )
 
     def take(self, topic: TopicState, arrivals: Sequence[Arrival], now: int) -> None:
-        """Decode the messages that one topic has brought since the last call."""
+        """Decode one topic's messages received since the last call."""
         topic.messages += len(arrivals)
         topic.first_arrival, topic.last_arrival = topic.first_arrival or now, now
         simulated = self._clock.simulated
@@ -83,7 +83,7 @@ class MeasurementQueue:
         return bool(ready)
 
     def rewind(self) -> None:
-        """Time has gone back: forget what was learnt of the old one."""
+        """Forget the clock offsets after a backward jump in time."""
         self._rewound = time.monotonic()
         self._clocks.foreign = None
 
@@ -102,7 +102,7 @@ class MeasurementQueue:
         return True
 
     def _is_early(self, channel: Channel, measurements: list[Measurement], now: int) -> bool:
-        """Topics and /clock travel apart, so a message can come before its own time does."""
+        """Whether a message has arrived before /clock reached its stamp."""
         stamps = channel.stamps
         stamp = measurements[0].stamp + stamps.shift + stamps.time_offset
         return not now or stamp > now + LEAD
@@ -115,7 +115,7 @@ class MeasurementQueue:
         return is_early and steady < self._mount_deadlines[topic.name]
 
     def _release(self, now: int) -> None:
-        """Topics are in order, so once one's message must wait, so must its later ones."""
+        """Retry the held messages, keeping each topic's order."""
         held, self._held = self._held, deque()
         overdue, excess = time.monotonic() - CLOCK_WAIT, len(held) - self._capacity
         waiting: set[int] = set()
@@ -130,7 +130,7 @@ class MeasurementQueue:
                 self._held.append(each)
 
     def _give_up(self, held: _Held, now: int) -> None:
-        """If our time ran on meanwhile, the stamp is from another clock, or simply wrong."""
+        """Stop waiting. If /clock advanced meanwhile, the stamp is wrong or on another clock."""
         if now > held.received > 0 and held.since > self._rewound + CLOCK_WAIT:
             self._admit(held.topic, held.data, held.received, may_wait=False)
         else:

@@ -11,7 +11,7 @@ from kf_fusion.rotations import Quaternion, turn_between, turned, unit_quaternio
 
 #: After a longer silence, the last twist says nothing about the motion in between.
 LONGEST_STEP = 5 * NANOSECONDS
-#: How many poses are kept, in wait for another node's transform of the same time.
+#: Poses buffered to match another node's transforms by stamp.
 BUFFERED = 200
 
 
@@ -26,7 +26,7 @@ def _quaternion(transform: Transform) -> Quaternion:
 
 
 def interpolate(start: Transform, end: Transform, share: float) -> Transform:
-    """The pose that lies this share of the way from one to the other."""
+    """Interpolate a pose: linearly in position, and by slerp in rotation."""
     pairs = zip(start.translation, end.translation, strict=True)
     x, y, z = turn_between(_quaternion(start), _quaternion(end))
     return Transform(
@@ -36,7 +36,7 @@ def interpolate(start: Transform, end: Transform, share: float) -> Transform:
 
 
 def levelled(transform: Transform) -> Transform:
-    """The same, with only the part of its rotation that is about the vertical."""
+    """The transform with only its rotation about the vertical."""
     _, _, z, w = transform.rotation
     return transform._replace(rotation=unit_quaternion(0.0, 0.0, z, w) or Transform().rotation)
 
@@ -51,7 +51,7 @@ class OwnOdom:
         self._last: Odometry | None = None
 
     def follow(self, local: Odometry) -> Transform:
-        """Move as does a filter that has no global sensor."""
+        """Follow the local filter's motion."""
         pose = pose_of(local)
         if self._origin is None:
             turn = levelled(Transform(rotation=(self.pose @ pose.inverse()).rotation))
@@ -61,7 +61,7 @@ class OwnOdom:
         return self.pose
 
     def integrate(self, world: Odometry) -> Transform:
-        """Move by the estimated twist, for a robot that has no odometry of its own."""
+        """Integrate the estimated twist by the midpoint rule, for a robot without odometry."""
         last, self._last, pose = self._last, world, self.pose
         if last and 0 < world.stamp - last.stamp <= LONGEST_STEP:
             half = (world.stamp - last.stamp) / NANOSECONDS / 2
@@ -76,7 +76,7 @@ class OwnOdom:
 
 
 class ExternalOdom:
-    """Works out map to odom when another node sends odom to base."""
+    """Computes map to odom when another node sends odom to base."""
 
     def __init__(self) -> None:
         self._theirs: deque[tuple[int, Transform]] = deque(maxlen=BUFFERED)
@@ -84,7 +84,7 @@ class ExternalOdom:
         self._correction: Transform | None = None
 
     def add(self, stamp: int, pose: Transform) -> None:
-        """Take in the other node's pose of the robot in odom."""
+        """Add the other node's pose of the robot in odom."""
         if self._theirs and stamp <= self._theirs[-1][0]:
             if self._theirs[-1][0] - stamp < NANOSECONDS:
                 return
@@ -92,11 +92,11 @@ class ExternalOdom:
         self._theirs.append((stamp, pose))
 
     def is_current(self, now: int) -> bool:
-        """Whether the other node has been heard lately."""
+        """Whether the other node has published lately."""
         return bool(self._theirs) and abs(now - self._theirs[-1][0]) < LONGEST_STEP
 
     def correction(self, stamp: int, pose: Transform) -> Transform | None:
-        """Map to odom, from our newest pose in the map for whose very stamp theirs is known."""
+        """map_T_odom = map_T_base odom_T_base^-1, at the newest stamp that has both."""
         self._ours.append((stamp, pose))
         if not self.is_current(stamp):
             return None

@@ -1,4 +1,4 @@
-"""The node's account of itself: figures and findings, for the filter and for each sensor."""
+"""The diagnostic status of the filter and of each sensor: values and findings."""
 
 import math
 import time
@@ -27,7 +27,7 @@ PAUSE = 1.5
 
 
 class Status(NamedTuple):
-    """One entry of /diagnostics. The figures are put into words only if someone listens."""
+    """One entry of /diagnostics. The values are formatted only for a subscriber."""
 
     #: A sensor's name, or "" for the filter.
     subject: str
@@ -36,7 +36,7 @@ class Status(NamedTuple):
 
     @property
     def level(self) -> Level:
-        """The worst of the findings."""
+        """The level of the most severe finding."""
         return max((finding.level for finding in self.findings), default=Level.OK)
 
 

@@ -1,4 +1,4 @@
-"""One topic as the node knows it: who publishes it, what came, and what was lost."""
+"""The state of a subscribed topic: its publishers, message counts and latency."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -21,16 +21,16 @@ class Arrival(NamedTuple):
 
 @dataclass
 class TopicState:
-    """One topic of one sensor."""
+    """What the node knows of one topic of one sensor."""
 
     source: Source
     #: The name after namespace and remapping.
     name: str
     #: None until the type of the topic is known.
     channel: Channel | None = None
-    #: The types with which the topic was being published when the graph was last looked at.
+    #: Its publishers' types at the last look at the ROS graph.
     types: tuple[str, ...] = ()
-    #: Why its publishers cannot be heard, where the reason is not their type.
+    #: Why subscribing fails, other than a wrong type.
     error: str = ""
     #: A sentence about a published topic with a similar name.
     hint: str = ""
@@ -39,7 +39,7 @@ class TopicState:
     lost: int = 0
     first_arrival: int = 0
     last_arrival: int = 0
-    #: How old the last message was when it came, in nanoseconds.
+    #: The last message's age on arrival, in nanoseconds.
     latency: int = 0
     latest: list[Measurement] = field(default_factory=list)
 

@@ -17,7 +17,7 @@ BLOCK = 2048
 
 
 class Block(NamedTuple):
-    """Consecutive steps. Those of one stamp are never parted."""
+    """Consecutive steps. Those of one stamp stay in one block."""
 
     steps: Sequence[Step]
     table: StepTable
@@ -31,7 +31,7 @@ class Block(NamedTuple):
 
     @property
     def means(self) -> Array:
-        """Their states."""
+        """The estimates' means."""
         return self.table.means[self.estimates]
 
     @property
@@ -45,7 +45,7 @@ class Block(NamedTuple):
 
 
 class BlockFilter:
-    """A filter that hands its steps over in blocks."""
+    """A filter that yields its steps in blocks."""
 
     def __init__(self, config: Config) -> None:
         self._final: list[Step] = []

@@ -1,4 +1,4 @@
-"""Runs a filter over a recording, and streams its estimates to files and to the analysis."""
+"""Runs a filter over a recording, and streams its estimates to files and statistics."""
 
 import gc
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,7 +25,7 @@ ESTIMATE, SMOOTHED = "estimate", "smoothed"
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """Steps are many and hold no cycles, so the usual search for garbage only wastes time."""
+    """Collect garbage less often: steps are many and hold no cycles."""
     usual = gc.get_threshold()
     gc.set_threshold(50_000)
     try:
@@ -35,7 +35,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 class Replay:
-    """One config on one log."""
+    """One run of a config on a log, and its results."""
 
     def __init__(self, config: Config, log: Log) -> None:
         self.log = log
@@ -60,7 +60,7 @@ class Replay:
     ) -> None:
         """Write each series into the folder, in each format. Only smoothing keeps every step."""
         if smoothing:
-            smooth(self.fusion, [])  # refuses a filter without a smoother before the work is done
+            smooth(self.fusion, [])  # fails early if the filter has no smoother
         self._write(ESTIMATE, self._filtered(smoothing, progress), folder, formats)
         if smoothing:
             self._steps = smooth(self.fusion, self._steps)

@@ -19,7 +19,7 @@ from kf_fusion.settings.parsing import LARGEST_NUMBER
 
 #: The share of a log that is start-up, and not scored.
 START_UP = 0.1
-#: The 95% bound of a squared error in sigmas, in one and in two dimensions.
+#: The 95% quantiles of chi-squared, by degrees of freedom.
 BOUNDS = {1: 3.841, 2: 5.991}
 #: A larger file is thinned to this many bytes, to keep memory flat.
 LARGEST_TRUTH = 4_000_000
@@ -81,7 +81,7 @@ class Scorer:
         self._previous = np.empty((0, len(self._states) + 4))
 
     def add(self, block: Block) -> None:
-        """Take in the next estimates."""
+        """Add the next estimates."""
         if not len(block.estimates):
             return
         a, b = self._pair
@@ -98,13 +98,13 @@ class Scorer:
             self._found[inside, index] = np.interp(self._times[inside], times, smooth)
 
     def score(self) -> Score | None:
-        """The result; None if the estimates and the truth share no time after start-up."""
+        """The score; None if the estimates and the truth share no time after start-up."""
         truth = self._truth
         with np.errstate(all="ignore"):
             errors = self._found[:, :-3] - truth.values
             errors[:, self._is_angle] = (errors[:, self._is_angle] + math.pi) % math.tau - math.pi
             subject = errors[:, [truth.names.index(name) for name in self._subject]]
-            sizes, distances = np.linalg.norm(subject, axis=1), self._distances(subject)
+            sizes, nees = np.linalg.norm(subject, axis=1), self._nees(subject)
             known = sizes < LARGEST_NUMBER
             scored = known & (self._times >= START_UP * self._times[-1])
             if not scored.any():
@@ -114,15 +114,15 @@ class Scorer:
             return Score(
                 self._subject,
                 _rms(sizes[scored]),
-                float(np.mean(distances[scored] < limit)),
+                float(np.mean(nees[scored] < limit)),
                 {name: rmse for name, rmse in by_state if math.isfinite(rmse)},
                 truth.stamps[known],
                 sizes[known],
-                (sizes * np.sqrt(limit / distances))[known],
+                (sizes * np.sqrt(limit / nees))[known],
             )
 
-    def _distances(self, errors: Array) -> Array:
-        """Squared, in the estimate's own sigmas."""
+    def _nees(self, errors: Array) -> Array:
+        """The NEES, e' P^-1 e."""
         aa, bb, ab = self._found[:, -3:].T
         a, b = errors[:, 0], errors[:, -1]
         if len(self._subject) == 1:

@@ -1,4 +1,4 @@
-"""What a report needs of a replay, gathered block by block in bounded memory."""
+"""The statistics of a run, gathered block by block in bounded memory."""
 
 import numpy as np
 
@@ -16,13 +16,13 @@ POINTS = 600
 
 
 class SensorStatistics:
-    """One sensor's part. Times are seconds after the first measurement."""
+    """One sensor's statistics. Times are seconds after the first measurement."""
 
     def __init__(self, components: int) -> None:
         self.components = components
         self.innovations = [Innovations() for _ in range(components)]
         self.timeline = EventCounts(kinds=3)
-        #: Time, the innovations in sigmas, then the measured values. Gated rows are kept apart,
+        #: Time, normalised innovations, then the measured values. Gated rows are kept apart,
         #: so that thinning does not hide the few there are.
         self.points = {FUSED: Thinned(POINTS), GATED: Thinned(POINTS // 2)}
         self.stamps = 0
@@ -31,7 +31,7 @@ class SensorStatistics:
         self.longest_gap = (0.0, 0.0)
 
     def add(self, times: Array, kinds: Array, innovations: Array, measured: Array) -> None:
-        """Take in the sensor's steps of one block."""
+        """Add the sensor's steps of one block."""
         self.timeline.add(times, kinds)
         for series, column in zip(self.innovations, innovations.T, strict=True):
             series.add(column)
@@ -63,7 +63,7 @@ class SensorStatistics:
 
 
 class RunStatistics:
-    """Each sensor's part, and the time that they share."""
+    """Each sensor's statistics, on a common time axis."""
 
     def __init__(self, fusion: Engine) -> None:
         self.sensors = {
@@ -75,7 +75,7 @@ class RunStatistics:
         self._begun = False
 
     def add(self, block: Block) -> None:
-        """Take in the next steps."""
+        """Add the next steps."""
         table = block.table
         if not self._begun:
             self.origin, self._begun = int(table.stamps[0]), True

@@ -16,7 +16,7 @@ class Thinned:
         self._last: Array | None = None
 
     def add(self, rows: Array) -> None:
-        """Take in the next rows."""
+        """Add the next rows."""
         if not len(rows):
             return
         chosen = rows[-self._seen % self._stride :: self._stride]

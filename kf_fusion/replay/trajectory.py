@@ -1,4 +1,4 @@
-"""The path of a replay's estimates, thinned for the report."""
+"""A replay's trajectory, thinned for the report."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Trajectory:
         self._rows = Thinned(2 * POINTS)
 
     def add(self, block: Block, origin: int) -> None:
-        """Take in the next estimates. Times count from the stamp `origin`."""
+        """Add the next estimates. Times count from the stamp `origin`."""
         cross = block.covariance(*(self.plane if len(self.plane) == 2 else (0, 0)))
         times = (block.stamps - float(origin)) / NANOSECONDS
         self._rows.add(np.column_stack([times, block.means, block.variances, cross]))

@@ -81,7 +81,7 @@ def states(replay: Replay) -> Iterator[Markup]:
 
 
 def innovations(replay: Replay, name: str) -> Iterator[Markup]:
-    """Each component's innovations in sigmas, against the band that should hold 95%."""
+    """Each component's normalised innovations, against the band that should hold 95%."""
     statistics = replay.statistics.sensors[name]
     for index, component in enumerate(replay.fusion.sensors[name].components):
         series = statistics.innovations[index]

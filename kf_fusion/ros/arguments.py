@@ -7,7 +7,7 @@ from kf_fusion.errors import FusionError
 
 
 def initialise(argv: list[str], remedy: str) -> None:
-    """Start rclpy, and leave signals to the caller. `remedy` is for arguments that ROS refuses."""
+    """Start rclpy, and leave signals to the caller. `remedy` is for arguments that ROS rejects."""
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

@@ -1,4 +1,4 @@
-"""What a user can ask of the running node, besides changing parameters."""
+"""Resetting the running node, and setting its pose."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -38,7 +38,7 @@ def fusion_arguments(scenario: Scenario, filter: str, speed: float, namespace: s
     """The arguments of a fusion node that reports after each measurement."""
     parameters = scenario.node_parameters(filter, speed) | {"publish_on_measurement": True}
     if getattr(scenario.config().model, "step", None):
-        parameters["frequency"] = 0.001  # Between its steps such a model has nothing to say.
+        parameters["frequency"] = 0.001  # Such a model cannot predict between its steps.
     return _ros_arguments(parameters | {"publish_tf": "none"}, namespace)
 
 

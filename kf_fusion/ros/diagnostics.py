@@ -1,4 +1,4 @@
-"""Sends the node's account of itself to /diagnostics and, throttled, to the log."""
+"""Sends the node's status to /diagnostics and, throttled, to the log."""
 
 import time
 from typing import Any
@@ -10,7 +10,7 @@ from kf_fusion.live.status import Status
 from kf_fusion.messages.cdr import Writer
 from kf_fusion.ros.publisher import SafePublisher
 
-#: Seconds before a finding that lasts is logged again.
+#: Seconds before a persistent finding is logged again.
 REPEAT = {Level.OK: 600.0, Level.WARN: 30.0, Level.ERROR: 10.0}
 
 

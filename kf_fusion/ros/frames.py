@@ -19,12 +19,12 @@ from kf_fusion.ros.publisher import SafePublisher
 
 #: The depths that tf2_ros uses.
 DEPTH = 100
-#: Seconds for which another node's claim on one of our frames is remembered.
+#: Seconds for which a second broadcaster of our frames is reported.
 CONFLICT_MEMORY = 5.0
 
 
 class TfInterface:
-    """Nothing here waits: transforms are taken as they have come, just before each use."""
+    """A TF listener and broadcaster. It polls /tf just before each use, and never blocks."""
 
     def __init__(self, node: Any, kind: Any, localiser: Localiser, tree: TransformTree) -> None:
         self._node, self._kind, self._localiser, self._tree = node, kind, localiser, tree
@@ -52,7 +52,7 @@ class TfInterface:
         return {"all": both, "map": top, "odom": bottom, "none": "nothing"}[self._mode]
 
     def expects_mounts(self) -> bool:
-        """Whether anyone describes the robot."""
+        """Whether /tf_static has a publisher."""
         return bool(self._node.count_publishers("/tf_static"))
 
     def check_graph(self, topics: Sequence[TopicState]) -> None:
@@ -67,7 +67,7 @@ class TfInterface:
             )
 
     def collect(self) -> None:
-        """Take in what has come on /tf."""
+        """Read the pending /tf messages."""
         for data, _ in self._moving.take_all() if self._moving else ():
             links = decode_transforms(data)
             self._tree.add((link for link in links if not self._is_ours(link)), static=False)
@@ -76,7 +76,7 @@ class TfInterface:
                     self._external.add(link.stamp, link.transform @ self._root_in_base.inverse())
 
     def send(self, stamp: int, world: Odometry | None) -> None:
-        """Send the transforms of one moment, in one message. TF refuses a stamp that repeats."""
+        """Send the transforms of one moment, in one message. TF rejects a repeated stamp."""
         if self._publisher is None or stamp <= self._sent[-1]:
             return
         if links := self._links(stamp, world):
@@ -85,12 +85,12 @@ class TfInterface:
             self._publisher.send(encode_transforms(links))
 
     def rewind(self) -> None:
-        """Time has gone back."""
+        """Start afresh after a backward jump in time."""
         self._sent.append(0)
         self._external = ExternalOdom()
 
     def findings(self, now: int) -> list[Finding]:
-        """What keeps the tree from being whole and sound."""
+        """A frame with two broadcasters, or a missing odom transform."""
         if self._conflict and time.monotonic() - self._conflict[0] < CONFLICT_MEMORY:
             link = self._conflict[1]
             mode = "odom" if link.child == self._frames.odom else "map"

@@ -34,7 +34,7 @@ class Inputs:
         on_message: Callable[[], None] | None,
     ) -> None:
         self._node, self._queue, self._on_message = node, queue, on_message
-        # Best effort hears any publisher.
+        # Best effort matches any publisher.
         reliability = (
             ReliabilityPolicy.RELIABLE if config.reliable else ReliabilityPolicy.BEST_EFFORT
         )
@@ -47,7 +47,7 @@ class Inputs:
         self._search_timer = node.create_timer(SEARCH_PERIOD, self._search, clock=node.steady_clock)
 
     def collect(self, now: int, delivered_only: bool = False) -> None:
-        """Pass what has come to the queue."""
+        """Pass the pending messages to the queue."""
         for topic, subscription in self._subscriptions.values():
             arrivals = subscription.delivered() if delivered_only else subscription.take_all()
             if arrivals:
@@ -55,7 +55,7 @@ class Inputs:
                 self._queue.take(topic, arrivals, now)
 
     def discard(self) -> None:
-        """Throw away what has come."""
+        """Drop the pending messages."""
         for _, subscription in self._subscriptions.values():
             subscription.take_all()
 
@@ -93,8 +93,8 @@ class Inputs:
         if id(topic) in self._subscriptions:
             policies = {publisher.qos_profile.reliability for publisher in publishers}
             is_reliable = self._qos.reliability == ReliabilityPolicy.RELIABLE
-            is_deaf = is_reliable and policies == {ReliabilityPolicy.BEST_EFFORT}
-            topic.error = "its publisher is best effort. Set reliable: false." if is_deaf else ""
+            mismatch = is_reliable and policies == {ReliabilityPolicy.BEST_EFFORT}
+            topic.error = "its publisher is best effort. Set reliable: false." if mismatch else ""
 
     def _subscribe(self, topic: TopicState, message_type: str) -> None:
         self._queue.connect(topic, message_type)

@@ -56,7 +56,7 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
 
     @property
     def subscriptions(self) -> Iterator[Any]:
-        """Those that an executor should watch."""
+        """The subscriptions that are not polled."""
         every = super().subscriptions
         return (each for each in every if not isinstance(each.callback_group, Unwatched))
 
@@ -66,7 +66,7 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
             self._pipeline.checkpointer.close()
 
     def on_configure(self, state: Any) -> Any:
-        """The config was checked at the start."""
+        """Become inactive; the config is already checked."""
         return self._enter("inactive")
 
     def on_activate(self, state: Any) -> Any:

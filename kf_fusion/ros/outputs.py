@@ -18,7 +18,7 @@ DEPTH = 100
 
 
 class Outputs:
-    """All but the odometry is worked out only while someone subscribes."""
+    """All but the odometry is computed only while someone subscribes."""
 
     def __init__(self, node: Any, localiser: Localiser) -> None:
         self._world, self._frames = localiser.world, (localiser.world_frame, localiser.frames.base)

@@ -1,4 +1,4 @@
-"""When things happen: messages are taken and fused, and then output is sent."""
+"""Schedules the node's cycle: take messages, fuse them, publish."""
 
 import math
 import time
@@ -32,7 +32,7 @@ OUTAGE = 0.25
 
 
 class Pipeline:
-    """From the sensors' topics to the estimate's."""
+    """Connects the subscriptions, the filters and the publishers."""
 
     def __init__(self, node: Any, config: Config) -> None:
         self._node, self._logger = node, node.get_logger()
@@ -89,7 +89,7 @@ class Pipeline:
                 topic.channel.stamps.time_offset = sensor.offset
 
     def check_graph(self) -> list[Finding]:
-        """Follow changes in the graph, and say what is wrong besides the filter and its sensors."""
+        """Follow changes in the ROS graph, and return the checkpoint's and TF's findings."""
         now = self.clock.now()
         self.inputs.check_graph(now)
         findings = self.checkpointer.findings() if self.checkpointer else []

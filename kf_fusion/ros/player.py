@@ -41,7 +41,7 @@ class Player:
         for topic in (topic for topic in bag.topics.values() if topic.count):
             try:
                 self._publishers[topic.name] = self._advertise(topic)
-            except Exception as error:  # a missing package, or a name that ROS 2 refuses
+            except Exception as error:  # a missing package, or a name that ROS 2 rejects
                 LOGGER.warning("%s (%s) is left out: %s", topic.name, topic.message, error)
         # A simulator's own clock is the one that its stamps agree with.
         self._clock = None if CLOCK.name in self._publishers else self._advertise(CLOCK)
@@ -88,7 +88,7 @@ class Player:
         time.sleep(SETTLING)  # best-effort subscribers acknowledge nothing
 
     def close(self) -> None:
-        """Leave the graph."""
+        """Destroy the node."""
         self._node.destroy_node()
         self._context.try_shutdown()
 

@@ -1,4 +1,4 @@
-"""Subscriptions that are emptied on demand.
+"""Subscriptions that are polled.
 
 Waking for each message costs far more than fusing it. So the node leaves messages with the
 middleware until output is due, and then takes them all at once, which also puts them in order.
@@ -45,7 +45,7 @@ class PolledSubscription:
         return arrivals
 
     def take_all(self) -> list[Arrival]:
-        """All that has come, but at most one queue's worth, so that a flood cannot trap us."""
+        """The pending messages, up to the queue depth so that a flood cannot block the node."""
         arrivals, handle = self.delivered(), self._subscription.handle
         with handle:
             for _ in range(self._depth):

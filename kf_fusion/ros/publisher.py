@@ -4,7 +4,7 @@ from typing import Any
 
 
 class SafePublisher:
-    """The middleware can refuse a message, as when a reliable subscriber's queue is full."""
+    """Logs a failure to publish, as when a reliable subscriber's queue is full."""
 
     def __init__(self, node: Any, kind: Any, topic: str, depth: int) -> None:
         self._publisher, self._logger = node.create_publisher(kind, topic, depth), node.get_logger()

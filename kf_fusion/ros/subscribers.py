@@ -1,4 +1,4 @@
-"""Lets a node wait for the nodes that listen to it."""
+"""Lets a node wait for its subscribers."""
 
 import time
 from collections.abc import Iterable
@@ -8,14 +8,14 @@ import rclpy
 from rcl_interfaces.srv import GetParameterTypes
 
 POLL = 0.02
-#: Seconds after which a question is asked again, and after which a silent node is given up.
+#: Seconds before a request is repeated, and before it times out.
 REPEAT, TIMEOUT = 0.5, 10.0
 
 
 class RoundTrip:
-    """A question that any node answers: about the types of none of its parameters.
+    """A ping: an empty get_parameter_types request, which any node answers.
 
-    To know of another node is not yet to be known by it, and what is sent meanwhile is lost. DDS
+    Discovery is one way at first, and what is sent until it is mutual is lost. DDS
     announces a node's endpoints in order, so an answer proves that the other knows all of ours
     that are older than this object.
     """
@@ -57,7 +57,7 @@ class Subscribers:
         return self._unsubscribed()
 
     def await_answers(self, seconds: float = TIMEOUT) -> None:
-        """Return once each node has got round to a new question. One that does not is given up."""
+        """Ping each node and wait for the answers. A node that times out is forgotten."""
         deadline = time.monotonic() + seconds
         for trip in self._trips:
             trip.restart()
@@ -75,7 +75,7 @@ class Subscribers:
         ]
 
     def _listeners(self, publisher: Any) -> set[str]:
-        """Their full names. A subscription is discovered a moment before its node's name is."""
+        """The subscribing nodes' full names, which are discovered just after the subscriptions."""
         return {
             f"{info.node_namespace.rstrip('/')}/{info.node_name}"
             for info in self._node.get_subscriptions_info_by_topic(publisher.topic_name)

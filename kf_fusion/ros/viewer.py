@@ -41,7 +41,7 @@ class Viewer:
         self._drawn: dict[int, list[Measurement]] = {}
 
     def draw(self, robot: Odometry) -> None:
-        """Publish whatever someone is looking at."""
+        """Publish the path and markers, if subscribed to."""
         if self._path_publisher.is_subscribed():
             self._draw_path(robot)
         else:
