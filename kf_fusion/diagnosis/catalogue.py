@@ -12,6 +12,9 @@ class Level(IntEnum):
     ERROR = 2
 
 
+OK, WARN, ERROR = Level
+
+
 class Finding(NamedTuple):
     """A diagnosis with its values filled in."""
 
@@ -26,252 +29,240 @@ class Finding(NamedTuple):
 
 
 class Diagnosis(Enum):
-    """Call one with the values that its text names, and any `sensor`, to get a Finding."""
+    """Call one with any `sensor` and the values that its text names."""
 
     def __call__(self, **values: Any) -> Finding:
         level, title, text = self.value
         return Finding(level, title, text.format(**values), values.get("sensor", ""))
 
     INACTIVE = (
-        Level.WARN,
+        WARN,
         "Not active",
         "the lifecycle state is '{state}'. Configure and activate it, or set autostart: true.",
     )
     NO_CLOCK = (
-        Level.ERROR,
+        ERROR,
         "No clock",
         "use_sim_time is on, but nothing has come on /clock. Start the simulator, play the bag "
         "with --clock, or turn use_sim_time off.",
     )
-    CLOCK_PAUSED = (
-        Level.WARN,
-        "Clock paused",
-        "/clock has not advanced for {seconds:.0f} s. Output goes on when it does.",
-    )
-    WAITING = (Level.WARN, "Waiting", "there is no output until it has {what}.")
+    CLOCK_PAUSED = (WARN, "Clock paused", "output waits for /clock, stopped for {seconds:.0f} s.")
+    WAITING = (WARN, "Waiting", "there is no output until it has {what}.")
     DEAD_RECKONING = (
-        Level.WARN,
+        WARN,
         "Dead reckoning",
         "nothing from {sensors} has been fused lately, so the estimate drifts and its covariance "
         "grows. See those sensors' own status.",
     )
     HEADING_UNKNOWN = (
-        Level.WARN,
+        WARN,
         "Heading unknown",
         "motion has not yet made it observable. Drive further, set the pose, or fuse a heading.",
     )
     FAR_FROM_DATUM = (
-        Level.WARN,
+        WARN,
         "Far from the datum",
         "the robot is {kilometres:.0f} km from it, where the map's plane no longer fits the "
         "ground. Check datum.latitude and datum.longitude: they may be swapped, or lack a sign.",
     )
     FRAME_CONFLICT = (
-        Level.ERROR,
+        ERROR,
         "Two owners of a frame",
         "another node also sends {parent} to {child}. Turn its transform off, or "
         "set publish_tf: {mode} here.",
     )
     NO_ODOM = (
-        Level.ERROR,
+        ERROR,
         "No odom transform",
         "publish_tf is map, so {map} to {odom} is sent only while another node sends {odom} to "
         "{base}, and none does. Start that node, or set publish_tf: all.",
     )
     CHECKPOINT_REJECTED = (
-        Level.WARN,
+        WARN,
         "Checkpoint not used",
         "{reason} It is kept as {kept}, and the filter started afresh.",
     )
     CHECKPOINT_UNWRITTEN = (
-        Level.ERROR,
+        ERROR,
         "Checkpoint not written",
         "{path}: {reason}. Free some space, or set checkpoint to a file in a writable folder.",
     )
-    NO_ESTIMATE = (Level.ERROR, "No estimate", "the filter never started, for want of {what}.")
-    NOT_SCORED = (
-        Level.WARN,
-        "Not scored",
-        "truth.csv shares no time with the estimate. Put both on one clock.",
-    )
+    NO_ESTIMATE = (ERROR, "No estimate", "the filter never started, for want of {what}.")
+    NOT_SCORED = (WARN, "Not scored", "truth.csv shares no time with the estimate. Use one clock.")
     OVERCONFIDENT = (
-        Level.WARN,
+        WARN,
         "Estimate overconfident",
         "only {share:.0%} of its errors against truth are inside its own 95% bound. "
         "Raise model.noise, or add calibrate states for time-correlated errors.",
     )
 
-    DISABLED = (Level.OK, "Disabled", "set sensors.{sensor}.enabled to true to use it.")
+    DISABLED = (OK, "Disabled", "set sensors.{sensor}.enabled to true to use it.")
     NO_PUBLISHER = (
-        Level.ERROR,
+        ERROR,
         "No publisher",
         "nothing publishes {topic}. Start the driver, or correct sensors.{sensor}.topic.{hint}",
     )
     WRONG_TYPE = (
-        Level.ERROR,
+        ERROR,
         "Wrong message type",
         "{topic} carries {found}, but this sensor reads {wanted}. Correct the topic, type or "
         "message of sensors.{sensor}.",
     )
-    UNREACHABLE = (Level.ERROR, "Cannot subscribe", "{topic}: {reason}")
+    UNREACHABLE = (ERROR, "Cannot subscribe", "{topic}: {reason}")
     SILENT = (
-        Level.WARN,
+        WARN,
         "No data",
         "{topic} has a publisher, but nothing has come {since}. Check the driver and the device.",
     )
-    NOT_RECORDED = (Level.ERROR, "No data", "the recording has nothing for sensors.{sensor}.")
-    GAP = (Level.OK, "Gap in the data", "the longest is {gap:.0f} s, from {start:.0f} s on.")
+    NOT_RECORDED = (ERROR, "No data", "the recording has nothing for sensors.{sensor}.")
+    GAP = (OK, "Gap in the data", "the longest is {gap:.0f} s, from {start:.0f} s on.")
     NO_TRANSFORM = (
-        Level.WARN,
+        WARN,
         "Missing frame",
         "{share:.0%} of its readings are in a frame that TF lacks. Set sensors.{sensor}.mount.",
     )
     MISSING_FRAME = (
-        Level.ERROR,
+        ERROR,
         "Missing frame",
         "TF does not join '{child}' to '{parent}', so these readings are dropped. Publish that "
         "transform, or set the mount or frame_id of sensors.{sensor}. Known frames: {known}.",
     )
     ASSUMED_FRAME = (
-        Level.WARN,
+        WARN,
         "Frame assumed",
         "TF does not join '{child}' to '{parent}', so they are taken to be the same. If they are "
         "not, publish that transform, or set the mount, site or frame_id of sensors.{sensor}.",
     )
     OTHER_CLOCK = (
-        Level.WARN,
+        WARN,
         "Another clock",
         "its stamps are {seconds:.1f} s {side} the node's time, so they are shifted to match. "
         "Synchronise the clocks; for a bag or a simulator, set use_sim_time: true.",
     )
-    ZERO_STAMPS = (
-        Level.WARN,
-        "Zero stamps",
-        "the time of arrival is used instead. Have the driver fill in header.stamp.",
-    )
+    ZERO_STAMPS = (WARN, "Zero stamps", "the arrival time is used instead. Fill in header.stamp.")
     TOO_LATE = (
-        Level.WARN,
+        WARN,
         "Too late",
         "{share:.0%} of its readings are older than the rewind window{latency}. Raise history, or "
         "if its clock is behind, set sensors.{sensor}.time_offset.",
     )
     FUTURE = (
-        Level.WARN,
+        WARN,
         "Stamps in the future",
         "{share:.0%} of its readings are dropped for that. Synchronise the clocks, make "
         "use_sim_time agree, or set sensors.{sensor}.time_offset.",
     )
     DUPLICATE = (
-        Level.WARN,
+        WARN,
         "Repeated stamps",
         "{share:.0%} of its readings repeat a stamp. Look for a second publisher or a stuck clock.",
     )
     MALFORMED = (
-        Level.ERROR,
+        ERROR,
         "Unusable message",
         "{share:.0%} of its readings are dropped, because {problem}.",
     )
     NO_FIX = (
-        Level.WARN,
+        WARN,
         "No fix",
         "{share:.0%} of its messages have no fix. Give the antenna a view of the sky; "
         "a simulator must set status.status, whose default is -2 since Jazzy.",
     )
     NO_USABLE_FIX = (
-        Level.ERROR,
+        ERROR,
         "No usable fix",
         "the receiver never had a fix. Record again with a view of the sky, once it has locked.",
     )
     NO_DATUM = (
-        Level.WARN,
+        WARN,
         "No datum",
         "no fix is good enough to be the origin. Wait, raise datum.max_sigma, or set the datum.",
     )
     EMPTY = (
-        Level.WARN,
+        WARN,
         "Empty readings",
         "{share:.0%} of its readings are NaN, out of range, or lack what it fuses. Check the "
         "device, and sensors.{sensor}.fuse.",
     )
     UNKNOWN_ID = (
-        Level.WARN,
+        WARN,
         "Unknown anchor",
         "{share:.0%} of its readings name no id, or one that is not under anchors{example}. Add "
         "it there or to a log's anchors.csv, or set sensors.{sensor}.anchor.",
     )
     GATED = (
-        Level.WARN,
+        WARN,
         "Readings rejected",
         "the gate rejects {share:.0%} of them. Unless they are outliers, check its mount and "
         "units, then raise sensors.{sensor}.sigma or the model's noise.",
     )
     FAILED = (
-        Level.ERROR,
+        ERROR,
         "Update failed",
         "{share:.0%} of its readings gave no finite result, so the last good state was kept. "
         "Check its values, its covariance and any equations.",
     )
     OVERLOAD = (
-        Level.WARN,
+        WARN,
         "Overload",
         "{share:.0%} of its messages were lost, or left out to keep the output current. Lower its "
         "rate, install Numba, or choose ekf over ukf.",
     )
     NOISE_ASSUMED = (
-        Level.WARN,
+        WARN,
         "Noise assumed",
         "its messages carry no covariance, so a default is used. Set sensors.{sensor}.sigma.",
     )
     NOISE_UNDERSTATED = (
-        Level.WARN,
+        WARN,
         "Noise understated",
         "its innovations are {ratio:.1f} times as large as expected. Raise sensors.{sensor}.sigma "
         "or the model's noise, or run kf-fusion tune on a recording.",
     )
     NOISE_OVERSTATED = (
-        Level.OK,
+        OK,
         "Noise overstated",
         "its innovations are {ratio:.2f} of the expected size. A lower sensors.{sensor}.sigma or "
         "model noise may do better; kf-fusion tune finds them.",
     )
     BIAS = (
-        Level.WARN,
+        WARN,
         "Steady offset",
         "on average, {offsets}. Check its mount, or estimate the error with "
         "sensors.{sensor}.calibrate.bias or sensors.{sensor}.calibrate.scale.",
     )
     CORRELATED = (
-        Level.WARN,
+        WARN,
         "Time-correlated errors",
         "the innovations of {components} are not white. {verb} sensors.{sensor}.calibrate.drift, "
         "check sensors.{sensor}.time_offset, or raise model.noise.",
     )
     RECOVERED = (
-        Level.OK,
+        OK,
         "Recovered",
         "the filter reacquired it {count} time(s) after consecutive rejections. Unless the robot "
         "was carried or slipped, raise model.noise or sensors.{sensor}.sigma.",
     )
     GRAVITY_REVERSED = (
-        Level.ERROR,
+        ERROR,
         "Gravity has the wrong sign",
         "it reads {up:.1f} m/s^2 upwards where +9.8 is due. The IMU is upside down or has z "
         "pointing down: correct its transform, or set the mount or body_axes of sensors.{sensor}.",
     )
     GRAVITY_SIDEWAYS = (
-        Level.WARN,
+        WARN,
         "Gravity is not along z",
         "it lies {degrees:.0f} degrees off the robot's vertical. Unless the robot is so tilted, "
         "correct the IMU's transform or sensors.{sensor}.mount.",
     )
     GRAVITY_ABSENT = (
-        Level.ERROR,
+        ERROR,
         "Gravity is missing",
         "its acceleration averages {size:.1f} m/s^2 where 9.8 is due. Have the driver send "
         "m/s^2 with gravity left in, or stop fusing ax, ay and az.",
     )
     HEADING_OFFSET = (
-        Level.WARN,
+        WARN,
         "Heading at odds with the track",
         "on straight legs it reads {degrees:+.0f} degrees from the course of {other}. Yaw must be "
         "zero at east and grow anticlockwise. Correct its mount, world_axes or declination, "

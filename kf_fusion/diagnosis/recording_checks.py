@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
@@ -22,15 +22,14 @@ LARGEST_FORCE = 100 * STANDARD_GRAVITY
 
 
 def mounting_findings(
-    log: Log, fusion: Engine, sources: Mapping[str, list[Stream]]
+    log: Log, fusion: Engine, sources: dict[str, list[Stream]]
 ) -> Iterator[Finding]:
     """A finding for each IMU whose gravity, in the body frame, is not along z."""
     for name, streams in sources.items():
         sensor = fusion.sensors[name]
-        if sensor.settings.type == "imu" and streams and not sensor.settings.unit_scale:
-            finding = _gravity(log, sensor, streams[0])
-            if finding:
-                yield finding
+        is_checked = sensor.settings.type == "imu" and not sensor.settings.unit_scale
+        if is_checked and streams and (finding := _gravity(log, sensor, streams[0])):
+            yield finding
 
 
 def _gravity(log: Log, sensor: Sensor[Any], stream: Stream) -> Finding | None:

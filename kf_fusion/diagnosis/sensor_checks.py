@@ -36,7 +36,7 @@ class Window(NamedTuple):
     """A sensor's statistics over the node's last few seconds, or over a whole run."""
 
     outcomes: Counter[str]
-    #: How many readings were given the default sigma.
+    #: Readings given the default sigma.
     assumed_noise: int
     #: The RMS of the normalised innovations, and their number.
     rms: float

@@ -81,9 +81,8 @@ class Checkpointer:
     def _load(self) -> Checkpoint | None:
         try:
             # A write that was killed half-way leaves its scratch file.
-            for scratch in self.path.parent.glob(
-                f".{'[0-9a-f]' * 8}.{glob.escape(self.path.name)}"
-            ):
+            pattern = f".{'[0-9a-f]' * 8}.{glob.escape(self.path.name)}"
+            for scratch in self.path.parent.glob(pattern):
                 scratch.unlink()
             return self._read()
         except FileNotFoundError:

@@ -103,17 +103,12 @@ class Localiser:
         """The config without global sensors, initial position and initial yaw."""
         own = self.world.names[: self.world.assembly.model_size]
         kept = set(own) - {*POSITION, "yaw"}
-        sensors = next(
-            value for key, value in config.parameters.items() if key.lower() == "sensors"
-        )
-        others = {
-            k: v for k, v in config.parameters.items() if k.lower() not in ("sensors", "initial")
-        }
+        others = {key.lower(): value for key, value in config.parameters.items()}
         initial = {
             "state": {name: value for name, value in config.initial.state.items() if name in kept},
             "sigma": {name: value for name, value in config.initial.sigma.items() if name in kept},
         }
-        local = {name: each for name, each in sensors.items() if name not in self.global_sensors}
+        local = {k: v for k, v in others["sensors"].items() if k not in self.global_sensors}
         return parse_config(others | {"sensors": local, "initial": initial}, config.source)
 
 

@@ -17,7 +17,7 @@ from kf_fusion.messages.transforms import TransformTree
 
 #: Real seconds for which a message may wait for /clock to reach its stamp.
 CLOCK_WAIT = 2.0
-#: For how many seconds a topic's first messages may wait for /tf_static to place their sensor.
+#: Seconds for which a topic's first messages may wait for /tf_static.
 MOUNT_WAIT = 0.5
 
 

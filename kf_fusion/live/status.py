@@ -20,7 +20,7 @@ from kf_fusion.sensors.base.kind import Observes
 
 #: Rates and shares are taken over this many reports.
 WINDOW = 5
-#: Seconds in which discovery may still be under way, so that silence is no fault.
+#: Seconds allowed for discovery before silence is a fault.
 GRACE = 3.5
 #: Seconds for which /clock may stand still before it counts as paused.
 PAUSE = 1.5

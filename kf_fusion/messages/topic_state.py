@@ -35,7 +35,7 @@ class TopicState:
     #: A sentence about a published topic with a similar name.
     hint: str = ""
     messages: int = 0
-    #: Messages that were published but never reached the node, or were pushed out of its queue.
+    #: Messages lost in transport or to a full queue.
     lost: int = 0
     first_arrival: int = 0
     last_arrival: int = 0

@@ -48,7 +48,6 @@ class Replay:
         #: Both by the name of the series: ESTIMATE, and SMOOTHED if there is one.
         self.trajectories: dict[str, Trajectory] = {}
         self.scores: dict[str, Score] = {}
-        self._steps: list[Step] = []
 
     @_rare_collections()
     def run(
@@ -61,10 +60,11 @@ class Replay:
         """Write each series into the folder, in each format. Only smoothing keeps every step."""
         if smoothing:
             smooth(self.fusion, [])  # fails early if the filter has no smoother
-        self._write(ESTIMATE, self._filtered(smoothing, progress), folder, formats)
+        steps: list[Step] = []
+        self._write(ESTIMATE, self._filtered(steps, smoothing, progress), folder, formats)
         if smoothing:
-            self._steps = smooth(self.fusion, self._steps)
-            self._write(SMOOTHED, blocks_of(self.fusion, self._steps), folder, formats)
+            steps = smooth(self.fusion, steps)
+            self._write(SMOOTHED, blocks_of(self.fusion, steps), folder, formats)
 
     def findings(self) -> list[Finding]:
         """The findings of the finished run, the most severe first."""
@@ -84,13 +84,13 @@ class Replay:
         found += mounting_findings(self.log, fusion, self.sources)
         return sorted(found, key=lambda finding: -finding.level)
 
-    def _filtered(self, keep: bool, progress: Progress | None) -> Iterable[Block]:
+    def _filtered(self, kept: list[Step], keep: bool, progress: Progress | None) -> Iterable[Block]:
         for block in self._filter.run(self.log.measurements(self.fusion, progress)):
             self.statistics.add(block)
             for step in block.steps:
                 self.checks.add(step)
             if keep:
-                self._steps.extend(block.steps)
+                kept.extend(block.steps)
             yield block
 
     def _write(

@@ -115,9 +115,8 @@ def error(replay: Replay) -> Markup:
     for name in (ESTIMATE, SMOOTHED):
         if score := replay.scores.get(name):
             chart.line(_seconds(replay, score.stamps), _thin(score.errors), name)
-    return _figure(
-        "", chart.render("Error against truth", TIME, ", ".join(first.subject) + " error")
-    )
+    label = ", ".join(first.subject) + " error"
+    return _figure("", chart.render("Error against truth", TIME, label))
 
 
 def _figure(caption: str, svg: Markup) -> Markup:

@@ -33,11 +33,7 @@ class TfInterface:
         self._publisher = None if self._mode == "none" else SafePublisher(node, kind, "/tf", DEPTH)
         latched = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(kind, "/tf_static", self._on_static, latched, raw=True)
-        self._moving = (
-            PolledSubscription(node, kind, "/tf", QoSProfile(depth=DEPTH))
-            if mode == "map"
-            else None
-        )
+        self._moving = self._listen() if mode == "map" else None
         self._external = ExternalOdom()
         self._sent: deque[int] = deque([0], maxlen=4 * DEPTH)
         self._ours: set[str] = set()
@@ -62,9 +58,7 @@ class TfInterface:
             topic.channel and topic.channel.placer.needs_moving_frames for topic in topics
         )
         if others > 0 and wanted and not self._moving:
-            self._moving = PolledSubscription(
-                self._node, self._kind, "/tf", QoSProfile(depth=DEPTH)
-            )
+            self._moving = self._listen()
 
     def collect(self) -> None:
         """Read the pending /tf messages."""
@@ -99,6 +93,9 @@ class TfInterface:
         if self._mode == "map" and is_started and not self._external.is_current(now):
             return [Diagnosis.NO_ODOM(**self._frames._asdict())]
         return []
+
+    def _listen(self) -> PolledSubscription:
+        return PolledSubscription(self._node, self._kind, "/tf", QoSProfile(depth=DEPTH))
 
     def _links(self, stamp: int, world: Odometry | None) -> list[Link]:
         frames, in_map = self._frames, pose_of(world) if world else None

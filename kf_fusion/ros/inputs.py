@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from difflib import get_close_matches
-from functools import partial
 from typing import Any
 
 from rclpy.exceptions import NameValidationException
@@ -35,12 +34,10 @@ class Inputs:
     ) -> None:
         self._node, self._queue, self._on_message = node, queue, on_message
         # Best effort matches any publisher.
-        reliability = (
-            ReliabilityPolicy.RELIABLE if config.reliable else ReliabilityPolicy.BEST_EFFORT
-        )
-        self._qos = QoSProfile(depth=config.queue_size, reliability=reliability)
+        policy = ReliabilityPolicy.RELIABLE if config.reliable else ReliabilityPolicy.BEST_EFFORT
+        self._qos = QoSProfile(depth=config.queue_size, reliability=policy)
         self.topics = [TopicState(source, self._resolve(source)) for source in sources]
-        self._subscriptions: dict[int, tuple[TopicState, PolledSubscription]] = {}
+        self._polled: dict[int, tuple[TopicState, PolledSubscription]] = {}
         for topic in self.topics:
             if topic.source.message:
                 self._subscribe(topic, full_name(topic.source.message))
@@ -48,7 +45,7 @@ class Inputs:
 
     def collect(self, now: int, delivered_only: bool = False) -> None:
         """Pass the pending messages to the queue."""
-        for topic, subscription in self._subscriptions.values():
+        for topic, subscription in self._polled.values():
             arrivals = subscription.delivered() if delivered_only else subscription.take_all()
             if arrivals:
                 topic.lost = subscription.lost
@@ -56,7 +53,7 @@ class Inputs:
 
     def discard(self) -> None:
         """Drop the pending messages."""
-        for _, subscription in self._subscriptions.values():
+        for _, subscription in self._polled.values():
             subscription.take_all()
 
     def has_unstamped(self) -> bool:
@@ -90,7 +87,7 @@ class Inputs:
         usable = [name for name in topic.types if name in readable_types(topic.source)]
         if usable and current not in usable and not topic.source.message:
             self._subscribe(topic, usable[0])
-        if id(topic) in self._subscriptions:
+        if id(topic) in self._polled:
             policies = {publisher.qos_profile.reliability for publisher in publishers}
             is_reliable = self._qos.reliability == ReliabilityPolicy.RELIABLE
             mismatch = is_reliable and policies == {ReliabilityPolicy.BEST_EFFORT}
@@ -98,17 +95,15 @@ class Inputs:
 
     def _subscribe(self, topic: TopicState, message_type: str) -> None:
         self._queue.connect(topic, message_type)
-        if id(topic) in self._subscriptions:
-            self._subscriptions.pop(id(topic))[1].close()
-        kind = message_class(message_type)
+        if id(topic) in self._polled:
+            self._polled.pop(id(topic))[1].close()
+        kind, name = message_class(message_type), topic.source.topic
         if kind is None:
             topic.error = f"{message_type} is not installed. Install its package, and restart."
             return
-        create = partial(
-            PolledSubscription, self._node, kind, topic.source.topic, self._qos, self._on_message
-        )
         try:
-            self._subscriptions[id(topic)] = topic, create()
+            polled = PolledSubscription(self._node, kind, name, self._qos, self._on_message)
+            self._polled[id(topic)] = topic, polled
         except RuntimeError as error:
             topic.error = f"{error}. Check that each use of the topic has the same type."
 

@@ -45,10 +45,8 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
         if localiser.world.has_pose:
             self._viewer = Viewer(self, localiser, topics)
             self.create_timer(DRAW_PERIOD, self._draw, clock=self.steady_clock)
-        if pipeline.checkpointer:
-            self.create_timer(
-                config.checkpoint_period, pipeline.checkpointer.save, clock=self.steady_clock
-            )
+        if checkpointer := pipeline.checkpointer:
+            self.create_timer(config.checkpoint_period, checkpointer.save, clock=self.steady_clock)
         self._log_setup()
         if config.autostart:
             self.trigger_configure()
@@ -115,11 +113,9 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
         # A full collection of all that Numba has loaded would stall the output.
         gc.freeze()
         reason = self._pipeline.localiser.world.backend_reason
-        line = (
-            f"Using the NumPy filter, because {reason}." if reason else "Using the compiled filter."
-        )
+        backend = f"NumPy filter, because {reason}" if reason else "compiled filter"
         if self.context.ok():
-            self.get_logger().info(line)
+            self.get_logger().info(f"Using the {backend}.")
 
     def _report(self) -> None:
         if self._pipeline.active:

@@ -1,7 +1,7 @@
 """Subscriptions that are polled.
 
-Waking for each message costs far more than fusing it. So the node leaves messages with the
-middleware until output is due, and then takes them all at once, which also puts them in order.
+Waking for each message costs far more than fusing it, so the node takes them all when output
+is due. That also lets it sort them.
 """
 
 import time

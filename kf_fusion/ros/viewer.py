@@ -34,19 +34,19 @@ class Viewer:
 
     def __init__(self, node: Any, localiser: Localiser, topics: Sequence[TopicState]) -> None:
         self._localiser, self._topics = localiser, topics
-        self._path_publisher = SafePublisher(node, Path, "path", 1)
-        self._marker_publisher = SafePublisher(node, MarkerArray, "markers", 1)
+        self._paths = SafePublisher(node, Path, "path", 1)
+        self._markers = SafePublisher(node, MarkerArray, "markers", 1)
         self._path: deque[Any] = deque(maxlen=PATH_POSES)
         self._points: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=SENSOR_POINTS))
         self._drawn: dict[int, list[Measurement]] = {}
 
     def draw(self, robot: Odometry) -> None:
         """Publish the path and markers, if subscribed to."""
-        if self._path_publisher.is_subscribed():
+        if self._paths.is_subscribed():
             self._draw_path(robot)
         else:
             self._path.clear()
-        if self._marker_publisher.is_subscribed():
+        if self._markers.is_subscribed():
             self._draw_markers(robot)
         else:
             self._points.clear()
@@ -67,7 +67,7 @@ class Viewer:
         pose.pose.position = _point(robot.position)
         pose.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
         self._path.append(pose)
-        self._path_publisher.send(Path(header=pose.header, poses=list(self._path)))
+        self._paths.send(Path(header=pose.header, poses=list(self._path)))
 
     def _draw_markers(self, robot: Odometry) -> None:
         world = self._localiser.world
@@ -87,7 +87,7 @@ class Viewer:
                 for index, (name, points) in enumerate(self._points.items())
             ),
         ]
-        self._marker_publisher.send(MarkerArray(markers=[each for each in markers if each.points]))
+        self._markers.send(MarkerArray(markers=[each for each in markers if each.points]))
 
     def _marker(self, name: str, shape: int, points: Iterable[Any], hue: float, size: float) -> Any:
         red, green, blue = colorsys.hsv_to_rgb(hue % 1.0, 0.8, 1.0)
