@@ -1,4 +1,4 @@
-"""Writes a stream of estimates in each format. Each writer is a context that takes blocks."""
+"""Writers of estimates: each is a context that takes blocks."""
 
 import csv
 import json
@@ -24,7 +24,7 @@ from kf_fusion.rotations import quaternion_from_euler
 Sink = Callable[[Block], None]
 Writer = Callable[[Path, Engine], AbstractContextManager[Sink]]
 ODOMETRY_TOPIC = "/odometry/filtered"
-#: A map draws no more points than about this with ease.
+#: Map viewers slow down beyond this.
 GEOJSON_POINTS = 10_000
 
 
@@ -97,10 +97,10 @@ def write_mcap(path: Path, fusion: Engine) -> Iterator[Sink]:
         def write(block: Block) -> None:
             nonlocal last_slot
             for step in (block.steps[index] for index in block.estimates):
-                if step.stamp // period != last_slot and (bank := step.bank):
+                if step.stamp // period != last_slot and (mixture := step.mixture):
                     last_slot = step.stamp // period
                     require_ros_time(step.stamp)
-                    odometry = reader.read(step.stamp, bank.merged(fusion.assembly.layout))
+                    odometry = reader.read(step.stamp, mixture.merged(fusion.assembly.layout))
                     record(ODOMETRY_TOPIC, step.stamp, encode_odometry(odometry, *frames))
 
         yield write

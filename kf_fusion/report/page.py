@@ -1,4 +1,4 @@
-"""Puts the report together: findings first, then the evidence."""
+"""Assembles the report: findings, then charts."""
 
 import re
 from collections.abc import Iterator, Sequence
