@@ -229,7 +229,7 @@ class Sensor(SensorKind, Generic[Settings]):
         if not chosen:
             raise ConfigError(
                 f"{self.key}: a {self.settings.type} sensor needs a model with {self.needs}. "
-                "Choose another model.type, or remove the sensor."
+                "Choose another model.type or model.dimensions, or remove the sensor."
             )
         for component in chosen:
             if component not in equations:
