@@ -10,8 +10,7 @@ from kf_fusion.config import Config
 from kf_fusion.config.node_settings import NodeSettings
 from kf_fusion.models import MODELS, ModelSettings
 from kf_fusion.sensors import SENSORS, SensorSettings
-from kf_fusion.settings import Declaration, declarations
-from kf_fusion.settings.declaration import REQUIRED
+from kf_fusion.settings import REQUIRED, Declaration, declarations
 
 PAGE = Path(__file__).with_name("configuration.md")
 INTRODUCTION = """\

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kf_fusion.files.staging import refuse_overwriting
+from kf_fusion.files.atomic import refuse_overwriting
 from kf_fusion.migration.conversion import convert_file
 
 

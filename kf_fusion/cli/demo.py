@@ -10,7 +10,7 @@ from kf_fusion.cli.main import require_ros
 from kf_fusion.cli.run_options import add_run_options, run_settings
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
-from kf_fusion.files.staging import staged_folder
+from kf_fusion.files.atomic import staged_folder
 from kf_fusion.scenarios.catalog import DEFAULT
 from kf_fusion.scenarios.evaluation import Estimates, Score, score
 from kf_fusion.scenarios.scenario import Scenario

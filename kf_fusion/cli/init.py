@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kf_fusion.files.staging import refuse_overwriting
+from kf_fusion.files.atomic import refuse_overwriting
 from kf_fusion.init_config.drafting import draft_config
 from kf_fusion.logs.opening import open_log
 

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
-from kf_fusion.files.staging import refuse_overwriting, staged_folder
+from kf_fusion.files.atomic import refuse_overwriting, staged_folder
 from kf_fusion.logs.log import Progress
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.exports import WRITERS

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.config.keys import assign
-from kf_fusion.files.staging import staged_folder
+from kf_fusion.files.atomic import staged_folder
 
 WIDTH = 100
 _PLAIN = re.compile(r"[A-Za-z_/][A-Za-z0-9_/]*")

@@ -14,7 +14,7 @@ from kf_fusion.engine.checkpoint import (
     save_checkpoint,
 )
 from kf_fusion.errors import ConfigError
-from kf_fusion.files.backup import back_up
+from kf_fusion.files.atomic import back_up
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import NANOSECONDS

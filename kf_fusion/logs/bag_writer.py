@@ -17,7 +17,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from kf_fusion.errors import FusionError
-from kf_fusion.files.staging import staged_folder
+from kf_fusion.files.atomic import staged_folder
 from kf_fusion.logs.folder_writer import CONFIG, Truth, write_side_files
 from kf_fusion.logs.storage.base import Record
 from kf_fusion.measurement import NANOSECONDS

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.errors import FusionError
-from kf_fusion.files.staging import staged_folder
+from kf_fusion.files.atomic import staged_folder
 from kf_fusion.logs.sensor_file import AS_METRES
 from kf_fusion.logs.side_files import SIDE_FILES
 from kf_fusion.logs.tables.times import format_stamp

@@ -7,8 +7,7 @@ from kf_fusion.equations.system import Block, System, claim_name
 from kf_fusion.errors import ConfigError, require_known
 from kf_fusion.models.motion import VAGUE, Command, ModelSettings, Motion, add_states, body_by_names
 from kf_fusion.plugins.base import MotionModel
-from kf_fusion.settings import setting
-from kf_fusion.settings.declaration import REQUIRED
+from kf_fusion.settings import REQUIRED, setting
 
 SHORTEST_STEP = 1e-6
 

@@ -14,8 +14,7 @@ from kf_fusion.models.ring import Moves
 from kf_fusion.sensors.base.noise import Noise
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Calibration, SensorSettings
-from kf_fusion.settings import setting
-from kf_fusion.settings.declaration import REQUIRED
+from kf_fusion.settings import REQUIRED, setting
 
 
 @dataclass(frozen=True, kw_only=True)

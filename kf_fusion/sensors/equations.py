@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from kf_fusion.equations.system import claim_name, define_scope
 from kf_fusion.sensors.base.custom import CustomSensor
 from kf_fusion.sensors.base.settings import SensorSettings
-from kf_fusion.settings import setting
-from kf_fusion.settings.declaration import REQUIRED
+from kf_fusion.settings import REQUIRED, setting
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,7 @@ from kf_fusion.models.matrices import combination
 from kf_fusion.sensors.base.custom import CustomSensor
 from kf_fusion.sensors.base.noise import is_definite
 from kf_fusion.sensors.base.settings import SensorSettings
-from kf_fusion.settings import setting
-from kf_fusion.settings.declaration import REQUIRED
+from kf_fusion.settings import REQUIRED, setting
 from kf_fusion.settings.matrix import MatrixSetting, read_covariance, read_matrix
 
 
