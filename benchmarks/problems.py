@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from kf_fusion.arrays import Array
-from kf_fusion.textbook.van_loan import van_loan
+from kf_fusion.textbook.discretisation import van_loan
 
 DT = 0.01
 START = (300.0, 200.0, 100.0)

@@ -16,7 +16,7 @@ from kf_fusion.models.named_states import NamedStates, declare, native_motion, r
 from kf_fusion.plugins.base import MotionModel
 from kf_fusion.settings import setting
 from kf_fusion.settings.matrix import MatrixSetting, read_covariance, read_matrix
-from kf_fusion.textbook.van_loan import van_loan
+from kf_fusion.textbook.discretisation import van_loan
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,11 +1,18 @@
 """The small tools of the Kalman filtering textbooks, for study and for building models."""
 
 from kf_fusion.textbook.discrete_bayes import bayes_predict, bayes_update
-from kf_fusion.textbook.gaussians import Gaussian, covariance_ellipse
-from kf_fusion.textbook.julier import julier_sigma_points, unscented_transform
-from kf_fusion.textbook.runge_kutta import runge_kutta4
-from kf_fusion.textbook.van_loan import van_loan
-from kf_fusion.textbook.white_noise import continuous_white_noise, discrete_white_noise
+from kf_fusion.textbook.discretisation import (
+    continuous_white_noise,
+    discrete_white_noise,
+    runge_kutta4,
+    van_loan,
+)
+from kf_fusion.textbook.gaussians import (
+    Gaussian,
+    covariance_ellipse,
+    julier_sigma_points,
+    unscented_transform,
+)
 
 __all__ = [
     "Gaussian",

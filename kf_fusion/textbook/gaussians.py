@@ -1,6 +1,7 @@
 """The algebra of Gaussians, of which a Kalman filter is two steps: a sum, then a product."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -73,3 +74,39 @@ def covariance_ellipse(covariance: ArrayLike, probability: float = 0.95) -> Elli
     scale = -2 * math.log1p(-probability)
     major, minor = (math.sqrt(scale * max(middle + sign * spread, 0.0)) for sign in (1, -1))
     return Ellipse(major, minor, math.atan2(2 * xy, xx - yy) / 2)
+
+
+def julier_sigma_points(gaussian: Gaussian, kappa: float | None = None) -> tuple[Array, Array]:
+    """2n + 1 points, one in each row, and weights that give them this mean and covariance.
+
+    By default kappa is 3 - n, which also matches a Gaussian's fourth moment along each axis.
+    """
+    size = gaussian.mean.size
+    spread = 3.0 if kappa is None else size + kappa
+    if not spread > 0:
+        raise FusionError(f"kappa is {kappa}. For {size} dimensions it must be above {-size}.")
+    offsets = _square_root(spread * gaussian.covariance).T
+    points = gaussian.mean + np.vstack([np.zeros(size), offsets, -offsets])
+    weights = np.full(len(points), 0.5 / spread)
+    weights[0] = 1 - size / spread
+    return points, weights
+
+
+def unscented_transform(
+    gaussian: Gaussian, function: Callable[[Array], ArrayLike], kappa: float | None = None
+) -> Gaussian:
+    """The Gaussian that approximates `function` of a Gaussian variable."""
+    points, weights = julier_sigma_points(gaussian, kappa)
+    images = np.array([np.atleast_1d(function(point)) for point in points])
+    mean = weights @ images
+    deviations = images - mean
+    return Gaussian(mean, (weights * deviations.T) @ deviations)
+
+
+def _square_root(covariance: Array) -> Array:
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        # Something is known exactly, which Cholesky's method cannot express.
+        variances, axes = np.linalg.eigh(covariance)
+        return np.asarray(axes * np.sqrt(np.maximum(variances, 0.0)))

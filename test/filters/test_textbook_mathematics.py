@@ -9,11 +9,18 @@ from scipy.stats import multivariate_normal
 
 from kf_fusion.errors import FusionError
 from kf_fusion.textbook.discrete_bayes import bayes_predict, bayes_update
-from kf_fusion.textbook.gaussians import Gaussian, covariance_ellipse
-from kf_fusion.textbook.julier import julier_sigma_points, unscented_transform
-from kf_fusion.textbook.runge_kutta import runge_kutta4
-from kf_fusion.textbook.van_loan import van_loan
-from kf_fusion.textbook.white_noise import continuous_white_noise, discrete_white_noise
+from kf_fusion.textbook.discretisation import (
+    continuous_white_noise,
+    discrete_white_noise,
+    runge_kutta4,
+    van_loan,
+)
+from kf_fusion.textbook.gaussians import (
+    Gaussian,
+    covariance_ellipse,
+    julier_sigma_points,
+    unscented_transform,
+)
 
 TILTED = Gaussian([1.0, -2.0], [[4.0, 1.5], [1.5, 1.0]])
 
