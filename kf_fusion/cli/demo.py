@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 
 from kf_fusion.cli.main import require_ros
-from kf_fusion.cli.run_options import add_run_options, run_settings
+from kf_fusion.cli.simulate import add_run_options, run_settings
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import staged_folder

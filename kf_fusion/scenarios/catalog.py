@@ -20,22 +20,22 @@ from kf_fusion.scenarios.worlds import (
 )
 
 _SIMPLEST_FIRST = (
-    *scalars.SCENARIOS,
-    *hallway.SCENARIOS,
-    *dog.SCENARIOS,
-    *woods_robot.SCENARIOS,
-    *car.SCENARIOS,
-    *field_robot.SCENARIOS,
-    *projectiles.SCENARIOS,
-    *baseball.SCENARIOS,
-    *airplane.SCENARIOS,
-    *falling_body.SCENARIOS,
-    *beacons.SCENARIOS,
-    *pseudorange.SCENARIOS,
-    *wheeled_robot.SCENARIOS,
-    *drone.SCENARIOS,
+    scalars,
+    hallway,
+    dog,
+    woods_robot,
+    car,
+    field_robot,
+    projectiles,
+    baseball,
+    airplane,
+    falling_body,
+    beacons,
+    pseudorange,
+    wheeled_robot,
+    drone,
 )
-SCENARIOS = {scenario.name: scenario for scenario in _SIMPLEST_FIRST}
+SCENARIOS = {each.name: each for world in _SIMPLEST_FIRST for each in world.SCENARIOS}
 DEFAULT = "woods_robot"
 
 

@@ -1,19 +1,24 @@
 """The definition of a scenario: a world, the config that tracks it, and how it is judged."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 
+from kf_fusion.arrays import Array
 from kf_fusion.config import Config, load_config
 from kf_fusion.files.shipped import shipped_config
 from kf_fusion.scenarios.world import Readings, Track, World
 
-#: From the readings alone, without a filter, the scored states at each reading.
+#: From the readings alone, without a filter, the scored states: the baseline for fusion to beat.
 RawEstimate = Callable[[Sequence[Readings]], Track]
 LONGEST_HISTORY = 3600.0
+#: One moment's readings of a sensor, by target id.
+Epoch = Mapping[str | None, Array]
 
 
 @dataclass(frozen=True)
@@ -60,3 +65,28 @@ class Scenario:
 
     def _changes(self, filter: str) -> dict[str, Any]:
         return {**self.overrides, **({"filter": filter} if filter else {})}
+
+
+def solved(
+    sensor: str, names: tuple[str, ...], solve: Callable[[Epoch], Sequence[float] | Array | None]
+) -> RawEstimate:
+    """The states that `solve` finds from each moment's readings; it returns None if it cannot."""
+
+    def estimate(all_readings: Sequence[Readings]) -> Track:
+        epochs: dict[float, dict[str | None, Array]] = defaultdict(dict)
+        for readings in all_readings:
+            if readings.sensor == sensor:
+                for time, values in zip(readings.times, readings.values, strict=True):
+                    if np.isfinite(values).all():
+                        epochs[time][readings.id] = values
+        solutions = {time: solve(epochs[time]) for time in sorted(epochs)}
+        found = {time: states for time, states in solutions.items() if states is not None}
+        rows = np.reshape(list(found.values()), (-1, len(names)))
+        return Track(np.array(list(found)), names, rows)
+
+    return estimate
+
+
+def as_read(sensor: str, names: tuple[str, ...], scale: float = 1.0) -> RawEstimate:
+    """The sensor's first fields are the states themselves."""
+    return solved(sensor, names, lambda epoch: scale * epoch[None][: len(names)])

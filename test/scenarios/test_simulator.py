@@ -11,8 +11,7 @@ from kf_fusion.scenarios import worlds
 from kf_fusion.scenarios.catalog import SCENARIOS, find_scenario
 from kf_fusion.scenarios.faults import Faults, parse_outage
 from kf_fusion.scenarios.simulation import simulate
-from kf_fusion.scenarios.world import ticks
-from kf_fusion.scenarios.worlds.motion import drift
+from kf_fusion.scenarios.world import drift, ticks
 
 WOODS = find_scenario("woods_robot")
 

@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from kf_fusion.scenarios.raw import Epoch, solved
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import Track, World, measure, ticks
-from kf_fusion.scenarios.worlds.motion import random_walk
+from kf_fusion.scenarios.scenario import Epoch, Scenario, solved
+from kf_fusion.scenarios.world import Track, World, measure, random_walk, ticks
 
 STEP = 0.1
 SPEED, SPEED_JITTER = 100.0, 5.0

@@ -9,8 +9,7 @@ from numpy.random import Generator
 from scipy.integrate import odeint
 
 from kf_fusion.arrays import Array
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.scenario import Scenario, as_read
 from kf_fusion.scenarios.world import Readings, Track, World, measure, ticks
 
 GRAVITY = 9.8

@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from kf_fusion.scenarios.raw import Epoch, solved
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import Track, World, measure, ticks
-from kf_fusion.scenarios.worlds.motion import drift
+from kf_fusion.scenarios.scenario import Epoch, Scenario, solved
+from kf_fusion.scenarios.world import Track, World, drift, measure, ticks
 
 HALF_BASE, BASE_Y = 100.0, -20.0
 BEACONS = {"east": HALF_BASE, "west": -HALF_BASE}

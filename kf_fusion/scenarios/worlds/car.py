@@ -5,10 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import Readings, Track, World, measure, ticks
-from kf_fusion.scenarios.worlds.motion import integral
+from kf_fusion.scenarios.scenario import Scenario, as_read
+from kf_fusion.scenarios.world import Readings, Track, World, integral, measure, ticks
 
 SPEED = 0.4
 POSITION_SIGMA, VELOCITY_SIGMA = 15.0, 0.01

@@ -4,10 +4,8 @@ from functools import partial
 
 from numpy.random import Generator
 
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import Track, World, command, measure, ticks
-from kf_fusion.scenarios.worlds.motion import random_walk
+from kf_fusion.scenarios.scenario import Scenario, as_read
+from kf_fusion.scenarios.world import Track, World, command, measure, random_walk, ticks
 
 
 def dog(rng: Generator, duration: float, variance: float = 10.0, told: bool = True) -> World:

@@ -5,10 +5,8 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from kf_fusion.arrays import Array
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import Track, World, measure, ticks
-from kf_fusion.scenarios.worlds.motion import integral, wander
+from kf_fusion.scenarios.scenario import Scenario, as_read
+from kf_fusion.scenarios.world import Track, World, integral, measure, ticks, wander
 from kf_fusion.scenarios.worlds.onboard import Body
 
 STEP = 0.01

@@ -2,8 +2,7 @@
 
 from numpy.random import Generator
 
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.scenario import Scenario, as_read
 from kf_fusion.scenarios.world import Track, World, measure, ticks
 
 FOOT = 0.3048

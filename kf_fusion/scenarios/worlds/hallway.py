@@ -4,8 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from kf_fusion.arrays import Array
-from kf_fusion.scenarios.raw import Epoch, solved
-from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.scenario import Epoch, Scenario, solved
 from kf_fusion.scenarios.world import Readings, Track, World, command, ticks
 
 DOORS = np.array([1, 1, 0, 0, 0, 0, 0, 0, 1, 0], dtype=float)

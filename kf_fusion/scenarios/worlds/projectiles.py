@@ -4,8 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from kf_fusion.arrays import Array
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.scenario import Scenario, as_read
 from kf_fusion.scenarios.world import Track, World, command, measure, ticks
 
 

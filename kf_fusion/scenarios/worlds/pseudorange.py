@@ -5,10 +5,17 @@ from numpy.random import Generator
 from pymap3d import ecef2enu, enu2ecef
 
 from kf_fusion.arrays import Array
-from kf_fusion.scenarios.raw import Epoch, solved
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import DATUM, Readings, Track, World, measure, ticks
-from kf_fusion.scenarios.worlds.motion import drift, random_walk
+from kf_fusion.scenarios.scenario import Epoch, Scenario, solved
+from kf_fusion.scenarios.world import (
+    DATUM,
+    Readings,
+    Track,
+    World,
+    drift,
+    measure,
+    random_walk,
+    ticks,
+)
 
 LIGHT = 299_792_458.0
 EARTH_RATE = 7.2921151467e-5

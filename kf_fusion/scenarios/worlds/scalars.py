@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.scenario import Scenario, as_read
 from kf_fusion.scenarios.world import Readings, Track, World, measure, ticks
 
 #: The starting weight, then the twelve days of Labbe's book.

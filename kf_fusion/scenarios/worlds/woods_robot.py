@@ -4,10 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from kf_fusion.arrays import Array
-from kf_fusion.scenarios.raw import as_read
-from kf_fusion.scenarios.scenario import Scenario
-from kf_fusion.scenarios.world import Track, World, command, gps, measure, ticks
-from kf_fusion.scenarios.worlds.motion import drift
+from kf_fusion.scenarios.scenario import Scenario, as_read
+from kf_fusion.scenarios.world import Track, World, command, drift, gps, measure, ticks
 
 STEP = 0.2
 GUSTS = 0.2
