@@ -19,8 +19,7 @@ from rclpy.qos import QoSProfile
 from benchmarks.replay import CONFIG, LAP, TOPICS, one_lap
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START
-from kf_fusion.ros.message_types import message_class
-from kf_fusion.ros.polling import PolledSubscription
+from kf_fusion.ros.endpoints import PolledSubscription, message_class
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.ros import open_graph

@@ -1,15 +1,14 @@
 """A bag as measurements, decoded exactly as the live node decodes its topics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_files import BagFiles
-from kf_fusion.logs.bag_support import METADATA
 from kf_fusion.logs.log import Log, Progress, Stream
-from kf_fusion.logs.sorting import presorted
+from kf_fusion.logs.side_files import METADATA
 from kf_fusion.logs.storage.base import Record, Topic
 from kf_fusion.logs.topics import describe, read_topic
 from kf_fusion.measurement import NANOSECONDS, Measurement
@@ -209,3 +208,22 @@ class _StampClock:
 
 def _each(channels: Channels) -> list[Channel]:
     return [channel for readers in channels.values() for channel in readers]
+
+
+def presorted(
+    batch: list[Measurement], offsets: Mapping[str, int], window: int
+) -> list[Measurement]:
+    """The batch in the order in which the engine would apply it, which spares it the rewinds.
+
+    Within its window the engine gives one result for any order. A batch with anything later than
+    that stays as it is, so that replay drops just what the live node would.
+    """
+    stamps = [each.stamp + offsets[each.sensor] for each in batch]
+    newest = min(stamps, default=0)
+    for stamp in stamps:
+        if stamp > newest:
+            newest = stamp
+        elif newest - stamp > window:
+            return batch
+    keys = [(stamp, each.sensor) for stamp, each in zip(stamps, batch, strict=True)]
+    return [batch[index] for index in sorted(range(len(batch)), key=keys.__getitem__)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag_support import METADATA, bag_files_in
+from kf_fusion.logs.side_files import METADATA, bag_files_in
 from kf_fusion.logs.storage import mcap, ros1, sqlite
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
 from kf_fusion.logs.storage.compression import ZSTD_MAGIC, decompress, unpack_file

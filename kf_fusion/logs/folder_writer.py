@@ -14,7 +14,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import staged_folder
 from kf_fusion.logs.sensor_file import AS_METRES
 from kf_fusion.logs.side_files import SIDE_FILES
-from kf_fusion.logs.tables.times import format_stamp
+from kf_fusion.logs.tables.stamps import format_stamp
 from kf_fusion.measurement import Measurement, Outcome
 
 #: Stamps in nanoseconds, the names of the states, and a row of them for each stamp.

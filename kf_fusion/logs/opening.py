@@ -4,10 +4,9 @@ from importlib import import_module
 from pathlib import Path
 
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag_support import METADATA, bag_files_in
 from kf_fusion.logs.folder import LogFolder, sensor_tables
 from kf_fusion.logs.log import Log
-from kf_fusion.logs.side_files import SUFFIXES
+from kf_fusion.logs.side_files import METADATA, SUFFIXES, bag_files_in
 
 
 def open_log(path: Path | str) -> Log:

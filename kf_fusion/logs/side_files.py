@@ -1,4 +1,4 @@
-"""The tables of a log that are not sensors: anchors, datum and truth."""
+"""Finds a log's files without rosbags, which ROS may lack, and reads its anchors and datum."""
 
 import math
 from pathlib import Path
@@ -9,6 +9,8 @@ from kf_fusion.logs.tables.table import Table, Warn
 
 SIDE_FILES = ("anchors", "datum", "truth")
 SUFFIXES = (".csv", ".tsv")
+METADATA = "metadata.yaml"
+BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 
 
 def tables_in(folder: Path) -> list[Path]:
@@ -67,3 +69,9 @@ def _required(table: Table, name: str) -> list[float]:
         if not math.isfinite(value):
             raise table.error(row, column, "is not a finite number. Fill it in")
     return values
+
+
+def bag_files_in(folder: Path) -> list[Path]:
+    """The files of a folder that are named like a bag's."""
+    paths = (path for path in folder.iterdir() if path.name.lower().endswith(BAG_SUFFIXES))
+    return sorted(path for path in paths if path.is_file() and not path.name.startswith("."))

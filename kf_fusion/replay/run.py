@@ -17,8 +17,7 @@ from kf_fusion.logs.log import Log, Progress
 from kf_fusion.replay.blocks import Block, BlockFilter, blocks_of
 from kf_fusion.replay.exports import WRITERS
 from kf_fusion.replay.scores import Score, Scorer, Truth, read_truth
-from kf_fusion.replay.statistics import RunStatistics
-from kf_fusion.replay.trajectory import Trajectory
+from kf_fusion.replay.statistics import RunStatistics, Trajectory
 
 ESTIMATE, SMOOTHED = "estimate", "smoothed"
 

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from kf_fusion.diagnosis.catalogue import Finding, Level
 from kf_fusion.live.status import Status
 from kf_fusion.messages.cdr import Writer
-from kf_fusion.ros.publisher import SafePublisher
+from kf_fusion.ros.endpoints import SafePublisher
 
 #: Seconds before a persistent finding is logged again.
 REPEAT = {Level.OK: 600.0, Level.WARN: 30.0, Level.ERROR: 10.0}

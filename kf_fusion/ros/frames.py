@@ -14,8 +14,7 @@ from kf_fusion.live.odom import ExternalOdom, pose_of
 from kf_fusion.messages.outputs import encode_transforms
 from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.messages.transforms import Link, Transform, TransformTree, decode_transforms
-from kf_fusion.ros.polling import PolledSubscription
-from kf_fusion.ros.publisher import SafePublisher
+from kf_fusion.ros.endpoints import PolledSubscription, SafePublisher
 
 #: The depths that tf2_ros uses.
 DEPTH = 100

@@ -14,8 +14,7 @@ from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.sources import Source, invalid_topic
 from kf_fusion.messages.topic_state import TopicState
-from kf_fusion.ros.message_types import message_class
-from kf_fusion.ros.polling import PolledSubscription
+from kf_fusion.ros.endpoints import PolledSubscription, message_class
 
 #: Seconds between looks at the graph, while the type of some topic is unknown.
 SEARCH_PERIOD = 0.1

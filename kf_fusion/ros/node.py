@@ -12,8 +12,8 @@ from kf_fusion.live.status import Monitor, Status
 from kf_fusion.ros import parameters
 from kf_fusion.ros.controls import Controls
 from kf_fusion.ros.diagnostics import Diagnostics
+from kf_fusion.ros.endpoints import Unwatched
 from kf_fusion.ros.pipeline import Pipeline
-from kf_fusion.ros.polling import Unwatched
 from kf_fusion.ros.viewer import Viewer
 
 REPORT_PERIOD, DRAW_PERIOD = 1.0, 0.25

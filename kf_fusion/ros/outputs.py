@@ -12,7 +12,7 @@ from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.outputs import encode_odometry, encode_state
-from kf_fusion.ros.publisher import SafePublisher
+from kf_fusion.ros.endpoints import SafePublisher
 
 DEPTH = 100
 

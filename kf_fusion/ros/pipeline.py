@@ -20,9 +20,9 @@ from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import decode_clock
 from kf_fusion.messages.sources import sources_of
 from kf_fusion.messages.transforms import TransformTree
+from kf_fusion.ros.endpoints import message_class
 from kf_fusion.ros.frames import TfInterface
 from kf_fusion.ros.inputs import Inputs
-from kf_fusion.ros.message_types import message_class
 from kf_fusion.ros.outputs import Outputs
 
 #: Seconds. However seldom output is due, the queues are emptied this often.

@@ -15,7 +15,7 @@ from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.storage.base import Topic
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
-from kf_fusion.ros.message_types import message_class
+from kf_fusion.ros.endpoints import message_class
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", 0)
 #: Real seconds between ticks of /clock.

@@ -15,7 +15,7 @@ from kf_fusion.config.root import FOREIGN_KEYS
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
 from kf_fusion.ros.arguments import initialise
-from kf_fusion.ros.message_types import message_class
+from kf_fusion.ros.endpoints import message_class
 from kf_fusion.ros.subscribers import TIMEOUT, Subscribers
 from kf_fusion.scenarios.run_settings import SimulatorSettings
 from kf_fusion.scenarios.topics import Message, Topics

@@ -17,7 +17,7 @@ from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.markers import places
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.messages.topic_state import TopicState
-from kf_fusion.ros.publisher import SafePublisher
+from kf_fusion.ros.endpoints import SafePublisher
 from kf_fusion.textbook.gaussians import covariance_ellipse
 
 PATH_POSES, SENSOR_POINTS, ELLIPSE_POINTS = 1000, 200, 48

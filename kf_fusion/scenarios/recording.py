@@ -6,10 +6,9 @@ from kf_fusion.config import Config
 from kf_fusion.config.writing import Draft
 from kf_fusion.errors import FusionError
 from kf_fusion.files.text import decode_text
-from kf_fusion.logs.bag_support import bag_files_in
 from kf_fusion.logs.folder_writer import CONFIG, Truth, write_folder
 from kf_fusion.logs.opening import require_rosbags
-from kf_fusion.logs.side_files import tables_in
+from kf_fusion.logs.side_files import bag_files_in, tables_in
 from kf_fusion.scenarios.scenario import Scenario
 from kf_fusion.scenarios.simulation import Simulation
 from kf_fusion.scenarios.topics import TRUTH_PERIOD, Topics

@@ -1,5 +1,11 @@
-"""One run of the filter over a recording, with some settings changed."""
+"""One run of the filter over a recording, with some settings changed, and its likelihood.
 
+An innovation's likelihood is a mixture of a Gaussian and a wide Cauchy. Both scale with the
+predicted sigma and integrate to one, so an outlier has little influence, yet shrinking the sigma
+until all data are outliers never lowers the cost.
+"""
+
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,10 +16,13 @@ from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.loop.sorted_run import SortedRun
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.replay.scores import Truth
-from kf_fusion.tuning.likelihood import robust_cost, with_cauchy_tail
 from kf_fusion.tuning.recording import Recording
 
 BLOCK = 4096
+#: The Cauchy's share, and its width in sigmas.
+TAIL_SHARE, TAIL_WIDTH = 0.01, 3.0
+_CORE = math.log((1.0 - TAIL_SHARE) / math.sqrt(math.tau))
+_TAIL = math.log(TAIL_SHARE / (math.pi * TAIL_WIDTH))
 
 
 class Task(NamedTuple):
@@ -125,3 +134,23 @@ def _against_truth(assembly: Assembly, truth: Truth, stamps: Array, estimates: A
         error = estimated - truth.values[:, column]
         errors[:, column] = (error + np.pi) % (2 * np.pi) - np.pi if is_angle else error
     return Trial(*robust_cost(errors, variances), trial.rejected)
+
+
+def mixture_nll(squared: Array) -> Array:
+    """-log((1 - share) Normal(r) + share Cauchy(r)), given r^2 in sigmas."""
+    return np.asarray(-np.logaddexp(_CORE - squared / 2, _TAIL - np.log1p(squared / TAIL_WIDTH**2)))
+
+
+def robust_cost(innovations: Array, variances: Array) -> tuple[Array, Array]:
+    """Each row's negative log-likelihood, NaN if it is empty; and the normalised innovations."""
+    with np.errstate(all="ignore"):
+        residuals = innovations / np.sqrt(variances)
+        costs = mixture_nll(residuals**2) + np.log(variances) / 2
+    known = np.isfinite(costs)
+    return np.where(known.any(axis=1), np.where(known, costs, 0.0).sum(axis=1), np.nan), residuals
+
+
+def with_cauchy_tail(costs: Array, nis: Array) -> Array:
+    """The engine's own costs, which model reflections, with the mixture's tail."""
+    with np.errstate(all="ignore"):
+        return np.asarray(costs - nis / 2 + _CORE + mixture_nll(nis))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.sensor_file import read_readings
 from kf_fusion.logs.side_files import read_anchors, read_datum
+from kf_fusion.logs.tables.stamps import STAMP_LIMIT, format_stamp, stamp_from_number
 from kf_fusion.logs.tables.table import Table
-from kf_fusion.logs.tables.times import STAMP_LIMIT, format_stamp, stamp_from_number
 
 CLEAN = "t,x,y\n1709294400.25,1.5,-2.25\n1709294401.000000001,1234.567,1e-9\n1709294402,3,4\n"
 STAMPS = [1709294400_250000000, 1709294401_000000001, 1709294402_000000000]

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from kf_fusion.logs.tables.times import stamp_from_number
+from kf_fusion.logs.tables.stamps import stamp_from_number
 from kf_fusion.replay.number_text import lines
 
 NEAR_POWERS = [

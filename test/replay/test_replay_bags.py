@@ -13,7 +13,7 @@ from kf_fusion.logs.log import Stream
 from kf_fusion.logs.opening import open_log
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.encoders import encode
-from kf_fusion.replay import blocks, statistics, trajectory
+from kf_fusion.replay import blocks, statistics
 
 SECOND = 10**9
 
@@ -143,7 +143,6 @@ def bytes_held():
 def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 100)
     monkeypatch.setattr(statistics, "POINTS", 20)
-    monkeypatch.setattr(trajectory, "POINTS", 20)
     add, held = statistics.RunStatistics.add, []
 
     def add_and_measure(self, block):

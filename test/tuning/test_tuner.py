@@ -13,8 +13,8 @@ from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.simulation import simulate
-from kf_fusion.tuning.likelihood import mixture_nll, robust_cost
 from kf_fusion.tuning.recording import load_recording
+from kf_fusion.tuning.trial import mixture_nll, robust_cost
 from kf_fusion.tuning.tuner import Tuner
 from kf_fusion.tuning.workers import on_cores
 

@@ -1,4 +1,4 @@
-"""Subscriptions that are polled.
+"""Subscriptions that are polled, and publishers whose failure does not end the node.
 
 Waking for each message costs far more than fusing it, so the node takes them all when output
 is due. That also lets it sort them.
@@ -6,6 +6,7 @@ is due. That also lets it sort them.
 
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -79,3 +80,34 @@ class PolledSubscription:
         self._numbers[publisher] = number
         if gap > 0 and (gid or self._subscription.get_publisher_count() == 1):
             self.lost += gap
+
+
+class SafePublisher:
+    """Logs a failure to publish, as when a reliable subscriber's queue is full."""
+
+    def __init__(self, node: Any, kind: Any, topic: str, depth: int) -> None:
+        self._publisher, self._logger = node.create_publisher(kind, topic, depth), node.get_logger()
+
+    def is_subscribed(self) -> bool:
+        """Whether anyone subscribes."""
+        return bool(self._publisher.get_subscription_count())
+
+    def send(self, message: Any) -> None:
+        """Publish a message or its bytes."""
+        try:
+            self._publisher.publish(message)
+        except RuntimeError:
+            self._logger.warning(
+                f"Could not publish on {self._publisher.topic_name}. "
+                "Look for a subscriber that has stopped taking its messages.",
+                throttle_duration_sec=10.0,
+            )
+
+
+def message_class(message_type: str) -> Any:
+    """The class of a message type, or None if its package is not installed."""
+    package, _, name = message_type.split("/")
+    try:
+        return getattr(import_module(f"{package}.msg"), name)
+    except ImportError:
+        return None
