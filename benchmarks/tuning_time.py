@@ -44,7 +44,8 @@ def rows(data: Path) -> Iterator[Row]:
             config, blind = drafted(data / "logs" / name, Path(scratch))
             kf_fusion("replay", config, blind, "--out", Path(scratch, "out"))
             with open_log(blind) as log:
-                duration = load_recording(load_config(config), log).duration
+                stamps = load_recording(load_config(config), log).stamps
+            duration = (stamps.max() - stamps.min()) / 1e9
             start, used = time.perf_counter(), sum(os.times()[2:4])
             kf_fusion("tune", config, blind, "--out", Path(scratch, "tuned.yaml"))
             clock, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - used

@@ -1,18 +1,10 @@
 """Writes ROS 2 bags in the MCAP format."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Final, Protocol
+from typing import Final
 
-from rosbags.interfaces import (
-    Qos,
-    QosDurability,
-    QosHistory,
-    QosLiveliness,
-    QosReliability,
-    QosTime,
-)
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -22,27 +14,8 @@ from kf_fusion.logs.folder_writer import CONFIG, Truth, write_side_files
 from kf_fusion.logs.storage.base import Record
 from kf_fusion.measurement import NANOSECONDS
 
-STATIC_TRANSFORMS = "/tf_static"
-_NEVER = QosTime(0, 0)
-_LATCHED = Qos(
-    QosHistory.KEEP_LAST,
-    1,
-    QosReliability.RELIABLE,
-    QosDurability.TRANSIENT_LOCAL,
-    _NEVER,
-    _NEVER,
-    QosLiveliness.AUTOMATIC,
-    _NEVER,
-    avoid_ros_namespace_conventions=False,
-)
 # Version 9 changed how QoS is written, so 8 suits more releases of rosbag2.
 _METADATA_VERSION: Final = 8
-
-
-class Recorder(Protocol):
-    """Appends one message to a bag."""
-
-    def __call__(self, topic: str, recorded: int, data: bytes, /) -> None: ...
 
 
 def write_bag(
@@ -63,20 +36,19 @@ def write_bag(
 
 
 @contextmanager
-def recording(folder: Path, topics: Mapping[str, str]) -> Iterator[Recorder]:
+def recording(
+    folder: Path, topics: Mapping[str, str]
+) -> Iterator[Callable[[str, int, bytes], None]]:
     """Record into a new folder, as `<its name>.mcap` and metadata.yaml."""
     types = get_typestore(Stores.ROS2_JAZZY)
     for topic, message in topics.items():
         if message not in types.fielddefs:
             raise FusionError(f"{topic}: a bag cannot be written with {message}. Use another type.")
     with Writer(folder, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
-        connections = {}
-        for topic, message in topics.items():
-            name = f"/{topic.lstrip('/')}"
-            profiles = [_LATCHED] if name == STATIC_TRANSFORMS else []
-            connections[topic] = writer.add_connection(
-                name, message, typestore=types, offered_qos_profiles=profiles
-            )
+        connections = {
+            topic: writer.add_connection(f"/{topic.lstrip('/')}", message, typestore=types)
+            for topic, message in topics.items()
+        }
 
         def record(topic: str, recorded: int, data: bytes) -> None:
             require_ros_time(recorded)

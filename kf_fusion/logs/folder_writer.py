@@ -26,15 +26,13 @@ CONFIG = "config.yaml"
 def write_folder(
     path: Path,
     measurements: Iterable[Measurement],
-    fields: Mapping[str, Sequence[str]] | None = None,
     truth: Truth | None = None,
     texts: Mapping[str, str] | None = None,
 ) -> None:
-    """Write all of the folder or none. `fields` names the values of measurements that do not."""
+    """Write all of the folder or none. Each measurement must name its fields."""
     tables: dict[str, list[Row]] = defaultdict(list)
     for measurement in measurements:
-        names = measurement.fields or (fields or {})[measurement.sensor]
-        tables[measurement.sensor].extend(_rows(measurement, names))
+        tables[measurement.sensor].extend(_rows(measurement))
     with staged_folder(path, precious=[CONFIG]) as scratch:
         for sensor, rows in tables.items():
             if sensor in SIDE_FILES or Path(sensor).name != sensor:
@@ -61,7 +59,9 @@ def as_text_cell(name: str) -> str:
     return f"'{name}" if name.lstrip()[:1] in ("=", "+", "-", "@") else name
 
 
-def _rows(measurement: Measurement, names: Sequence[str]) -> Iterator[Row]:
+def _rows(measurement: Measurement) -> Iterator[Row]:
+    names = measurement.fields
+    assert names
     start: Row = {"t": format_stamp(measurement.stamp)}
     if measurement.id is not None:
         start["id"] = as_text_cell(measurement.id)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ SPANS, HELD_EVERY = 40, 4
 class Recording:
     """The usable measurements, by sensor and then in time order. Each array has a row for each."""
 
-    path: Path
     #: The config, with what the log itself knows: anchors, datum and mounts.
     config: Config
     measurements: list[Measurement]
@@ -45,11 +43,6 @@ class Recording:
     #: By sensor: the sigmas that its components have, a row for each measurement.
     sigmas: dict[str, Array]
     truth: Truth | None
-
-    @property
-    def duration(self) -> float:
-        """In seconds."""
-        return float(np.ptp(self.stamps)) / NANOSECONDS
 
     def payloads_for(self, sensors: Sequence[Sensor[Any]]) -> list[bytes]:
         """The payloads with the noise that these sensors give them. Few need preparing again."""
@@ -108,7 +101,7 @@ def load_recording(config: Config, log: Log, with_truth: bool = False) -> Record
     stamps = np.array([measurement.stamp for measurement in measurements], dtype=np.int64)
     arrays = stamps, np.array(sensors), *_series(measurements), np.array(fresh)
     truth = _truth(log, fusion) if with_truth else None
-    return Recording(log.path, config, measurements, payloads, alike, *arrays, sigmas, truth)
+    return Recording(config, measurements, payloads, alike, *arrays, sigmas, truth)
 
 
 def _series(measurements: list[Measurement]) -> tuple[Array, Array]:

@@ -41,8 +41,11 @@ def test_a_written_folder_reads_back_exactly(tmp_path):
 
 def test_scans_are_written_as_rows_and_grouped_again(tmp_path):
     scans = [np.array([[1.0, 2.0], [3.0, 4.0]]), np.empty((0, 2)), np.array([[5.0, 6.0]])]
-    written = [Measurement("camera", index * 10**9, scan) for index, scan in enumerate(scans)]
-    write_folder(tmp_path / "log", written, fields={"camera": ("x", "y")})
+    written = [
+        Measurement("camera", index * 10**9, scan, fields=("x", "y"))
+        for index, scan in enumerate(scans)
+    ]
+    write_folder(tmp_path / "log", written)
     found = read(tmp_path / "log", sensors={"camera": CAMERA | {"candidates": True}})[0]
     assert [found[0].values.tolist(), found[2].values.tolist()] == [[[1, 2], [3, 4]], [[5, 6]]]
     assert found[1].fault is Outcome.MISSING
