@@ -23,11 +23,9 @@ def unflatten(values: Mapping[Any, Any]) -> dict[str, Any]:
     """A copy in which each dotted key, at any depth, has become nested maps."""
     nested: dict[str, Any] = {}
     for key, value in values.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and value:
             for inner, item in flatten(value, f"{key}.").items():
                 assign(nested, inner, item)
-            if not value:
-                assign(nested, str(key), {})
         else:
             assign(nested, str(key), value)
     return nested

@@ -52,12 +52,8 @@ def check_frames(config: NodeSettings) -> None:
     for key in ("map_frame", "odom_frame", "base_frame"):
         if not getattr(config, key):
             raise ConfigError(f"{key}: the name is empty. Give one, or remove the key.")
-    joined = {
-        "all": ("map", "odom", "base"),
-        "map": ("map", "odom", "base"),
-        "odom": ("odom", "base"),
-    }
-    for first, second in combinations(joined.get(config.publish_tf, ()), 2):
+    joined = {"none": (), "odom": ("odom", "base")}.get(config.publish_tf, ("map", "odom", "base"))
+    for first, second in combinations(joined, 2):
         if (name := getattr(config, f"{first}_frame")) == getattr(config, f"{second}_frame"):
             raise ConfigError(
                 f"{first}_frame: '{name}' is the {second}_frame too. Give each its own name, or "

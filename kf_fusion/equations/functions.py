@@ -6,6 +6,8 @@ from typing import Any
 
 import sympy
 
+from kf_fusion.equations.syntax import SMOOTH
+
 #: Keeps a derivative finite where a length is zero, as for a ball at rest or a robot at an anchor.
 TINY = sympy.Float(1e-12)
 
@@ -34,7 +36,6 @@ power: Any = _function(
     "pow", lambda a, b: b * power(a, b - 1), lambda a, b: sympy.log(a) * power(a, b)
 )
 
-SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
 #: Each function on symbols, and on numbers.
 FUNCTIONS: dict[str, tuple[Any, Callable[..., float]]] = {
     **{name: (getattr(sympy, name), getattr(math, name)) for name in SMOOTH},

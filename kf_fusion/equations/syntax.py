@@ -10,10 +10,10 @@ from kf_fusion.errors import ConfigError, suggestion
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
+SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
 #: Each function, with the number of its arguments.
 FUNCTIONS = {
-    **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"), 1),
-    **dict.fromkeys(("exp", "log", "sqrt", "abs", "sign", "step"), 1),
+    **dict.fromkeys((*SMOOTH, "sqrt", "abs", "sign", "step"), 1),
     **dict.fromkeys(("atan2", "hypot", "min", "max"), 2),
 }
 RESERVED = ("t", "dt", "pi")

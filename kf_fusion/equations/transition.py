@@ -12,6 +12,7 @@ from kf_fusion.equations.program import Expression, Program, number, sum_terms
 from kf_fusion.equations.system import Block, Structure, slot
 
 Sparse: TypeAlias = dict[tuple[int, int], Expression]
+Terms = dict[tuple[int, int], list[Expression]]
 Rates: TypeAlias = dict[int, Expression]
 
 #: Terms kept of the matrix exponential: as many as Runge-Kutta 4 keeps for the mean.
@@ -126,7 +127,7 @@ def _normalise(program: Program, values: dict[int, Expression], slots: tuple[int
 
 def _dynamics_matrix(program: Program, structure: Structure, block: Block, point: Point) -> Sparse:
     """The error-state Jacobian A. Body-rate errors are rotated into the world frame."""
-    terms: dict[tuple[int, int], list[Expression]] = {}
+    terms: Terms = {}
     for state, rule in block.rules.items():
         axis = slot(state) - structure.attitude
         targets = [(slot(state), sympy.Integer(1))]
@@ -154,7 +155,7 @@ def _series(program: Program, dynamics: Sparse, first: Sparse, order: int) -> li
         by_row: dict[int, list[tuple[int, Expression]]] = {}
         for (row, column), value in series[-1].items():
             by_row.setdefault(row, []).append((column, value))
-        terms: dict[tuple[int, int], list[Expression]] = {}
+        terms: Terms = {}
         for (row, inner), entry in scaled.items():
             for column, value in by_row.get(inner, ()):
                 terms.setdefault((row, column), []).append(entry * value / count)
@@ -165,7 +166,7 @@ def _series(program: Program, dynamics: Sparse, first: Sparse, order: int) -> li
 
 
 def _weighted_sum(program: Program, matrices: list[Sparse], weights: list[float]) -> Sparse:
-    terms: dict[tuple[int, int], list[Expression]] = {}
+    terms: Terms = {}
     for matrix, weight in zip(matrices, weights, strict=True):
         for place, value in matrix.items():
             terms.setdefault(place, []).append(number(weight) * value)
@@ -194,7 +195,7 @@ def _legendre_parts(program: Program, series: list[Sparse]) -> list[Sparse]:
 
 def _outer_sum(program: Program, factors: list[Sparse], scale: Expression) -> Sparse:
     """`scale` times the sum of each factor times its transpose."""
-    terms: dict[tuple[int, int], list[Expression]] = {}
+    terms: Terms = {}
     for factor in factors:
         by_source: dict[int, list[tuple[int, Expression]]] = {}
         for (row, source), gain in factor.items():

@@ -52,11 +52,8 @@ class Bag(Log):
             name: [] for name, sensor in fusion.sensors.items() if sensor.settings.enabled
         }
         channels = self._connect(fusion, TransformTree())[0]
-        for topic, readers in channels.items():
-            for channel in readers:
-                found[channel.decode.source.sensor].append(
-                    self._stream(self.contents.topics[topic])
-                )
+        for topic, channel in _each(channels):
+            found[channel.decode.source.sensor].append(self._stream(self.contents.topics[topic]))
         self._explain(channels)
         return found
 
@@ -138,10 +135,10 @@ class Bag(Log):
                     channel.placer.update()
                     leads += [] if channel.decode.unstamped else [stamp - recorded]
         moving = []
-        if any(channel.placer.needs_moving_frames for channel in _each(channels)):
+        if any(channel.placer.needs_moving_frames for _, channel in _each(channels)):
             moving = self._transform_topics(static=False)
             self._read_ahead(tree, static=False)
-            for channel in _each(channels):
+            for _, channel in _each(channels):
                 channel.placer.update()
         foreign = leads and not any(-clocks.lag <= lead <= LEAD for lead in leads)
         return channels, moving, _StampClock(leads[0]) if foreign else None
@@ -173,24 +170,23 @@ class Bag(Log):
 
     def _explain(self, channels: Channels) -> None:
         """Say what the channels had to assume or could not read."""
-        for topic, readers in channels.items():
-            for channel in readers:
-                key = f"sensors.{channel.decode.source.sensor}"
-                if channel.decode.problem:
-                    self.warn(f"A message on {topic} cannot be read: {channel.decode.problem}.")
-                if shift := channel.stamps.shift / NANOSECONDS:
-                    self.warn(
-                        f"{topic} is stamped by another clock, and was moved by {shift:.3f} s. "
-                        f"If you know the offset exactly, set {key}.time_offset."
-                    )
-                if unjoined := channel.placer.unjoined:
-                    missing = channel.placer.whereabouts is Whereabouts.MISSING
-                    result = "its data is dropped" if missing else "they are taken to coincide"
-                    setting = "mount" if unjoined[0] == channel.placer.frames.base else "site"
-                    self.warn(
-                        f"The bag has no transform from '{unjoined[0]}' to '{unjoined[1]}', the "
-                        f"frame of {topic}, so {result}. To place it, set {key}.{setting}."
-                    )
+        for topic, channel in _each(channels):
+            key = f"sensors.{channel.decode.source.sensor}"
+            if channel.decode.problem:
+                self.warn(f"A message on {topic} cannot be read: {channel.decode.problem}.")
+            if shift := channel.stamps.shift / NANOSECONDS:
+                self.warn(
+                    f"{topic} is stamped by another clock, and was moved by {shift:.3f} s. "
+                    f"If you know the offset exactly, set {key}.time_offset."
+                )
+            if unjoined := channel.placer.unjoined:
+                missing = channel.placer.whereabouts is Whereabouts.MISSING
+                result = "its data is dropped" if missing else "they are taken to coincide"
+                setting = "mount" if unjoined[0] == channel.placer.frames.base else "site"
+                self.warn(
+                    f"The bag has no transform from '{unjoined[0]}' to '{unjoined[1]}', the "
+                    f"frame of {topic}, so {result}. To place it, set {key}.{setting}."
+                )
 
 
 class _StampClock:
@@ -206,8 +202,8 @@ class _StampClock:
         return recorded + self.offset
 
 
-def _each(channels: Channels) -> list[Channel]:
-    return [channel for readers in channels.values() for channel in readers]
+def _each(channels: Channels) -> list[tuple[str, Channel]]:
+    return [(topic, channel) for topic, readers in channels.items() for channel in readers]
 
 
 def presorted(

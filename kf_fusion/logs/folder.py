@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import Any
 
@@ -145,22 +145,13 @@ def _enabled(fusion: Engine) -> list[str]:
 
 def _numeric_columns(table: Table) -> list[str]:
     """Those that begin with a number: the others are remarks."""
-    names = []
-    for name in data_columns(table):
-        column = table.find(name)
-        if column is not None and table.begins_with_number(column):
-            names.append(name)
-    return names
+    columns = {name: table.find(name) for name in data_columns(table)}
+    return [name for name, i in columns.items() if i is not None and table.begins_with_number(i)]
 
 
 def _stream(path: Path, readings: Readings) -> Stream:
-    filled: Any = np.isfinite(readings.values).any(axis=0).tolist()
-    return Stream(
-        name=path.stem,
-        message=None,
-        count=len(readings.stamps),
-        fields=tuple(name for name, has in zip(readings.fields, filled, strict=True) if has),
-    )
+    fields = tuple(compress(readings.fields, np.isfinite(readings.values).any(axis=0)))
+    return Stream(path.stem, None, len(readings.stamps), fields)
 
 
 def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:

@@ -60,13 +60,8 @@ def describe(topic: Topic, sample: list[Measurement]) -> Stream:
         for name, has in zip(each.fields or (), finite.tolist(), strict=True):
             filled[name] = filled.get(name, False) or has
     frames = tuple(dict.fromkeys(each.id for each in sample if each.id))
-    return Stream(
-        topic.name,
-        topic.message,
-        topic.count,
-        fields=tuple(name for name, has in filled.items() if has),
-        frames=frames,
-    )
+    fields = tuple(name for name, has in filled.items() if has)
+    return Stream(topic.name, topic.message, topic.count, fields, frames)
 
 
 def _joined(first: Measurement, second: Measurement) -> Measurement:

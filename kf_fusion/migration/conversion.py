@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
 
 from kf_fusion.config import parse_config
 from kf_fusion.config.writing import Draft, rounded
@@ -23,14 +22,7 @@ SIGMA_POINTS = ("alpha", "beta", "kappa")
 TRANSFORMS = {(True, True): "all", (True, False): "map", (False, True): "odom"}
 
 
-class Conversion(NamedTuple):
-    """The config, and a summary of what became of each key."""
-
-    draft: Draft
-    sections: list[Section]
-
-
-def convert_file(path: Path, node: str | None = None) -> Conversion:
+def convert_file(path: Path, node: str | None = None) -> tuple[Draft, list[Section]]:
     """Convert the file's filters, or only the named one. Traps are logged as warnings."""
     sections = read_sections(path)
     draft = Draft(header=[f"Converted from {path.name}. Fit its noise with `kf-fusion tune`."])
@@ -46,7 +38,7 @@ def convert_file(path: Path, node: str | None = None) -> Conversion:
             section.leave(key, reason_for(key) if used else "it is for another node")
     draft.footer = _left_out(sections)
     parse_config(draft.parameters, f"{path}, once converted")
-    return Conversion(draft, sections)
+    return draft, sections
 
 
 def _in_map(section: Section) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table
 from kf_fusion.logs.tables.stamps import read_stamps
-from kf_fusion.logs.tables.table import Table, Warn
+from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.replay.blocks import Block
 from kf_fusion.settings.parsing import LARGEST_NUMBER
@@ -51,11 +50,9 @@ class Score(NamedTuple):
 def read_truth(log: Log, names: Sequence[str]) -> Truth | None:
     """Those of the named states that the log's truth.csv has, if it has any."""
     path = find_table(log.path, "truth")
-    return _read(path, names, log.warn) if path else None
-
-
-def _read(path: Path, names: Sequence[str], warn: Warn) -> Truth | None:
-    table = Table(path, warn, every=path.stat().st_size // LARGEST_TRUTH + 1)
+    if path is None:
+        return None
+    table = Table(path, log.warn, every=path.stat().st_size // LARGEST_TRUTH + 1)
     columns = {name: column for name in names if (column := table.find(name)) is not None}
     if not columns or not len(table):
         return None

@@ -115,5 +115,4 @@ def _read_settings(node: Any) -> SimulatorSettings:
         for name, parameter in node.get_parameters_by_prefix("").items()
         if name.split(".")[0] not in FOREIGN_KEYS
     }
-    settings: SimulatorSettings = parse_settings(SimulatorSettings, given)
-    return settings
+    return parse_settings(SimulatorSettings, given)
