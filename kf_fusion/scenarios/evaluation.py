@@ -71,7 +71,7 @@ def fuse(run: Simulation, config: Config, compiled: bool = False) -> Estimates:
 def score(run: Simulation, estimates: Estimates) -> Score:
     """The errors after start-up."""
     names, begin = run.scenario.scored, START_UP * run.truth.times[-1]
-    raw = run.scenario.raw(run.readings)
+    raw = run.scenario.raw(run.readings, names)
     raw_error = _rms(errors(run, raw, names)[raw.times >= begin])
     scored = estimates.times >= begin
     if not scored.any():

@@ -15,7 +15,7 @@ from kf_fusion.files.shipped import shipped_config
 from kf_fusion.scenarios.world import Readings, Track, World
 
 #: From the readings alone, without a filter, the scored states: the baseline for fusion to beat.
-RawEstimate = Callable[[Sequence[Readings]], Track]
+RawEstimate = Callable[[Sequence[Readings], tuple[str, ...]], Track]
 LONGEST_HISTORY = 3600.0
 #: One moment's readings of a sensor, by target id.
 Epoch = Mapping[str | None, Array]
@@ -67,12 +67,10 @@ class Scenario:
         return {**self.overrides, **({"filter": filter} if filter else {})}
 
 
-def solved(
-    sensor: str, names: tuple[str, ...], solve: Callable[[Epoch], Sequence[float] | Array | None]
-) -> RawEstimate:
+def solved(sensor: str, solve: Callable[[Epoch], Sequence[float] | Array | None]) -> RawEstimate:
     """The states that `solve` finds from each moment's readings; it returns None if it cannot."""
 
-    def estimate(all_readings: Sequence[Readings]) -> Track:
+    def estimate(all_readings: Sequence[Readings], names: tuple[str, ...]) -> Track:
         epochs: dict[float, dict[str | None, Array]] = defaultdict(dict)
         for readings in all_readings:
             if readings.sensor == sensor:
@@ -81,12 +79,12 @@ def solved(
                         epochs[time][readings.id] = values
         solutions = {time: solve(epochs[time]) for time in sorted(epochs)}
         found = {time: states for time, states in solutions.items() if states is not None}
-        rows = np.reshape(list(found.values()), (-1, len(names)))
+        rows = np.reshape([states[: len(names)] for states in found.values()], (-1, len(names)))
         return Track(np.array(list(found)), names, rows)
 
     return estimate
 
 
-def as_read(sensor: str, names: tuple[str, ...], scale: float = 1.0) -> RawEstimate:
+def as_read(sensor: str, scale: float = 1.0) -> RawEstimate:
     """The sensor's first fields are the states themselves."""
-    return solved(sensor, names, lambda epoch: scale * epoch[None][: len(names)])
+    return solved(sensor, lambda epoch: scale * epoch[None])

@@ -10,7 +10,7 @@ from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import errors, fuse, nees, nees_interval, over_seeds, score
 from kf_fusion.scenarios.faults import Faults
 from kf_fusion.scenarios.simulation import simulate
-from kf_fusion.scenarios.worlds.onboard import GPS_OUTAGE
+from kf_fusion.scenarios.world import GPS_OUTAGE
 
 SEEDS = 50
 ROBOTS = ("wheeled_robot", "drone")

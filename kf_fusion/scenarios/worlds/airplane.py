@@ -35,6 +35,6 @@ SCENARIOS = (
         airplane,
         duration=30,
         scored=("x",),
-        raw=solved("radar", ("x",), ground_distance),
+        raw=solved("radar", ground_distance),
     ),
 )

@@ -61,7 +61,7 @@ BASEBALL = Scenario(
     baseball,
     duration=LONGEST_FLIGHT,
     scored=("x", "y"),
-    raw=as_read("camera", ("x", "y")),
+    raw=as_read("camera"),
 )
 NOISY = BASEBALL.variant(
     "noisy",

@@ -37,7 +37,7 @@ TWO_BEACONS = Scenario(
     beacons,
     duration=100,
     scored=("x", "y"),
-    raw=solved("beacons", ("x", "y"), intersect),
+    raw=solved("beacons", intersect),
 )
 SCENARIOS = (
     TWO_BEACONS,

@@ -51,7 +51,7 @@ CAR = Scenario(
     car,
     duration=100,
     scored=("x",),
-    raw=as_read("position", ("x",)),
+    raw=as_read("position"),
 )
 SCENARIOS = (
     CAR,

@@ -23,7 +23,7 @@ DOG = Scenario(
     dog,
     duration=100,
     scored=("x",),
-    raw=as_read("collar", ("x",)),
+    raw=as_read("collar"),
 )
 SCENARIOS = (
     DOG,

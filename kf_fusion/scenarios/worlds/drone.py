@@ -6,8 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from kf_fusion.arrays import Array
 from kf_fusion.scenarios.scenario import Scenario, as_read
-from kf_fusion.scenarios.world import Track, World, integral, measure, ticks, wander
-from kf_fusion.scenarios.worlds.onboard import Body
+from kf_fusion.scenarios.world import Body, Track, World, integral, measure, ticks, wander
 
 STEP = 0.01
 GRAVITY = np.array([0.0, 0.0, -9.80665])
@@ -72,6 +71,6 @@ SCENARIOS = (
         drone,
         duration=150,
         scored=("x", "y", "z"),
-        raw=as_read("gps", ("x", "y", "z")),
+        raw=as_read("gps"),
     ),
 )

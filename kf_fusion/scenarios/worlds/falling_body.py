@@ -35,7 +35,7 @@ FALLING_BODY = Scenario(
     falling_body,
     duration=30,
     scored=("altitude",),
-    raw=as_read("radar", ("altitude",)),
+    raw=as_read("radar"),
     unit="ft",
 )
 SCENARIOS = (

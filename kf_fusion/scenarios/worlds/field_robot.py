@@ -22,7 +22,7 @@ FIELD_ROBOT = Scenario(
     field_robot,
     duration=30,
     scored=("x", "y"),
-    raw=as_read("tracker", ("x", "y"), scale=FOOT),
+    raw=as_read("tracker", scale=FOOT),
     mismodelled="the textbook's Q is 0.1 for an exact motion, and its R is 5 for a variance of 1",
 )
 SCENARIOS = (

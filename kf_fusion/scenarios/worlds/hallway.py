@@ -37,7 +37,7 @@ SCENARIOS = (
         hallway,
         duration=60,
         scored=CELLS,
-        raw=solved("sonar", CELLS, from_one_reading),
+        raw=solved("sonar", from_one_reading),
         unit="probability",
     ),
 )

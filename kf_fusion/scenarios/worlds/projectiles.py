@@ -41,7 +41,7 @@ CANNONBALL = Scenario(
     cannonball,
     duration=14,
     scored=("x", "y"),
-    raw=as_read("camera", ("x", "y")),
+    raw=as_read("camera"),
     mismodelled="the textbook trusts a 30 m camera to 0.45 m, and its wrong first guess to 1 m",
 )
 BALL = Scenario(
@@ -50,7 +50,7 @@ BALL = Scenario(
     ball,
     duration=9.3,
     scored=("x", "y"),
-    raw=as_read("camera", ("x", "y")),
+    raw=as_read("camera"),
     mismodelled="the textbook's R is 0.5 for a camera whose variance is 0.04",
 )
 SCENARIOS = (

@@ -116,6 +116,6 @@ SCENARIOS = (
         pseudorange,
         duration=60,
         scored=("x", "y", "z"),
-        raw=solved("receiver", ("x", "y", "z"), least_squares_fix),
+        raw=solved("receiver", least_squares_fix),
     ),
 )

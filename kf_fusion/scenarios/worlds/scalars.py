@@ -43,7 +43,7 @@ VOLTMETER = Scenario(
     voltmeter,
     duration=60,
     scored=("voltage",),
-    raw=as_read("meter", ("voltage",)),
+    raw=as_read("meter"),
     unit="V",
 )
 THERMOMETER = Scenario(
@@ -52,7 +52,7 @@ THERMOMETER = Scenario(
     thermometer,
     duration=60,
     scored=("temperature",),
-    raw=as_read("probe", ("temperature",)),
+    raw=as_read("probe"),
     unit="°C",
     mismodelled="the textbook's process noise expects the constant to wander",
 )
@@ -62,7 +62,7 @@ WEIGHT = Scenario(
     weight,
     duration=12,
     scored=("weight",),
-    raw=as_read("scale", ("weight",)),
+    raw=as_read("scale"),
     unit="lb",
     mismodelled="the gains are fixed by hand, and the readings are the same for every seed",
 )
@@ -72,7 +72,7 @@ SINE = Scenario(
     sine,
     duration=100,
     scored=("x",),
-    raw=as_read("probe", ("x",)),
+    raw=as_read("probe"),
     mismodelled="the model expects a constant",
 )
 SCENARIOS = (

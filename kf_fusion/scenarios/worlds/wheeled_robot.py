@@ -5,8 +5,7 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from kf_fusion.scenarios.scenario import Scenario, as_read
-from kf_fusion.scenarios.world import Track, World, integral, measure, ticks, wander
-from kf_fusion.scenarios.worlds.onboard import Body
+from kf_fusion.scenarios.world import Body, Track, World, integral, measure, ticks, wander
 
 STEP = 0.01
 WHEEL_SCALE, GYRO_BIAS = 1.04, 0.01
@@ -56,6 +55,6 @@ SCENARIOS = (
         wheeled_robot,
         duration=150,
         scored=("x", "y"),
-        raw=as_read("gps", ("x", "y")),
+        raw=as_read("gps"),
     ),
 )

@@ -50,6 +50,6 @@ SCENARIOS = (
         woods_robot,
         duration=120,
         scored=("x", "y"),
-        raw=as_read("gps", ("x", "y")),
+        raw=as_read("gps"),
     ),
 )
