@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 
-Quaternion: TypeAlias = tuple[float, float, float, float]
-Triple: TypeAlias = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+Triple = tuple[float, float, float]
 
 #: Below this cosine of the pitch, roll and yaw turn about one axis and cannot be told apart.
 GIMBAL_LOCK = 1e-8

@@ -4,16 +4,16 @@ SymPy only ever sees one short line, which avoids expression swell.
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 
 from kf_fusion.equations import functions
 from kf_fusion.errors import ConfigError
 
-Expression: TypeAlias = Any
+Expression = Any
 #: Partial derivatives by state index; an absent index means zero.
-Gradient: TypeAlias = dict[int, Expression]
+Gradient = dict[int, Expression]
 
 MAX_OPERATIONS = 40_000
 

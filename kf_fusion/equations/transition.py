@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import sympy
 
@@ -11,9 +10,9 @@ from kf_fusion.equations.point import STEP, TIME, Point, quaternion_slots
 from kf_fusion.equations.program import Expression, Program, number, sum_terms
 from kf_fusion.equations.system import Block, Structure, slot
 
-Sparse: TypeAlias = dict[tuple[int, int], Expression]
+Sparse = dict[tuple[int, int], Expression]
 Terms = dict[tuple[int, int], list[Expression]]
-Rates: TypeAlias = dict[int, Expression]
+Rates = dict[int, Expression]
 
 #: Terms kept of the matrix exponential: as many as Runge-Kutta 4 keeps for the mean.
 SERIES_ORDER = 4

@@ -1,10 +1,9 @@
 """Three-dimensional algebra on equation text."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
 
-Vector: TypeAlias = Sequence[str]
-Matrix: TypeAlias = Sequence[Vector]
+Vector = Sequence[str]
+Matrix = Sequence[Vector]
 
 ZERO: Vector = ("0", "0", "0")
 IDENTITY: Matrix = (("1", "0", "0"), ("0", "1", "0"), ("0", "0", "1"))

@@ -5,11 +5,11 @@ the end of those four bytes, and a string is its length, its text and a zero byt
 """
 
 from struct import Struct, pack
-from typing import Any, TypeAlias
+from typing import Any
 
 from kf_fusion.measurement import NANOSECONDS
 
-Bytes: TypeAlias = bytes | memoryview
+Bytes = bytes | memoryview
 #: Where a message's first field begins.
 START = 4
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"

@@ -7,16 +7,15 @@ the values with their covariance. These run for every message, so they avoid Num
 from collections.abc import Callable, Sequence
 from math import inf, nan
 from operator import itemgetter
-from typing import TypeAlias
 
 from kf_fusion.measurement import Outcome
 from kf_fusion.messages.cdr import Bytes, align4, align8, layout
 from kf_fusion.rotations import euler_from_quaternion, rotate, unit_quaternion
 
-Numbers: TypeAlias = tuple[float, ...]
+Numbers = tuple[float, ...]
 #: Values and covariance, or the reason why the message says that it has none.
-Reading: TypeAlias = tuple[Numbers, Sequence[float] | None] | Outcome
-Reader: TypeAlias = Callable[[Bytes, int, int], Reading]
+Reading = tuple[Numbers, Sequence[float] | None] | Outcome
+Reader = Callable[[Bytes, int, int], Reading]
 
 _UNKNOWN = (nan, nan, nan)
 _ABSENT = -1.0

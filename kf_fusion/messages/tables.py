@@ -1,7 +1,6 @@
 """Reads the messages that hold any number of rows, as columns by name."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -20,9 +19,9 @@ from kf_fusion.messages.cdr import (
     text,
 )
 
-Table: TypeAlias = dict[str, Array]
+Table = dict[str, Array]
 #: Takes bytes, byte order, the offset after the header, and the names of unlabelled columns.
-TableReader: TypeAlias = Callable[[Bytes, int, int, tuple[str, ...]], Table]
+TableReader = Callable[[Bytes, int, int, tuple[str, ...]], Table]
 
 MAX_COLUMNS = 256
 RADAR_RETURN = ("range", "bearing", "elevation", "range_rate", "amplitude")

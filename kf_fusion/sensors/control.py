@@ -12,9 +12,7 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.error_model import ErrorModel
-from kf_fusion.sensors.base.roles import (
-    Stateful,
-)
+from kf_fusion.sensors.base.roles import Stateful
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import SensorSettings
 from kf_fusion.settings import setting

@@ -16,10 +16,7 @@ from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.error_model import ErrorModel
 from kf_fusion.sensors.base.frame_rotation import FrameRotation
 from kf_fusion.sensors.base.noise import Noise
-from kf_fusion.sensors.base.roles import (
-    AnchorLocator,
-    GatedByComponent,
-)
+from kf_fusion.sensors.base.roles import AnchorLocator, GatedByComponent
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Calibration, Reflections, SensorSettings
 from kf_fusion.settings import setting

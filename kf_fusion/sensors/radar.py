@@ -8,10 +8,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.fields import POSITION
-from kf_fusion.sensors.base.roles import (
-    Locator,
-    Scanner,
-)
+from kf_fusion.sensors.base.roles import Locator, Scanner
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import (
     SensorSettings,

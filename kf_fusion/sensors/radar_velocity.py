@@ -11,10 +11,7 @@ from kf_fusion.fields import VELOCITY
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.field_map import FieldMap
 from kf_fusion.sensors.base.frame_rotation import FrameRotation
-from kf_fusion.sensors.base.roles import (
-    Odometer,
-    Scanner,
-)
+from kf_fusion.sensors.base.roles import Odometer, Scanner
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import SensorSettings, doppler_sign_setting, require_sign
 from kf_fusion.sensors.base.twist import twist_equations, twist_rates

@@ -8,9 +8,7 @@ from typing import TypeVar
 from kf_fusion.equations import vectors
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.noise import Noise
-from kf_fusion.sensors.base.roles import (
-    AnchorLocator,
-)
+from kf_fusion.sensors.base.roles import AnchorLocator
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import Reflections, SensorSettings
 from kf_fusion.sensors.base.start_points import around, nearest_at_range

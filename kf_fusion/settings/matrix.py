@@ -1,13 +1,13 @@
 """Matrices in a config: a list of rows, or one flat list, since rcl's parser refuses nesting."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 
-MatrixSetting: TypeAlias = tuple[float | tuple[float, ...], ...]
+MatrixSetting = tuple[float | tuple[float, ...], ...]
 
 
 def read_matrix(written: Any, key: str, rows: int, columns: int | None = None) -> Array:

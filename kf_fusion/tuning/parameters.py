@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, is_dataclass, replace
 from enum import Enum
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -71,7 +71,7 @@ class Parameter:
         return max(self.least, self.start * math.exp(steps))
 
 
-Setting: TypeAlias = dict[Parameter, float]
+Setting = dict[Parameter, float]
 
 
 def as_values(setting: Mapping[Parameter, float]) -> dict[str, Any]:

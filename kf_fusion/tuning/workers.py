@@ -9,14 +9,14 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from itertools import product, starmap
-from typing import Any, TypeAlias
+from typing import Any
 
 from kf_fusion.errors import FusionError
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.trial import Task, Trial, run_trial
 
 #: Runs each set of values on each recording, and yields the trials in that order.
-Runner: TypeAlias = Callable[[Sequence[Task]], Iterator[Trial]]
+Runner = Callable[[Sequence[Task]], Iterator[Trial]]
 
 #: Seconds to wait for a scheduler, and then for its first worker.
 CONNECT_TIMEOUT, WORKER_TIMEOUT = 10, 60
