@@ -15,7 +15,6 @@ from kf_fusion.messages.sources import TOPIC_NAME, invalid_topic, sources_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("config", type=Path, metavar="CONFIG")
     parser.add_argument(
         "log", type=Path, nargs="?", metavar="LOG", help="a folder of CSV files, or a bag"

@@ -44,7 +44,6 @@ def fusion_node(argv: Sequence[str] | None = None) -> int:
 
 
 def simulator_node(argv: Sequence[str] | None = None) -> int:
-    """Run the simulator node."""
     return _run_node("simulator_node", "scenario:=beacons", argv)
 
 

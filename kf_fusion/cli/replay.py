@@ -28,7 +28,6 @@ ON_REQUEST = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
     parser.add_argument("config", type=Path, metavar="CONFIG")
     parser.add_argument("log", type=Path, metavar="LOG", help="a folder of CSV files, or a bag")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")

@@ -33,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """List the scenarios, or write one."""
     if arguments.list:
         width = max(map(len, SCENARIOS))
         print("\n".join(f"{name:{width}}  {each.summary}" for name, each in SCENARIOS.items()))
@@ -58,6 +57,5 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run_settings(arguments: argparse.Namespace) -> RunSettings:
-    """The run that the arguments describe."""
     given = {name: getattr(arguments, name) for name in ("scenario", *_FORMS)}
     return RunSettings(**{name: value for name, value in given.items() if value is not None})

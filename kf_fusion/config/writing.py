@@ -29,13 +29,11 @@ class Draft:
     footer: list[str] = field(default_factory=list)
 
     def set(self, key: str, value: Any, comment: str = "") -> None:
-        """Set a dotted key."""
         assign(self.parameters, key, value)
         if comment:
             self.comments[key] = comment
 
     def text(self) -> str:
-        """The file's content."""
         body = ["/**:", "  ros__parameters:", *self._section(self.parameters, "", "    ")]
         footer = ["", *_remarks(self.footer)] if self.footer else []
         return "\n".join([*_remarks(self.header), *body, *footer, ""])

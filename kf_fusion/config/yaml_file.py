@@ -74,7 +74,6 @@ def _stays_text(kind: str, text: str) -> bool:
 
 
 def read_yaml(path: Path) -> Any:
-    """The file's content."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)

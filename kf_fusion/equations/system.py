@@ -65,7 +65,6 @@ class System:
         self._definitions: list[Equation] = []
 
     def state(self, state: State) -> str:
-        """Add a state."""
         if any(other.name == state.name for other in self.states):
             raise ConfigError(f"two states are called '{state.name}'. Rename one.")
         if len(self.states) == MAX_STATES:

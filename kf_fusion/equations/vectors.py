@@ -27,17 +27,14 @@ def subtract(first: Vector, second: Vector) -> Vector:
 
 
 def dot(first: Vector, second: Vector) -> str:
-    """The scalar product."""
     return "(" + " + ".join(f"{a}*{b}" for a, b in zip(first, second, strict=True)) + ")"
 
 
 def norm(vector: Vector) -> str:
-    """The length."""
     return f"sqrt({dot(vector, vector)})"
 
 
 def cross(a: Vector, b: Vector) -> Vector:
-    """The vector product."""
     return [f"({a[i]}*{b[j]} - {a[j]}*{b[i]})" for i, j in ((1, 2), (2, 0), (0, 1))]
 
 

@@ -32,7 +32,6 @@ def atomic_path(target: Path) -> Iterator[Path]:
 
 
 def write_text(target: Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
     with atomic_path(target) as scratch:
         scratch.write_text(text, encoding="utf-8")
 

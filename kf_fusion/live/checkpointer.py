@@ -25,8 +25,6 @@ REJECTION_SHOWN = 60.0
 
 
 class Checkpointer:
-    """Owns the checkpoint file of one node."""
-
     def __init__(self, path: str, localiser: Localiser) -> None:
         self.path = Path(path).expanduser()
         self._localiser = localiser

@@ -42,7 +42,6 @@ def write_folder(
 
 
 def write_side_files(folder: Path, truth: Truth | None, texts: Mapping[str, str] | None) -> None:
-    """Write truth.csv, and files of text by name."""
     if truth is not None:
         stamps, names, states = truth
         rows = [

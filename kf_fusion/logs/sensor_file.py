@@ -66,7 +66,6 @@ def data_columns(table: Table) -> list[str]:
 
 
 def is_noise(heading: Heading) -> bool:
-    """Whether a column states the noise of others."""
     return heading.name.partition("_")[0] in _NOISE
 
 

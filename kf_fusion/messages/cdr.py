@@ -98,7 +98,6 @@ class Writer:
         return self
 
     def string(self, value: str) -> "Writer":
-        """Append a string."""
         return self.octets(value.encode() + b"\0")
 
     def time(self, stamp: int) -> "Writer":
@@ -110,5 +109,4 @@ class Writer:
         return self.time(stamp).string(frame)
 
     def finish(self) -> bytes:
-        """The message."""
         return bytes(self._buffer)

@@ -25,7 +25,6 @@ _LATEST = 2**31
 
 
 def readable_types(source: Source) -> list[str]:
-    """The message types that can feed this sensor."""
     return [name for name, layout in LAYOUTS.items() if _fits(source, layout)]
 
 

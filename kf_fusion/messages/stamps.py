@@ -37,8 +37,6 @@ class Clocks:
 
 
 class StampGuard:
-    """Judges the stamps of one topic."""
-
     def __init__(self, clocks: Clocks, time_offset: float = 0.0) -> None:
         #: The sensor's own setting, which the engine will add.
         self.time_offset = round(time_offset * NANOSECONDS)

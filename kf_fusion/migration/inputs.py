@@ -37,8 +37,6 @@ NO_GATE = "There was no threshold. Remove this line for the usual gate, which dr
 
 @dataclass
 class Converted:
-    """A sensor converted from an input."""
-
     name: str
     settings: dict[str, Any]
     comments: dict[str, str] = field(default_factory=dict)
@@ -46,8 +44,6 @@ class Converted:
 
 @dataclass
 class InputConverter:
-    """Converts the inputs of one filter."""
-
     section: Section
     planar: bool
     in_map: bool

@@ -56,18 +56,15 @@ class Section:
             self.reasons[key] = reason
 
     def text(self, key: str, default: str) -> str:
-        """Read a string."""
         value = self.take(key, default)
         if isinstance(value, Mapping | list | bool):
             raise ConfigError(f"{self.place(key)}: found {value!r:.60}. Give one name.")
         return str(value).strip()
 
     def flag(self, key: str, default: bool = False) -> bool:
-        """Read a boolean."""
         return self._truth(self.take(key, default), key)
 
     def number(self, key: str, default: float) -> float:
-        """Read a number."""
         return parse_number(self.take(key, default), self.place(key))
 
     def numbers(self, key: str, *sizes: int) -> list[float]:

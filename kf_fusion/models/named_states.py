@@ -48,6 +48,5 @@ def declare(
 
 
 def require_states(states: Sequence[str]) -> None:
-    """Raise if there are no states."""
     if not states:
         raise ConfigError("model.states: the list is empty. Name at least one state.")

@@ -22,7 +22,6 @@ def registered(group: str) -> list[str]:
 
 
 def create_plugin(group: str, name: str, parameters: Mapping[str, Any], key: str) -> Any:
-    """An instance of a registered class."""
     base = MotionModel if group == MODEL_GROUP else SensorModel
     entry = next(iter(entry_points(group=group, name=name)))
     try:

@@ -26,12 +26,10 @@ class Block(NamedTuple):
 
     @property
     def stamps(self) -> Array:
-        """The estimates' stamps."""
         return self.table.stamps[self.estimates]
 
     @property
     def means(self) -> Array:
-        """The estimates' means."""
         return self.table.means[self.estimates]
 
     @property
@@ -45,14 +43,11 @@ class Block(NamedTuple):
 
 
 class BlockFilter:
-    """A filter that yields its steps in blocks."""
-
     def __init__(self, config: Config) -> None:
         self._final: list[Step] = []
         self.fusion = Engine(config, on_step=self._final.append)
 
     def run(self, measurements: Iterable[Measurement]) -> Iterator[Block]:
-        """Fuse all the measurements."""
         source, final = iter(measurements), self._final
         while list(map(self.fusion.feed, islice(source, BLOCK))):
             end = _stamp_boundary(final, len(final) - 1)

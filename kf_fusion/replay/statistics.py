@@ -93,8 +93,6 @@ class RunStatistics:
 
 
 class Trajectory:
-    """A thinned series of estimates."""
-
     def __init__(self, fusion: Engine) -> None:
         self._size = len(fusion.names)
         #: The two states that a map shows, if there are two.

@@ -12,7 +12,6 @@ LEVEL_NAMES = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "problem"}
 
 
 def summary(replay: Replay, findings: Sequence[Finding]) -> dict[str, Any]:
-    """The contents of summary.json."""
     fusion, origin = replay.fusion, replay.fusion.datum.origin
     return {
         "sensors": {

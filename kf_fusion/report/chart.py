@@ -80,7 +80,6 @@ class Chart:
         self._path("".join(f"M{' '.join(points)}z" for points in corners), f"bars {style}")
 
     def render(self, title: str, x_label: str, y_label: str = "", y_ticks: bool = True) -> Markup:
-        """The finished SVG."""
         width, height = self._size
         area = {"x": LEFT, "y": TOP, "width": self._width, "height": self._height}
         upright = f"translate(11 {TOP + self._height // 2}) rotate(-90)"

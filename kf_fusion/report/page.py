@@ -22,7 +22,6 @@ _SETTING = re.compile(r"\b((?:sensors|model|datum)\.[\w.]*\w)")
 
 
 def report(replay: Replay, findings: Sequence[Finding]) -> str:
-    """Render report.html."""
     title = f"Replay of {replay.log.path.resolve().name}"
     style = Markup(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
     head = tag("head", _HEAD, tag("title", title), tag("style", style))

@@ -59,7 +59,6 @@ class PolledSubscription:
         return arrivals
 
     def close(self) -> None:
-        """Unsubscribe."""
         self._node.destroy_subscription(self._subscription)
 
     def _deliver(self, data: bytes) -> None:
@@ -89,7 +88,6 @@ class SafePublisher:
         self._publisher, self._logger = node.create_publisher(kind, topic, depth), node.get_logger()
 
     def is_subscribed(self) -> bool:
-        """Whether anyone subscribes."""
         return bool(self._publisher.get_subscription_count())
 
     def send(self, message: Any) -> None:

@@ -51,7 +51,6 @@ class Inputs:
                 self._queue.take(topic, arrivals, now)
 
     def discard(self) -> None:
-        """Drop the pending messages."""
         for _, subscription in self._polled.values():
             subscription.take_all()
 

@@ -88,7 +88,6 @@ class Player:
         time.sleep(SETTLING)  # best-effort subscribers acknowledge nothing
 
     def close(self) -> None:
-        """Destroy the node."""
         self._node.destroy_node()
         self._context.try_shutdown()
 

@@ -31,8 +31,6 @@ REMEDY = "Write each parameter as -p NAME:=VALUE."
 
 
 class Simulator:
-    """Publishes one run."""
-
     def __init__(self, node: Any, settings: SimulatorSettings) -> None:
         self._settings, self._logger = settings, node.get_logger()
         self._run = settings.simulate()

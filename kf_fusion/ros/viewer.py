@@ -52,7 +52,6 @@ class Viewer:
             self._points.clear()
 
     def clear(self) -> None:
-        """Forget what has been drawn."""
         self._path.clear()
         self._points.clear()
 

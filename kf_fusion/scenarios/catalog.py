@@ -40,7 +40,6 @@ DEFAULT = "woods_robot"
 
 
 def find_scenario(name: str) -> Scenario:
-    """The scenario of this name."""
     if name not in SCENARIOS:
         raise FusionError(f"there is no scenario '{name}'. {suggestion(name, SCENARIOS)}")
     return SCENARIOS[name]

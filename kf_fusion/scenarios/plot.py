@@ -16,7 +16,6 @@ ELLIPSES = 10
 
 
 def plot(run: Simulation, estimates: Estimates, filter: str) -> Figure:
-    """A figure of two panels."""
     scenario, raw = run.scenario, run.scenario.raw(run.readings, run.scenario.scored)
     figure = Figure(figsize=(9.0, 3.7), dpi=90, constrained_layout=True)
     left, right = figure.subplots(1, 2)

@@ -23,7 +23,6 @@ class RunSettings:
     faulty: tuple[str, ...] = setting((), "The sensors with these faults; by default all.")
 
     def simulate(self) -> Simulation:
-        """The run."""
         outages = tuple(map(parse_outage, self.outage))
         faults = Faults(
             self.dropout, outages, self.outliers, self.delay, self.stamp_lag, tuple(self.faulty)
@@ -33,8 +32,6 @@ class RunSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatorSettings(RunSettings):
-    """The simulator node's parameters."""
-
     speed: float = setting(1.0, "Times real time; any but 1 needs /clock.", low=0.01, high=10_000.0)
     clock: bool = setting(False, "Publish /clock at speed 1 too, and not use the system's time.")
     wait: float = setting(5.0, "How long to wait for subscribers at most.", unit="s", low=0.0)

@@ -27,8 +27,6 @@ class Message(NamedTuple):
 
 
 class Topics:
-    """The topics of one scenario."""
-
     def __init__(self, run: Simulation) -> None:
         config = run.scenario.config()
         self._sensors, self._world_frame = config.sensors, config.map_frame

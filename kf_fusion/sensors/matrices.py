@@ -28,8 +28,6 @@ class MatricesSettings(SensorSettings):
 
 
 class MatricesSensor(CustomSensor[MatricesSettings]):
-    """A linear sensor."""
-
     def equations(self) -> dict[str, str]:
         """The rows of H."""
         written = self.settings.h

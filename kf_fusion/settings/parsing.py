@@ -58,7 +58,6 @@ def as_mapping(values: Any, key: str) -> dict[str, Any]:
 
 
 def join_key(key: str, name: str) -> str:
-    """The dotted key of `name` inside `key`."""
     return f"{key}.{name}" if key else name
 
 

@@ -91,7 +91,6 @@ class Objective:
         return self.run([Task(as_values(each) | changes, self.thinning) for each in settings])
 
     def run(self, tasks: Sequence[Task]) -> list[Trial]:
-        """A run for each task."""
         results, trials = self._runner(tasks), []
         for _ in tasks:
             trials.append(joined(list(islice(results, self._count))))

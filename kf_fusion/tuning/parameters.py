@@ -37,8 +37,6 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Parameter:
-    """One tunable parameter."""
-
     key: str
     start: float
     kind: Kind = Kind.SIZE

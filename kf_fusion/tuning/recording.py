@@ -62,7 +62,6 @@ class Recording:
 
 
 def is_held_out(spans: Array) -> Array:
-    """Whether each span is held out for validation."""
     return np.asarray(spans % HELD_EVERY == HELD_EVERY - 1)
 
 

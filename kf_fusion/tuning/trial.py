@@ -77,7 +77,6 @@ def run_trial(recording: Recording, task: Task) -> Trial:
 
 
 def joined(trials: list[Trial]) -> Trial:
-    """The trials' rows, concatenated."""
     width = max(trial.residuals.shape[1] for trial in trials)
     residuals = [
         np.pad(t.residuals, ((0, 0), (0, width - t.residuals.shape[1])), constant_values=np.nan)

@@ -28,8 +28,6 @@ GAUSSIAN_MAD = 0.6745
 
 
 class Fitted(NamedTuple):
-    """One parameter's fitted value."""
-
     value: float
     #: The standard error: in seconds for an offset, else relative.
     error: float

@@ -11,8 +11,6 @@ Record = tuple[str, int, bytes]
 
 
 class Topic(NamedTuple):
-    """One topic of a bag."""
-
     name: str
     message: str
     count: int  # type: ignore[assignment]  # hides tuple.count, which nobody needs

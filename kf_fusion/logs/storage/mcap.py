@@ -23,8 +23,6 @@ _ENDING = _RECORD.pack(_FOOTER, 20) + bytes(20) + MAGIC
 
 
 class McapFile(Ros2File):
-    """An MCAP file."""
-
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
             file.seek(-len(MAGIC), io.SEEK_END)

@@ -63,8 +63,6 @@ _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
 
 class Heading(NamedTuple):
-    """One column's heading."""
-
     text: str
     #: Lower case, with underscores between the words and without a unit in brackets.
     spelling: str
