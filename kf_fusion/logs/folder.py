@@ -150,8 +150,8 @@ def _numeric_columns(table: Table) -> list[str]:
 
 
 def _stream(path: Path, readings: Readings) -> Stream:
-    fields = tuple(compress(readings.fields, np.isfinite(readings.values).any(axis=0)))
-    return Stream(path.stem, None, len(readings.stamps), fields)
+    filled: Any = np.isfinite(readings.values).any(axis=0)
+    return Stream(path.stem, None, len(readings.stamps), tuple(compress(readings.fields, filled)))
 
 
 def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:

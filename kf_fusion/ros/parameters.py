@@ -21,7 +21,7 @@ FIXED = ("type", "topic", "topics", "message", "frame_id", "frame", "anchor", "m
 
 def read_config(node: Any) -> Config:
     """The config file, if there is one, under the parameters that the node was started with."""
-    given = {name: _plain(each.value) for name, each in node.get_parameters_by_prefix("").items()}
+    given = {name: each.value for name, each in node.get_parameters_by_prefix("").items()}
     path = str(given.get("config_file") or "")
     parameters = read_parameters(path) if path else {}
     # The parameter always exists, so only true can be told from its default.
@@ -43,7 +43,7 @@ def declare(node: Any, config: Config, retune: Callable[[Mapping[str, Any]], Non
     node.declare_parameters("", settings, ignore_override=True)
 
     def on_set(changes: list[Any]) -> Any:
-        values = {each.name: _plain(each.value) for each in changes}
+        values = {each.name: each.value for each in changes}
         try:
             for key in values:
                 if not _is_tunable(key):
@@ -60,11 +60,6 @@ def _is_tunable(key: str) -> bool:
     parts = key.lower().split(".")
     depth = 2 if parts[0] == "sensors" else 1
     return parts[0] in TUNABLE and len(parts) > depth and parts[depth] not in FIXED
-
-
-def _plain(value: Any) -> Any:
-    """rclpy gives numeric lists as array.array."""
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _walk(section: Any, prefix: str) -> Iterator[tuple[str, Any, Declaration]]:

@@ -35,7 +35,9 @@ _SIMPLEST_FIRST = (
     wheeled_robot,
     drone,
 )
-SCENARIOS = {each.name: each for world in _SIMPLEST_FIRST for each in world.SCENARIOS}
+SCENARIOS: dict[str, Scenario] = {
+    each.name: each for world in _SIMPLEST_FIRST for each in world.SCENARIOS
+}
 DEFAULT = "woods_robot"
 
 

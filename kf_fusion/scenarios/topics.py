@@ -10,10 +10,6 @@ from kf_fusion.messages.encoders import encode, holds_rows
 from kf_fusion.scenarios.simulation import Simulation
 
 TRUE_STATE, TRUE_POSE = "ground_truth/state", "ground_truth/pose"
-TRUTH_TYPES = {
-    TRUE_STATE: "std_msgs/msg/Float64MultiArray",
-    TRUE_POSE: "geometry_msgs/msg/PoseStamped",
-}
 #: Seconds between the rows of truth that are published or written.
 TRUTH_PERIOD = 0.1
 
@@ -32,11 +28,9 @@ class Topics:
         self._sensors, self._world_frame = config.sensors, config.map_frame
         #: The message type of each topic.
         self.sensor_types = {s.topic or name: s.message for name, s in config.sensors.items()}
-        self.truth_types = {
-            topic: kind
-            for topic, kind in TRUTH_TYPES.items()
-            if topic != TRUE_POSE or "x" in run.truth.names
-        }
+        self.truth_types = {TRUE_STATE: "std_msgs/msg/Float64MultiArray"}
+        if "x" in run.truth.names:
+            self.truth_types[TRUE_POSE] = "geometry_msgs/msg/PoseStamped"
 
     def sensor_messages(self, run: Simulation) -> Iterator[Message]:
         """In order of arrival. A type that holds rows takes all of a moment's measurements."""
