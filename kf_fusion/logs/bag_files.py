@@ -11,8 +11,15 @@ import yaml
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.side_files import METADATA, bag_files_in
 from kf_fusion.logs.storage import mcap, ros1, sqlite
-from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
-from kf_fusion.logs.storage.compression import ZSTD_MAGIC, decompress, unpack_file
+from kf_fusion.logs.storage.base import (
+    ZSTD_MAGIC,
+    BagFile,
+    Record,
+    Topic,
+    decompress,
+    merge_lazily,
+    unpack_file,
+)
 from kf_fusion.logs.tables.table import Warn
 
 

@@ -17,8 +17,8 @@ from kf_fusion.messages.outputs import encode_clock
 from kf_fusion.ros.arguments import initialise
 from kf_fusion.ros.endpoints import message_class
 from kf_fusion.ros.subscribers import TIMEOUT, Subscribers
+from kf_fusion.scenarios.recording import Message, Topics
 from kf_fusion.scenarios.run_settings import SimulatorSettings
-from kf_fusion.scenarios.topics import Message, Topics
 from kf_fusion.settings import parse_settings
 
 CLOCK = "/clock"

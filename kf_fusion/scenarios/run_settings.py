@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from kf_fusion.scenarios.catalog import DEFAULT, find_scenario
-from kf_fusion.scenarios.faults import Faults, parse_outage
-from kf_fusion.scenarios.simulation import Simulation, simulate
+from kf_fusion.scenarios.simulation import Faults, Simulation, parse_outage, simulate
 from kf_fusion.settings import setting
 
 

@@ -9,8 +9,7 @@ from support.drive import make, stamp
 
 from kf_fusion.engine.internal import Engine
 from kf_fusion.scenarios.catalog import find_scenario
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 
 pytest.importorskip("numba")
 

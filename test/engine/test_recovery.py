@@ -7,8 +7,7 @@ from support.drive import angle_error, drive, make, position_error, stamp, weave
 from kf_fusion import Outcome
 from kf_fusion.scenarios import evaluation
 from kf_fusion.scenarios.catalog import find_scenario
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 
 GPS = {"type": "position", "sigma": 0.5}
 WHEELS = {"type": "velocity", "sigma": {"vx": 0.05, "wz": 0.02}}

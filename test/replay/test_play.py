@@ -11,8 +11,7 @@ from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.outputs import encode_transforms
 from kf_fusion.messages.transforms import Link, Transform
 from kf_fusion.scenarios.catalog import find_scenario
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 
 pytest.importorskip("rclpy", reason="needs ROS 2: source an install, or pip install '.[ros]'")
 

@@ -8,8 +8,7 @@ import pytest
 from kf_fusion.engine.internal import Engine
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import errors, fuse, nees, nees_interval, over_seeds, score
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 from kf_fusion.scenarios.world import GPS_OUTAGE
 
 SEEDS = 50

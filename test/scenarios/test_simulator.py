@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose
 from kf_fusion.errors import FusionError
 from kf_fusion.scenarios import worlds
 from kf_fusion.scenarios.catalog import SCENARIOS, find_scenario
-from kf_fusion.scenarios.faults import Faults, parse_outage
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, parse_outage, simulate
 from kf_fusion.scenarios.world import drift, ticks
 
 WOODS = find_scenario("woods_robot")

@@ -10,8 +10,7 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import fuse, over_seeds
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 from kf_fusion.textbook import continuous_white_noise
 
 HALLWAY, BEACONS = SCENARIOS["hallway"], SCENARIOS["beacons"]

@@ -7,8 +7,7 @@ import numpy as np
 from kf_fusion.config import parse_config
 from kf_fusion.logs.folder_writer import write_folder
 from kf_fusion.scenarios.catalog import find_scenario
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import NO_FAULTS, simulate
+from kf_fusion.scenarios.simulation import NO_FAULTS, Faults, simulate
 from kf_fusion.scenarios.world import Track, World, measure, ticks
 from kf_fusion.scenarios.worlds import motion
 

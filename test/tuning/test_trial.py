@@ -5,8 +5,7 @@ from support.tuning import write_run
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.trial import Task, run_trial
 

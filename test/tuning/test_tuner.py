@@ -11,8 +11,7 @@ from kf_fusion.config import parse_config
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
-from kf_fusion.scenarios.faults import Faults
-from kf_fusion.scenarios.simulation import simulate
+from kf_fusion.scenarios.simulation import Faults, simulate
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.trial import mixture_nll, robust_cost
 from kf_fusion.tuning.tuner import Tuner

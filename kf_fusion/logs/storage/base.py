@@ -1,13 +1,32 @@
-"""What every kind of bag file offers."""
+"""What the formats share: their interface, decompression, and reading through rosbags."""
 
+import bz2
 import heapq
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from operator import itemgetter
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import lz4.frame
+from rosbags.interfaces import QosDurability
 
 #: The topic, the time of recording in nanoseconds, and the message as CDR bytes.
 Record = tuple[str, int, bytes]
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "bz2": bz2.BZ2Decompressor,
+    "lz4": lz4.frame.LZ4FrameDecompressor,
+    "zstd": zstd.ZstdDecompressor,
+}
+_BLOCK = 1 << 16
 
 
 class Topic(NamedTuple):
@@ -54,3 +73,48 @@ def merge_lazily(parts: Iterable[tuple[int, Iterator[Record]]]) -> Iterator[Reco
                 heapq.heappush(heap, (record[1], rank, record, part))
                 break
             yield record
+
+
+def decompress(data: bytes, method: str) -> bytes:
+    """As much as the data holds."""
+    return data if method in ("", "none") else bytes(_DECOMPRESSORS[method]().decompress(data))
+
+
+def unpack_file(source: Path, target: Path) -> None:
+    """Decompress a zstd file, as far as it is whole."""
+    with (
+        zstd.open(source, "rb") as packed,
+        target.open("wb") as plain,
+        suppress(EOFError, zstd.ZstdError),
+    ):
+        while block := packed.read1(_BLOCK):
+            plain.write(block)
+
+
+class Ros2File(BagFile):
+    """A file that one of rosbags' storage readers can open."""
+
+    def __init__(self, reader: Any) -> None:
+        reader.open()
+        self._reader = reader
+        self._connections = [c for c in reader.connections if c.ext.serialization_format == "cdr"]
+        self.topics = [
+            Topic(c.topic, c.msgtype, c.msgcount, _latched(c)) for c in self._connections
+        ]
+        self.start, self.end = reader.metadata.start_time, reader.metadata.end_time
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        if wanted := self._wanted(topics):
+            for connection, recorded, data in self._reader.messages(wanted):
+                yield connection.topic, recorded, data
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _wanted(self, topics: Collection[str]) -> list[Any]:
+        return [connection for connection in self._connections if connection.topic in topics]
+
+
+def _latched(connection: Any) -> bool:
+    profiles = connection.ext.offered_qos_profiles
+    return bool(profiles) and all(p.durability is QosDurability.TRANSIENT_LOCAL for p in profiles)

@@ -10,9 +10,7 @@ from typing import Any, BinaryIO
 from rosbags.rosbag2.storage_mcap import McapReader, Schema
 from rosbags.rosbag2.storage_mcap import decompress as checked_decompress
 
-from kf_fusion.logs.storage.base import Record, merge_lazily
-from kf_fusion.logs.storage.compression import decompress
-from kf_fusion.logs.storage.ros2 import Ros2File
+from kf_fusion.logs.storage.base import Record, Ros2File, decompress, merge_lazily
 
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")

@@ -19,8 +19,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.msg import normalize_msgtype
 
-from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
-from kf_fusion.logs.storage.compression import decompress
+from kf_fusion.logs.storage.base import BagFile, Record, Topic, decompress, merge_lazily
 
 MAGIC = b"#ROSBAG V2.0\n"
 _HEADER = "std_msgs/msg/Header"

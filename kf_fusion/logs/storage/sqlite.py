@@ -15,8 +15,7 @@ from typing import Any
 
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
-from kf_fusion.logs.storage.base import BagFile, Record, Topic
-from kf_fusion.logs.storage.ros2 import Ros2File
+from kf_fusion.logs.storage.base import BagFile, Record, Ros2File, Topic
 
 MAGIC = b"SQLite format 3\0"
 _FILE_HEADER = struct.Struct(">16xH2xB7xI")
