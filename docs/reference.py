@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.config import Config
-from kf_fusion.config.node_settings import NodeSettings
+from kf_fusion.config.root import NodeSettings
 from kf_fusion.models import MODELS, ModelSettings
 from kf_fusion.sensors import SENSORS, SensorSettings
 from kf_fusion.settings import REQUIRED, Declaration, declarations

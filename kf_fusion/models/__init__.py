@@ -4,7 +4,7 @@ from kf_fusion.models.equations import EquationsModel
 from kf_fusion.models.ground import Ackermann, Wheeled
 from kf_fusion.models.matrices import MatricesModel
 from kf_fusion.models.motion import ModelSettings
-from kf_fusion.models.plugin import PluginModel
+from kf_fusion.models.named_states import PluginModel
 from kf_fusion.models.point_mass import (
     Constant,
     ConstantAcceleration,

@@ -1,12 +1,16 @@
-"""Shared code for models with user-named states and controls."""
+"""Models with user-named states and controls: what they share, and those written in Python."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from kf_fusion.equations.system import Block, System, claim_name
 from kf_fusion.errors import ConfigError, require_known
 from kf_fusion.models.motion import VAGUE, Command, ModelSettings, Motion, add_states, body_by_names
 from kf_fusion.plugins.base import MotionModel
+from kf_fusion.plugins.loading import MODEL_GROUP, checked_call, create_plugin
 from kf_fusion.settings import REQUIRED, setting
 
 SHORTEST_STEP = 1e-6
@@ -50,3 +54,20 @@ def declare(
 def require_states(states: Sequence[str]) -> None:
     if not states:
         raise ConfigError("model.states: the list is empty. Name at least one state.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PluginModel(ModelSettings):
+    """A `kf_fusion.MotionModel`, by the name of its entry point."""
+
+    parameters: dict[str, Any] = setting({}, "Passed to the class as they are.")
+
+    def build(self, system: System) -> Motion:
+        """Create the class, and try it once."""
+        model: MotionModel = create_plugin(MODEL_GROUP, self.type, self.parameters, "model.type")
+        motion = native_motion(system, model)
+        size, dt = len(model.states), min(model.max_step, 0.1)
+        state, control, name = np.ones(size), np.zeros(len(model.controls)), type(model).__name__
+        checked_call(lambda: model.step(state, control, dt), (size,), f"model: {name}.step")
+        checked_call(lambda: model.noise(state, dt), (size, size), f"model: {name}.noise")
+        return motion

@@ -18,7 +18,7 @@ from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_odometry, is_in_map
 from kf_fusion.replay.blocks import Block
 from kf_fusion.replay.number_text import lines
-from kf_fusion.replay.thinning import Thinned
+from kf_fusion.replay.statistics import Thinned
 from kf_fusion.rotations import quaternion_from_euler
 
 Sink = Callable[[Block], None]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from kf_fusion.replay.thinning import EventCounts, Thinned
+from kf_fusion.replay.statistics import EventCounts, Thinned
 
 
 def test_thinning_keeps_an_even_and_bounded_sample_with_both_ends():
