@@ -15,8 +15,7 @@ from kf_fusion.files.atomic import refuse_overwriting, staged_folder
 from kf_fusion.logs.log import Progress
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.exports import WRITERS
-from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay
-from kf_fusion.replay.summary import summary, terminal_lines
+from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay, summary, terminal_lines
 from kf_fusion.report.page import report
 
 SUMMARY, REPORT = "summary.json", "report.html"

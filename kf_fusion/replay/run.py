@@ -1,18 +1,20 @@
-"""Runs a filter over a recording, and streams its estimates to files and statistics."""
+"""Runs a filter over a recording, streams its estimates to files and statistics, and sums up."""
 
 import gc
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from kf_fusion.config import Config
-from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
+from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
 from kf_fusion.diagnosis.physical_checks import PhysicalChecks, estimate_findings
 from kf_fusion.diagnosis.recording_checks import mounting_findings
 from kf_fusion.diagnosis.run_checks import gap_findings, run_findings, truth_findings
 from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.engine.smoother import smooth
 from kf_fusion.errors import FusionError
+from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log, Progress
 from kf_fusion.replay.blocks import Block, BlockFilter, blocks_of
 from kf_fusion.replay.exports import WRITERS
@@ -20,6 +22,7 @@ from kf_fusion.replay.scores import Score, Scorer, Truth, read_truth
 from kf_fusion.replay.statistics import RunStatistics, Trajectory
 
 ESTIMATE, SMOOTHED = "estimate", "smoothed"
+LEVEL_NAMES = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "problem"}
 
 
 @contextmanager
@@ -116,3 +119,55 @@ class Replay:
         except FusionError as error:
             self.log.warn(f"{error} The estimate is not scored.")
             return None
+
+
+def summary(replay: Replay, findings: Sequence[Finding]) -> dict[str, Any]:
+    fusion, origin = replay.fusion, replay.fusion.datum.origin
+    return {
+        "sensors": {
+            name: {"received": counter.received, "fused": counter.fused, "dropped": counter.dropped}
+            for name, counter in fusion.counters.items()
+        },
+        "duration": replay.statistics.duration,
+        "estimates": replay.trajectories[ESTIMATE].count,
+        "datum": origin and dict(zip(GEODETIC, origin, strict=True)),
+        "calibration": {
+            name: {"value": value, "sigma": sigma}
+            for name, (value, sigma) in fusion.calibration.items()
+        },
+        "scores": {
+            name: {"rmse": score.rmse, "coverage": score.coverage, "states": score.rmse_by_state}
+            for name, score in replay.scores.items()
+        },
+        "findings": [
+            {"level": LEVEL_NAMES[level], "sensor": sensor or None, "title": title, "text": text}
+            for level, title, text, sensor in findings
+        ],
+        "warnings": replay.log.warnings,
+    }
+
+
+def terminal_lines(replay: Replay, findings: Sequence[Finding]) -> Iterator[str]:
+    """Counts, scores and findings."""
+    width = max(map(len, replay.fusion.counters))
+    for name, counter in replay.fusion.counters.items():
+        dropped = f" ({describe_drops(counter.dropped)})" if counter.dropped else ""
+        yield f"{name:{width}}  {counter.fused} of {counter.received} fused{dropped}"
+    for name, score in replay.scores.items():
+        yield f"{name}: {describe_score(score)}"
+    for finding in findings:
+        yield f"{LEVEL_NAMES[finding.level]}: {finding}"
+
+
+def describe_drops(dropped: dict[str, int]) -> str:
+    """Counts by reason, the largest first."""
+    ordered = sorted(dropped.items(), key=lambda item: -item[1])
+    return ", ".join(f"{count} {reason}" for reason, count in ordered)
+
+
+def describe_score(score: Score) -> str:
+    """The RMSE and coverage as a phrase."""
+    is_position = len(score.subject) == 2
+    error = f"{score.rmse:.4g} {'m' if is_position else f'in {score.subject[0]}'}"
+    bound = "ellipse" if is_position else "band"
+    return f"RMSE {error}, {score.coverage:.0%} inside the 95% {bound}"

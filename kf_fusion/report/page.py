@@ -7,8 +7,7 @@ from math import nan
 
 from kf_fusion.diagnosis.catalogue import Finding
 from kf_fusion.logs.tables.stamps import format_stamp
-from kf_fusion.replay.run import ESTIMATE, Replay
-from kf_fusion.replay.summary import LEVEL_NAMES, describe_drops, describe_score
+from kf_fusion.replay.run import ESTIMATE, LEVEL_NAMES, Replay, describe_drops, describe_score
 from kf_fusion.report import figures
 from kf_fusion.report.markup import Markup, join, table, tag
 

@@ -8,6 +8,8 @@ from kf_fusion.scenarios.scenario import Scenario, as_read
 from kf_fusion.scenarios.world import Body, Track, World, integral, measure, ticks, wander
 
 STEP = 0.01
+#: Each must divide 100 Hz.
+GPS_RATE, WHEEL_RATE, IMU_RATE = 2.0, 10.0, 10.0
 WHEEL_SCALE, GYRO_BIAS = 1.04, 0.01
 ANTENNA = np.array([-0.4, 0.2, 0.8])
 #: The IMU is mounted upside down.
@@ -16,14 +18,8 @@ ACCELERATION, YAW_ACCELERATION = 0.1, 0.05
 GRAVITY = 9.80665
 
 
-def wheeled_robot(
-    rng: Generator,
-    duration: float,
-    gps_rate: float = 2.0,
-    wheel_rate: float = 10.0,
-    imu_rate: float = 10.0,
-) -> World:
-    """Winding along at about 2 m/s from a random heading. Each rate must divide 100 Hz."""
+def wheeled_robot(rng: Generator, duration: float) -> World:
+    """Winding along at about 2 m/s from a random heading."""
     times = ticks(STEP, duration)
     speed = 2.0 + wander(rng, times, ACCELERATION, memory=20.0)
     yaw_rate = 0.1 * np.sin(times / 8) + wander(rng, times, YAW_ACCELERATION, memory=5.0)
@@ -33,10 +29,10 @@ def wheeled_robot(
     attitude = Rotation.from_rotvec(np.column_stack([level, level, yaw]))
     body = Body(times, np.column_stack([x, y, level]), attitude)
     gyro = IMU_MOUNT.inv().apply(np.column_stack([level, level, yaw_rate + GYRO_BIAS]))
-    wheels, imu = body.every(wheel_rate), body.every(imu_rate)
+    wheels, imu = body.every(WHEEL_RATE), body.every(IMU_RATE)
     turning = dict(zip(("wx", "wy", "wz"), gyro[imu].T, strict=True))
     readings = [
-        body.fixes(rng, gps_rate, ANTENNA, 2.0),
+        body.fixes(rng, GPS_RATE, ANTENNA, 2.0),
         measure(rng, "wheels", times[wheels], {"vx": WHEEL_SCALE * speed[wheels]}, 0.05),
     ]
     rates = measure(rng, "imu", times[imu], turning, 0.005)
