@@ -31,7 +31,6 @@ class Transition:
 
 
 def derive_transition(program: Program, structure: Structure) -> Transition:
-    """Discretise every block."""
     transition = Transition()
     start = Point(program, structure)
     for block in structure.blocks:

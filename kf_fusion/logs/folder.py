@@ -26,7 +26,6 @@ _BLOCK = 4096
 
 
 def sensor_tables(folder: Path) -> list[Path]:
-    """The folder's files that could be a sensor's."""
     return [path for path in tables_in(folder) if path.stem.lower() not in SIDE_FILES + RESULTS]
 
 

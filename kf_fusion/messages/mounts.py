@@ -18,7 +18,6 @@ class Frames(NamedTuple):
 
     @classmethod
     def of(cls, config: Config) -> "Frames":
-        """Those that a config names."""
         return cls(config.map_frame, config.odom_frame, config.base_frame)
 
 

@@ -116,7 +116,6 @@ class TransformTree:
                 self.version += 1
 
     def frames(self) -> list[str]:
-        """Every frame that is known."""
         return sorted({*self._links, *(link.parent for link in self._links.values())})
 
     def lookup(self, parent: str, child: str) -> Transform | None:

@@ -13,8 +13,6 @@ def density(default: float, what: str, unit: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class VelocityNoise:
-    """The noise of the constant-velocity model."""
-
     acceleration: float = density(1.0, "the acceleration", "m/s^2")
 
 
@@ -32,6 +30,4 @@ def slip_setting() -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class WheeledNoise(TurnNoise):
-    """The noise of a wheeled robot."""
-
     slip: float = slip_setting()

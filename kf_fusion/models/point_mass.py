@@ -52,8 +52,6 @@ def _accept_accelerations(system: System, motion: Motion) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ConstantNoise:
-    """The noise of the constant model."""
-
     walk: float = setting(0.1, "Each state's random walk.", unit="state/sqrt(s)", low=0.0)
 
 
@@ -95,8 +93,6 @@ class ConstantVelocity(ModelSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class AccelerationNoise:
-    """The noise of the constant-acceleration model."""
-
     jerk: float = density(1.0, "the jerk", "m/s^3")
 
 

@@ -17,7 +17,6 @@ SENSOR_GROUP = "kf_fusion.sensors"
 
 
 def registered(group: str) -> list[str]:
-    """The names of the installed plug-ins of a group."""
     return sorted(entry.name for entry in entry_points(group=group))
 
 

@@ -59,7 +59,6 @@ class BlockFilter:
 
 
 def blocks_of(fusion: Engine, steps: Sequence[Step]) -> Iterator[Block]:
-    """The steps, a block at a time."""
     start = 0
     while start < len(steps):
         end = min(start + BLOCK, len(steps))

@@ -166,7 +166,6 @@ def describe_drops(dropped: dict[str, int]) -> str:
 
 
 def describe_score(score: Score) -> str:
-    """The RMSE and coverage as a phrase."""
     is_position = len(score.subject) == 2
     error = f"{score.rmse:.4g} {'m' if is_position else f'in {score.subject[0]}'}"
     bound = "ellipse" if is_position else "band"

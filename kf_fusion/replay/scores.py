@@ -78,7 +78,6 @@ class Scorer:
         self._previous = np.empty((0, len(self._states) + 4))
 
     def add(self, block: Block) -> None:
-        """Add the next estimates."""
         if not len(block.estimates):
             return
         a, b = self._pair

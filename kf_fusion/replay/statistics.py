@@ -25,7 +25,6 @@ class Thinned:
         self._last: Array | None = None
 
     def add(self, rows: Array) -> None:
-        """Add the next rows."""
         if not len(rows):
             return
         chosen = rows[-self._seen % self._stride :: self._stride]
@@ -77,7 +76,6 @@ class SensorStatistics:
         self.longest_gap = (0.0, 0.0)
 
     def add(self, times: Array, kinds: Array, innovations: Array, measured: Array) -> None:
-        """Add the sensor's steps of one block."""
         self.timeline.add(times, kinds)
         for series, column in zip(self.innovations, innovations.T, strict=True):
             series.add(column)
@@ -121,7 +119,6 @@ class RunStatistics:
         self._begun = False
 
     def add(self, block: Block) -> None:
-        """Add the next steps."""
         table = block.table
         if not self._begun:
             self.origin, self._begun = int(table.stamps[0]), True

@@ -115,11 +115,9 @@ class Simulation:
     start: int = START
 
     def stamp(self, time: float) -> int:
-        """The stamp of a time of the run."""
         return self.start + round(time * NANOSECONDS)
 
     def time(self, stamp: int) -> float:
-        """The time of the run at a stamp."""
         return (stamp - self.start) / NANOSECONDS
 
     def arrivals(self) -> Iterator[Arrival]:

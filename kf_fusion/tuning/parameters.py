@@ -54,7 +54,6 @@ class Parameter:
 
     @property
     def sensor(self) -> str | None:
-        """The sensor that it belongs to."""
         return self.key.split(".")[1] if self.key.startswith("sensors.") else None
 
     def moved(self, steps: float) -> float:

@@ -76,8 +76,6 @@ class Tuning:
 
 
 class Tuner:
-    """Fits one config to its recordings."""
-
     def __init__(self, recordings: list[Recording], runner: Runner, progress: Progress) -> None:
         # Compiling here, once, leaves the workers a warm cache.
         self._fusion = fusion = Engine(recordings[0].config)

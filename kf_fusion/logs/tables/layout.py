@@ -19,8 +19,6 @@ _NUMERIC = re.compile(r"[+-]?[.,]?\d")
 
 
 class FileLayout(NamedTuple):
-    """A file's lines, and how to read them."""
-
     path: Path
     lines: list[str]
     header: int

@@ -54,7 +54,6 @@ class Table:
         return len(self._rows)
 
     def warn(self, message: str) -> None:
-        """Report something about this file."""
         self._warn(f"{self.path}: {message}")
 
     def find(self, name: str) -> int | None:
@@ -111,7 +110,6 @@ class Table:
         return values
 
     def error(self, row: int, column: int, problem: str) -> FusionError:
-        """An error about one cell."""
         return FusionError(
             f"{self.path}, line {self._lines[row]}, column '{self.headings[column].text}': "
             f"{self._rows[row][column].strip()[:60]!r} {problem}."
