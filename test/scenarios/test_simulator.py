@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kf_fusion.errors import FusionError
-from kf_fusion.scenarios import worlds
+from kf_fusion.scenarios import world, worlds
 from kf_fusion.scenarios.catalog import SCENARIOS, find_scenario
 from kf_fusion.scenarios.simulation import Faults, parse_outage, simulate
 from kf_fusion.scenarios.world import drift, ticks
@@ -102,7 +102,9 @@ def test_a_mistake_is_refused_with_its_remedy(mistake, remedy):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(Path(worlds.__file__).parent.glob("*.py")), ids=lambda p: p.stem
+    "path",
+    [Path(world.__file__), *sorted(Path(worlds.__file__).parent.glob("*.py"))],
+    ids=lambda p: p.stem,
 )
 def test_worlds_borrow_nothing_from_the_filter(path):
     nodes = list(ast.walk(ast.parse(path.read_text())))
