@@ -8,8 +8,8 @@ from kf_fusion.config import parse_config
 from kf_fusion.logs.folder_writer import write_folder
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import NO_FAULTS, Faults, simulate
-from kf_fusion.scenarios.world import Track, World, measure, ticks
-from kf_fusion.scenarios.worlds import motion
+from kf_fusion.scenarios.world import Track, World, measure, ticks, wander
+from kf_fusion.scenarios.world import drift as drifting
 
 TRUE_NOISE = {
     "model.noise.acceleration": 1.0,
@@ -36,11 +36,11 @@ def point_run(seed, faults: Faults = NO_FAULTS, duration=100, drift=None):
 
     def world(rng, duration):
         times = ticks(0.1, duration)
-        (x, vx), (y, vy) = (motion.drift(rng, times, 0.0, 1.0, acceleration) for _ in "xy")
+        (x, vx), (y, vy) = (drifting(rng, times, 0.0, 1.0, acceleration) for _ in "xy")
         seen = np.array([x, y])
         if drift:
             size, time = drift
-            seen += [motion.wander(rng, times, size * (2 / time) ** 0.5, time) for _ in "xy"]
+            seen += [wander(rng, times, size * (2 / time) ** 0.5, time) for _ in "xy"]
         readings = [
             measure(
                 rng, "camera", times[::2], {"x": seen[0, ::2], "y": seen[1, ::2]}, camera_sigma
