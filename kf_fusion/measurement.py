@@ -35,6 +35,7 @@ class Outcome(str, Enum):
     DISABLED = "disabled"
     OVERLOAD = "overload"
     FAILED = "failed"
+    RESTARTED = "restarted"
 
     @property
     def fused(self) -> bool:

@@ -177,6 +177,10 @@ class Fusion:
             variance = sigmas[name] ** 2 if name in sigmas else covariance[index, index]
             covariance[index] = covariance[:, index] = 0.0
             mean[index], covariance[index, index] = values.get(name, mean[index]), variance
+        if row is not None:
+            # A new epoch tells the sensors that remember an estimate that this was no motion.
+            row = row.copy()
+            row[layout.epoch] = np.nextafter(max(row[layout.time], row[layout.epoch]), np.inf)
         self._resume(stamp, mean, covariance, row)
 
     def _install(self, tracker: Tracker) -> None:

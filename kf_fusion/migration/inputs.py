@@ -112,7 +112,7 @@ class InputConverter:
         else:
             settings |= {"type": "pose", "mode": mode}
             if mode == "differential":
-                sensor.comments["mode"] = "Its noise is `sigma`, per second, and not the message's."
+                sensor.comments["mode"] = "Its noise is the message's, unless `sigma` sets it."
             elif mode == "absolute" and kind == "odom" and not self.in_map:
                 settings["mode"] = "relative"
                 sensor.comments["mode"] = "Odometry counts from its start, so odom never jumps."

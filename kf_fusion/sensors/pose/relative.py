@@ -2,52 +2,75 @@
 
 import numpy as np
 
-from kf_fusion import rotations
 from kf_fusion.arrays import Array
 from kf_fusion.fields import POSE, POSITION
 from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.sensor import Setup
 from kf_fusion.sensors.pose.absolute import PoseInWorld
+from kf_fusion.sensors.pose.geometry import inverse
+from kf_fusion.sensors.pose.held import Held
 from kf_fusion.sensors.pose.remembered import RAW_POSE, RememberedPose
+from kf_fusion.sensors.pose.restart import Continuity
+from kf_fusion.sensors.pose.settings import PoseSettings
 
 #: A frame that takes no more than this share of a variance out of the fused axes keeps to them.
 KEPT_IN_PLANE = 0.1
 
 
 class RelativePose(RememberedPose, PoseInWorld):
-    """Its frame is aligned once, so that its first pose equals the estimate at that time."""
+    """Its frame is aligned with the estimate at its first pose, and again after a restart."""
+
+    def __init__(self, name: str, settings: PoseSettings, setup: Setup) -> None:
+        super().__init__(name, settings, setup)
+        # The frame's pose in the world, now and before the last restart; and the estimate's
+        # position and variances at that restart.
+        self._held = Held(setup.system, frame=(4, 4), former=(4, 4), pivot=(3,), variances=(6,))
 
     def update_memory(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
-        """Align the frame at the first reading, and transform each pose into the world."""
-        pose, memory = self.reported(payload), self.memory(row, layout)
+        """Align the frame when it is new, and transform each pose into the world."""
+        pose, held = self.reported(payload), self._held.of(row, layout)
         if pose is None:
             return Outcome.MISSING
-        position, rotation = pose
-        if not memory[0]:
-            names = (state.name for state in self.setup.system.states)
-            estimate = dict(zip(names, layout.values(row), strict=True))
-            here = np.array([estimate.get(part, 0.0) for part in POSE])
-            body = rotations.matrix_from_euler(*here[3:])
-            frame = body @ self.mount.rotation @ rotation.T
-            memory[0], memory[5:] = 1.0, frame.ravel()
-            memory[2:5] = here[:3] + body @ self.mount.offset - frame @ position
-        frame = memory[5:].reshape(3, 3)
-        turned = dict(zip(POSITION, frame @ position, strict=True))
+        continuity = self.continuity(row, layout, pose, self.noise(payload).diagonal())
+        if continuity is Continuity.RESUMED:
+            held.frame[...], held.variances[...] = held.former, 0.0
+        elif continuity is not Continuity.SAME_FRAME:
+            held.former[...] = held.frame
+            held.frame[...] = self.estimated(row, layout) @ inverse(pose)
+        if continuity is Continuity.RESTARTED:
+            held.pivot[...] = self.estimated(row, layout)[:3, 3]
+            held.variances[...] = self.pose_states.variances(row, layout)
+            return Outcome.RESTARTED
+        origin, frame = held.frame[:3, 3], held.frame[:3, :3]
+        turned = dict(zip(POSITION, frame @ pose[:3, 3], strict=True))
         parts = [turned.get(part, 0.0) for part in self.fused]
-        values = self.to_world(parts, RAW_POSE.unpack_from(payload), memory[2:5], frame)
-        return self.payload(values, self._turned_noise(payload, frame))
+        values = self.to_world(parts, RAW_POSE.unpack_from(payload), origin, frame)
+        noise = self._turned_noise(payload, frame)
+        if held.variances.any():
+            noise = noise + self._misalignment(
+                origin + frame @ pose[:3, 3] - held.pivot, held.variances
+            )
+        return self.payload(values, noise.tobytes())
 
-    def _turned_noise(self, payload: bytes, frame: Array) -> bytes:
+    def _misalignment(self, lever: Array, variances: Array) -> Array:
+        """What the estimate's error at a restart adds to the noise, this far from there."""
+        swing = np.array([-lever[1], lever[0], 0.0, 0.0, 0.0, 0.0])
+        covariance = np.diag(variances) + variances[5] * np.outer(swing, swing)
+        parts = [POSE.index(part) for part in self.fused]
+        return np.asarray(covariance[np.ix_(parts, parts)])
+
+    def _turned_noise(self, payload: bytes, frame: Array) -> Array:
         """The noise, with the position's turned from the device's frame into the world."""
         size = len(self.components)
-        noise = np.frombuffer(payload, offset=RAW_POSE.size).reshape(size, size)
+        noise = self.noise(payload)
         places = [index for index, part in enumerate(self.fused) if part in POSITION]
         axes = [POSITION.index(self.fused[index]) for index in places]
         turn = np.eye(size)
         turn[np.ix_(places, places)] = (frame @ self.site.rotation.T)[np.ix_(axes, axes)]
         if np.abs(turn @ turn.T - np.eye(size)).max() < KEPT_IN_PLANE:
-            return bytes((turn @ noise @ turn.T).tobytes())
+            return np.asarray(turn @ noise @ turn.T)
         # Axes whose noise was not kept have turned into the fused ones, so take the worst.
         variances = noise.diagonal().copy()
         variances[places] = variances[places].max()
-        return np.diag(variances).tobytes()
+        return np.diag(variances)
