@@ -61,6 +61,12 @@ class Engine(Fusion):
         return status is not None and status.awaits_compass
 
     @property
+    def is_ambiguous(self) -> bool:
+        """Whether the estimate is the mean of a Gaussian sum."""
+        mixture = self._steps[-1].mixture
+        return mixture is not None and not mixture.is_single
+
+    @property
     def repairs(self) -> int:
         """How often the covariance had to be made positive again."""
         return self._stepper.repairs

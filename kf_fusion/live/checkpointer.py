@@ -16,7 +16,6 @@ from kf_fusion.engine.checkpoint import (
 from kf_fusion.errors import ConfigError
 from kf_fusion.files.atomic import back_up
 from kf_fusion.live.localiser import Localiser
-from kf_fusion.live.odom import OwnOdom
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.transforms import Transform
 
@@ -47,7 +46,7 @@ class Checkpointer:
             # The clock has started over, so only the system time can tell the gap.
             estimate = replace(estimate, stamp=now - max(0, time.time_ns() - saved.written))
         self._localiser.world.restore(estimate, saved.datum)
-        self._localiser.odom = OwnOdom(Transform.from_pose(saved.odom))
+        self._localiser.resume_odom(Transform.from_pose(saved.odom))
         return (now - estimate.stamp) / NANOSECONDS
 
     def save(self) -> None:

@@ -10,7 +10,7 @@ from kf_fusion.diagnosis.physical_checks import PhysicalChecks
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSE, POSITION
-from kf_fusion.live.odom import OwnOdom
+from kf_fusion.live.odom import OwnOdom, in_frame, pose_of
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.mounts import Frames
 from kf_fusion.messages.outputs import is_in_map
@@ -31,9 +31,12 @@ class Localiser:
         self.global_sensors = [name for name, each in self.world.sensors.items() if each.is_global]
         self.in_map = is_in_map(self.world)
         self.world_frame = self.frames.map if self.in_map else self.frames.odom
-        self.odom = OwnOdom()
-        #: A first yaw turns the local filter, which must not show in odom.
-        self._awaited_compass = False
+        #: Whether the estimate is in odom and goes out on TF, so that it must not jump. A global
+        #: sensor under `publish_tf: odom` defines that frame itself.
+        self._is_odom = not (self.in_map or self.global_sensors or config.publish_tf == "none")
+        self.odom = self._new_odom()
+        #: Whether the filter behind odom had yet to settle on a heading at the last output.
+        self._was_ambiguous = self._awaited_compass = False
         self.local: Engine | None = None
         owns_odom = sends_tf and self.world.has_pose and config.publish_tf == "all"
         others = [each for each in self.world.sensors.values() if not each.is_global]
@@ -57,22 +60,34 @@ class Localiser:
             if local and measurement.sensor in local.sensors:
                 local.feed(measurement)
 
+    def odometry(self, stamp: int) -> Odometry | None:
+        """The estimate to publish, in `world_frame`. Stamps must not go back."""
+        estimate = self.world.odometry(stamp)
+        if estimate is None or not self._is_odom:
+            return estimate
+        pose = self._follow(self.world, estimate)
+        return estimate if pose == pose_of(estimate) else in_frame(estimate, pose)
+
     def pose_in_odom(self, stamp: int, world: Odometry | None) -> Transform | None:
-        """The robot's pose in odom, which can be known before its pose in map."""
+        """The robot's pose in odom, given `odometry(stamp)`. It can be known before that is."""
+        if not self.in_map:
+            return pose_of(world) if world else None
         if self.local is None:
             return self.odom.integrate(world) if world else None
         local = self.local.odometry(stamp)
-        if self._awaited_compass and not self.local.awaits_compass:
-            self.odom = OwnOdom(self.odom.pose)
-        self._awaited_compass = self.local.awaits_compass
-        return self.odom.follow(local) if local else None
+        return self._follow(self.local, local) if local else None
+
+    def resume_odom(self, pose: Transform) -> None:
+        """Go on from a checkpoint's pose in odom."""
+        # The first release saved none for an estimate in odom, which was that pose itself.
+        self.odom = self._new_odom() if pose == Transform() else OwnOdom(pose)
 
     def reset(self, keep_odom: bool) -> None:
         """Start again from the next measurements."""
         for fusion in self._filters():
             fusion.reset()
         self.checks = PhysicalChecks(self.world)
-        self.odom = OwnOdom(self.odom.pose if keep_odom else None)
+        self.odom = self.odom.continued() if keep_odom else self._new_odom()
 
     def shift_time(self, step: int) -> None:
         """Restamp the state after a step of the system clock."""
@@ -82,12 +97,21 @@ class Localiser:
             else:
                 fusion.reset()
         self.checks = PhysicalChecks(self.world)
+        self.odom = self.odom.continued()
+
+    def is_for_map_localiser(self, topic: str, frame: str) -> bool:
+        """Whether a pose is meant for whoever sends map to odom, so that odom must stay put."""
+        sends_only_odom = not self.in_map and self.world.config.publish_tf != "none"
+        return sends_only_odom and topic == "initialpose" and frame != self.frames.odom
 
     def place(self, stamp: int, pose: Sequence[float], variances: Sequence[float]) -> None:
         """Put the robot at a pose. Height, roll and pitch count only if given a variance."""
         stated = {name: each**0.5 for name, each in zip(POSE, variances, strict=True) if each > 0}
         sigmas = {k: v for k, v in (PLACED_SIGMAS | stated).items() if k in self.world.names}
         self.world.set_state(stamp, {name: pose[POSE.index(name)] for name in sigmas}, sigmas)
+        if not self.in_map:
+            # The pose is in odom itself, so it is the one jump that was asked for.
+            self.odom = self._new_odom()
 
     def retune(self, values: Mapping[str, Any]) -> None:
         """Change settings by dotted key, or raise ConfigError and change nothing."""
@@ -95,6 +119,17 @@ class Localiser:
         self.world.retune(config)
         if self.local:
             self.local.retune(self._local_config(config))
+
+    def _new_odom(self) -> OwnOdom:
+        """Under a map, odom starts at the robot; otherwise it starts as the estimate's frame."""
+        return OwnOdom(Transform() if self.in_map else None)
+
+    def _follow(self, fusion: Engine, odometry: Odometry) -> Transform:
+        """A first compass reading and a Gaussian sum turn the estimate, by however little."""
+        found_north = self._awaited_compass and not fusion.awaits_compass
+        has_jumped = found_north or self._was_ambiguous or fusion.is_ambiguous
+        self._awaited_compass, self._was_ambiguous = fusion.awaits_compass, fusion.is_ambiguous
+        return self.odom.follow(odometry, has_jumped)
 
     def _filters(self) -> list[Engine]:
         return [self.world, self.local] if self.local else [self.world]

@@ -1,6 +1,7 @@
 """Resetting the running node, and setting its pose."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -27,12 +28,13 @@ class Controls:
         place: Callable[[Sequence[float], Sequence[float]], None],
     ) -> None:
         self._logger, self._reset, self._place = node.get_logger(), reset, place
-        self._frame = localiser.world_frame
+        self._localiser, self._frame = localiser, localiser.world_frame
         self._accepted = ("", localiser.world_frame, localiser.frames.map)
         self._decode = Decoder(Source("", "pose", POSE), "geometry_msgs/PoseWithCovarianceStamped")
         node.create_service(Trigger, "~/reset", self._on_reset)
         for topic in POSE_TOPICS if localiser.world.has_pose else ():
-            node.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, 1, raw=True)
+            on_pose = partial(self._on_pose, topic)
+            node.create_subscription(PoseWithCovarianceStamped, topic, on_pose, 1, raw=True)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._reset()
@@ -41,8 +43,14 @@ class Controls:
         self._logger.info(f"Reset. {response.message}")
         return response
 
-    def _on_pose(self, data: bytes) -> None:
+    def _on_pose(self, topic: str, data: bytes) -> None:
         (pose,) = self._decode(data, 0)
+        if self._localiser.is_for_map_localiser(topic, self._decode.frame):
+            self._logger.info(
+                f"Left the pose on {topic} to the map's localiser. To move the robot in "
+                f"'{self._frame}', publish on set_pose."
+            )
+            return
         try:
             if pose.covariance is None:
                 raise FusionError(f"{self._decode.problem}.")

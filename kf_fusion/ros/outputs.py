@@ -22,6 +22,7 @@ class Outputs:
 
     def __init__(self, node: Any, localiser: Localiser) -> None:
         self._world, self._frames = localiser.world, (localiser.world_frame, localiser.frames.base)
+        self._localiser = localiser
         self._state = SafePublisher(node, Float64MultiArray, "state", DEPTH)
         if self._world.has_pose:
             self._odometry = SafePublisher(node, OdometryMessage, "odometry/filtered", DEPTH)
@@ -30,7 +31,7 @@ class Outputs:
     def publish(self, stamp: int) -> Odometry | None:
         """Publish the estimate at a stamp, if there is one, and return its odometry."""
         world = self._world
-        odometry = world.odometry(stamp)
+        odometry = self._localiser.odometry(stamp)
         if odometry:
             self._odometry.send(encode_odometry(odometry, *self._frames))
             if world.datum.origin and self._fix.is_subscribed():

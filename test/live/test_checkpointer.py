@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kf_fusion.config import load_config
+from kf_fusion.config import load_config, parse_config
 from kf_fusion.engine.checkpoint import CheckpointError, load_checkpoint
 from kf_fusion.errors import ConfigError
 from kf_fusion.live.checkpointer import Checkpointer
@@ -114,3 +114,16 @@ def test_a_place_that_cannot_be_written_is_reported(saved, tmp_path):
     (tmp_path / "later_a_file").touch()
     checkpointer.close()
     assert checkpointer.findings()[0].title == "Checkpoint not written"
+
+
+@pytest.mark.parametrize("published", [False, True])
+def test_an_estimate_in_odom_resumes_where_it_was(tmp_path, published):
+    config = parse_config({"model": {"type": "wheeled"}, "sensors": {"w": {"type": "velocity"}}})
+    before, after = Localiser(config, sends_tf=True), Localiser(config, sends_tf=True)
+    for tenth in range(100):
+        before.world.add("w", tenth * SECOND // 10, [float(tenth < 50), 0.0], [1e-6, 1e-6])
+        if published:
+            before.odometry(tenth * SECOND // 10)
+    Checkpointer(str(tmp_path / "robot.json"), before).close()
+    Checkpointer(str(tmp_path / "robot.json"), after).resume(20 * SECOND)
+    assert after.odometry(20 * SECOND).position == pytest.approx((5, 0, 0), abs=0.1)

@@ -56,6 +56,37 @@ def drive(node, stamps, offset=None):
         yield stamp
 
 
+def test_beside_amcl_only_set_pose_moves_odom(graph):
+    wheels = {"type": "velocity", "sigma": 0.01, "message": "nav_msgs/Odometry"}
+    imu = {"type": "imu", "fuse": ["yaw"], "sigma": 0.01, "message": "sensor_msgs/Imu"}
+    config = {"model": {"type": "wheeled"}, "sensors": {"wheels": wheels, "imu": imu}}
+    node = Watched(graph, config)
+    heard = graph.listen(build.generated("tf2_msgs").TFMessage, "/tf")
+
+    def stand():
+        node.send("wheels", build.odometry((0, 0, 0)))
+
+    def place(topic, frame):
+        pose = build.uncertain_pose((40, -7, 0), (0, 0, 2.5), [0.04, 0.04, 0, 0, 0, 0.01])
+        node.send(topic, build.geometry.PoseWithCovarianceStamped(pose=pose), frame=frame)
+
+    def face_north_west():
+        stand()
+        node.send("imu", build.imu(angles=(0, 0, 2.5)))
+
+    graph.until(lambda: len(heard) > 5, "odom", each=stand)
+    place("initialpose", "map")
+    graph.until(lambda: "to the map's localiser" in node.process.output, each=stand)
+    graph.until(lambda: node.count("imu") > 5, "the late compass", each=face_north_west)
+    poses = [links(each)["odom", "base_link"] for each in heard]
+    poses += [planar(e.pose.pose.position, e.pose.pose.orientation) for e in node.odometry]
+    assert np.abs(np.array(poses) - (0, 1)).max() < 0.05
+
+    place("set_pose", "odom")
+    graph.until(lambda: abs(links(heard[-1])["odom", "base_link"][0] - (40 - 7j)) < 0.1, each=stand)
+    graph.until(lambda: node.is_at((40, -7)), each=stand)
+
+
 def test_odom_never_jumps_and_the_map_takes_the_corrections(graph):
     kind = build.generated("tf2_msgs").TFMessage
     node, heard = Watched(graph, ROBOT, *SIM_TIME), graph.listen(kind, "/tf")
