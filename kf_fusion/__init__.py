@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from kf_fusion.engine.core.odometry import Odometry
     from kf_fusion.engine.estimate import Estimate
     from kf_fusion.engine.fusion import Fusion
     from kf_fusion.engine.loop.counters import Health
-    from kf_fusion.engine.odometry import Odometry
     from kf_fusion.errors import ConfigError, FusionError
     from kf_fusion.measurement import Outcome
     from kf_fusion.plugins.base import MotionModel, SensorModel
@@ -35,7 +35,7 @@ _MODULES = {
     "FusionError": "errors",
     "Health": "engine.loop.counters",
     "MotionModel": "plugins.base",
-    "Odometry": "engine.odometry",
+    "Odometry": "engine.core.odometry",
     "Outcome": "measurement",
     "SensorModel": "plugins.base",
 }

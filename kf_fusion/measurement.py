@@ -36,6 +36,8 @@ class Outcome(str, Enum):
     OVERLOAD = "overload"
     FAILED = "failed"
     RESTARTED = "restarted"
+    FROZEN = "frozen"
+    SET_ASIDE = "set_aside"
 
     @property
     def fused(self) -> bool:

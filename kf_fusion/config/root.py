@@ -159,6 +159,9 @@ class Config(NodeSettings):
         2.0, "How late a measurement may be and still be fused.", unit="s", low=0.0, high=3600.0
     )
     compiled: bool = setting(True, "Use Numba's compiled filters where it is installed.")
+    fault_detection: bool = setting(
+        True, "Set aside sensors that freeze, or that the others contradict."
+    )
     model: ModelSettings = setting(
         MODELS["constant_velocity"](type="constant_velocity"), "The motion model.", parse=_model
     )

@@ -243,6 +243,64 @@ class Diagnosis(Enum):
         "the filter reacquired it {count} time(s) after consecutive rejections. Unless the robot "
         "was carried or slipped, raise model.noise or sensors.{sensor}.sigma.",
     )
+    IMPOSSIBLE = (
+        WARN,
+        "Impossible values",
+        "it gave values of {parts} that no robot can have, {when}, and they were left out. Look "
+        "for a driver's do-not-use value or an overflow. If they are real, raise "
+        "sensors.{sensor}.limits.",
+    )
+    FROZEN = (
+        WARN,
+        "Frozen readings",
+        "it repeated the same {parts} {when}, which was taken as an outage. Check the device, and "
+        "have its driver stop publishing when it has nothing new.",
+    )
+    UNFILLED = (
+        WARN,
+        "Orientation not filled in",
+        "its {parts} stayed at exactly zero {when}, and was left out. If the device gives no "
+        "orientation, list the rest in sensors.{sensor}.fuse.",
+    )
+    CONTRADICTED = (
+        WARN,
+        "Set aside",
+        "the other sensors contradicted its {parts} {when}, so the estimate went without. Look "
+        "for slip, a wrong sign, unit or mount, or a disturbance. If it is right, raise "
+        "sensors.{sensor}.sigma or allow for its error under sensors.{sensor}.calibrate.",
+    )
+    SUSPECT = (
+        WARN,
+        "Possibly wrong",
+        "its {parts} may have been wrong {when}. The data cannot tell, so the covariance allowed "
+        "for both. Another sensor of the same quantity would settle it.",
+    )
+    POSE_RESTARTED = (
+        WARN,
+        "Pose restarted",
+        "it went back to its origin {when}, and its frame was aligned again. Check whether its "
+        "node restarted or lost track.",
+    )
+    ODOMETER_SILENT = (
+        WARN,
+        "Odometer silent",
+        "it gave no {parts} {when}. Where no other sensor sees that, the estimate comes to rest "
+        "and its covariance allows for driving on. Check the driver, or raise "
+        "sensors.{sensor}.limits.silence.",
+    )
+    OUTLIERS = (
+        WARN,
+        "Wild readings",
+        "its {parts} lay over 15 sigmas from the prediction {when}. Unless the robot was carried "
+        "or a loop was closed, look for reflections or corrupt messages.",
+    )
+    FIX_LOST = (OK, "Fix lost", "the receiver had no fix {when}.")
+    DIVERGED = (
+        ERROR,
+        "Filter restarted",
+        "the filter diverged on its readings {when}, and started again. Check that the model "
+        "suits the motion and the time between readings.",
+    )
     GRAVITY_REVERSED = (
         ERROR,
         "Gravity has the wrong sign",

@@ -13,7 +13,7 @@ import numpy as np
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.rotations import wrap

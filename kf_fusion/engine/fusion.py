@@ -12,13 +12,14 @@ from kf_fusion.config import Config, load_config, parse_config
 from kf_fusion.engine.compiling.backend import Backend
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.gaussian_sum import KNOWN_HEADING
+from kf_fusion.engine.core.odometry import Odometry, OdometryReader
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.loop.counters import Health, SensorCounters
 from kf_fusion.engine.loop.forecast import Forecast
-from kf_fusion.engine.loop.timeline import LEAP, NOTHING, Timeline
-from kf_fusion.engine.loop.tracker import Step, Tracker, step_of
-from kf_fusion.engine.odometry import Odometry, OdometryReader
+from kf_fusion.engine.loop.timeline import LEAP, Timeline
+from kf_fusion.engine.tracking.step import NOTHING, Step, step_of
+from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
@@ -75,6 +76,7 @@ class Fusion:
         except FusionError as error:
             raise FusionError(f"sensor '{sensor}': {error}") from None
         if not isinstance(payload, bytes):
+            self._timeline.fault_log.note_invalid(counter.sensor, stamp, payload)
             return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), payload)
 
         # The ordinary case, one Gaussian in time order with no rejections, is inlined for speed.
@@ -150,7 +152,8 @@ class Fusion:
     @property
     def health(self) -> dict[str, Health]:
         """What has become of each sensor's measurements so far."""
-        return {name: counter.health() for name, counter in self._counters.items()}
+        spells = self._timeline.fault_log.spells
+        return {name: counter.health(spells(name)) for name, counter in self._counters.items()}
 
     @property
     def backend(self) -> str:
@@ -221,6 +224,8 @@ class Fusion:
 
     def _resume(self, stamp: int, mean: Array, covariance: Array, like: Array | None) -> None:
         mixture = self._tracker.initialiser.spread(mean, covariance, like)
+        for row in mixture.rows:
+            self._assembly.all_monitors(row)[:] = 0.0
         self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, mixture))
 
     def _no_such(self, sensor: str) -> NoReturn:

@@ -7,10 +7,11 @@ from typing import Any
 from kf_fusion.config import Config
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
+from kf_fusion.engine.faults.supervisor import Supervisor
 from kf_fusion.engine.fusion import Fusion, build_tracker
-from kf_fusion.engine.loop.timeline import NOTHING
-from kf_fusion.engine.loop.tracker import Step, Tracker
 from kf_fusion.engine.table import StepTable, step_table
+from kf_fusion.engine.tracking.step import NOTHING, Step
+from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
@@ -32,7 +33,7 @@ class Engine(Fusion):
     ) -> None:
         super().__init__(config, compiled=compiled)
         self._timeline.on_step = on_step
-        self.counters = self._counters
+        self.counters, self.fault_log = self._counters, self._timeline.fault_log
 
     def feed(self, measurement: Measurement) -> Outcome:
         """Add a measurement, or skip it if its source found fault with it."""
@@ -47,6 +48,8 @@ class Engine(Fusion):
         if stamp is None:
             counter.count(reason)
             return reason
+        if reason is Outcome.NO_FIX:  # a range beyond the device's stated reach is no fault
+            self.fault_log.note_invalid(counter.sensor, stamp + offset, reason)
         return self._timeline.insert(Event(whole_stamp(stamp + offset), index, "", b""), reason)
 
     @property
@@ -111,7 +114,8 @@ class Engine(Fusion):
             sensor.assumed_noise, self.counters[sensor.name].sensor = former.assumed_noise, sensor
         was_compiled, was_compiling = self.backend == "numba", self._backend.pending
         self._install(tracker)
-        self._timeline.tracker, self._timeline.window = tracker, round(config.history * NANOSECONDS)
+        self._timeline.supervisor = Supervisor(tracker)
+        self._timeline.window = round(config.history * NANOSECONDS)
         self._route()
         if was_compiled:
             self._backend.compile()

@@ -6,7 +6,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.engine.tracking.step import ORDINARY, Step
 from kf_fusion.errors import FusionError
 from kf_fusion.filters.kalman import KalmanFilter
 from kf_fusion.filters.rts import smooth_back, squared_distance
@@ -38,15 +38,17 @@ def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
             if ancestors and 0.0 <= dt <= assembly.max_gap:
                 row = _smoothed(kalman, ancestors, later.row, dt)
         smoothed.append(
-            step._replace(row=mixture.merged(layout) if row is None else row, status=None)
+            step._replace(row=step.estimate(layout) if row is None else row, status=None)
         )
     return smoothed[::-1]
 
 
 def _ancestors(step: Step, epoch: float, slot: int) -> list[Array]:
     """The rows, a candidate track's included, of the track that began at `epoch`."""
-    reacquisition = step.status.reacquisition if step.status else None
-    mixtures = (step.mixture, reacquisition.candidate if reacquisition else None)
+    status = step.status or ORDINARY
+    mixtures = [step.mixture, *status.alternatives]
+    mixtures += [status.reacquisition.candidate] if status.reacquisition else []
+    mixtures += [status.dispute.incumbent.mixture] if status.dispute else []
     return [
         row for mixture in mixtures if mixture for row in mixture.rows if row.item(slot) == epoch
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
-from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
@@ -37,14 +37,8 @@ def step_table(assembly: Assembly, steps: Sequence[Step]) -> StepTable:
     """The table of these steps."""
     layout = assembly.layout
     blank = np.full(layout.width, np.nan)
-    rows = np.array(
-        [
-            blank if step.row is None
-            else step.status.mixture.merged(layout) if step.status and step.status.mixture
-            else step.row
-            for step in steps
-        ]
-    ).reshape(len(steps), layout.width)  # fmt: skip
+    rows = np.array([blank if step.row is None else step.estimate(layout) for step in steps])
+    rows = rows.reshape(len(steps), layout.width)
     started = ~np.isnan(rows[:, 0])
     sensors = np.array([step.sensor for step in steps], dtype=int)
     means = rows[:, : layout.size].copy()

@@ -9,8 +9,9 @@ from scipy.linalg.lapack import dposv
 
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
-from kf_fusion.filters import weighting
+from kf_fusion.filters import monitor, weighting
 from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS, Layout
+from kf_fusion.filters.monitor import LEFT_OUT, screen
 from kf_fusion.filters.problem import FUSED, GATED, PARTLY_FUSED, PREDICTED, Channel
 from kf_fusion.filters.weighting import GATES, LOG_TAU, REFLECTED_SHARE, REPEATS, ROBUST
 
@@ -22,7 +23,7 @@ class Gate:
     from step to step, with views for single numbers, since making either costs more than using it.
     """
 
-    def __init__(self, channel: Channel, layout: Layout, result: Array) -> None:
+    def __init__(self, channel: Channel, layout: Layout, row: Array) -> None:
         self.channel = channel
         count, noise_at = channel.size, channel.size + channel.context
         data = np.zeros(noise_at + count * count)
@@ -39,7 +40,21 @@ class Gate:
         self.gain = np.zeros((count, layout.size))
         self.transposes = self.gain.T, self.cross.T, self.noise.T
         self._total, self._identity = np.zeros((count, count)), np.eye(count)
-        self._views: Any = data.data, self.innovation.data, self._total.data, result.data
+        self._views: Any = (
+            data.data,
+            self.innovation.data,
+            self._total.data,
+            row[layout.result :].data,
+        )
+        monitors = row[channel.monitors :][: count * monitor.WIDTH].reshape(count, monitor.WIDTH)
+        self._monitors = [
+            (index, slots.data, limits, index in channel.angles)
+            for index, (slots, limits) in enumerate(
+                zip(monitors, channel.limits.tolist(), strict=True)
+            )
+        ]
+        #: The monitors' time, to be set before `judge`; and the bits that they returned.
+        self.clock, self.alarm = 0.0, 0
         self._tuning: Any = channel.tuning.data
         self._variances = INNOVATIONS + layout.components
 
@@ -74,19 +89,22 @@ class Gate:
     def _compare(self) -> dict[int, float]:
         """The squared innovation, in sigmas, of each component that is present."""
         values, innovations, total, result = self._views
-        distances, angles, variances = {}, self.channel.angles, self._variances
-        for index, predicted in enumerate(self.predicted):
+        distances, predicted, variances, clock = {}, self.predicted, self._variances, self.clock
+        for index, slots, limits, is_angle in self._monitors:
             value = values[index]
             if math.isfinite(value):
-                innovation = value - predicted
-                if index in angles:
+                innovation, variance = value - predicted[index], total[index, index]
+                if is_angle:
                     innovation = rotations.wrap(innovation)
-                innovations[index] = result[INNOVATIONS + index] = innovation
-                result[variances + index] = variance = total[index, index]
-                distances[index] = innovation * innovation / variance
-            else:
-                result[INNOVATIONS + index] = result[variances + index] = math.nan
-                self._blank(index)
+                if verdict := screen(slots, limits, clock, value, innovation, variance):
+                    self.alarm |= verdict
+                if verdict < LEFT_OUT:
+                    innovations[index] = result[INNOVATIONS + index] = innovation
+                    result[variances + index] = variance
+                    distances[index] = innovation * innovation / variance
+                    continue
+            result[INNOVATIONS + index] = result[variances + index] = math.nan
+            self._blank(index)
         return distances
 
     def _blank(self, index: int) -> None:

@@ -10,7 +10,9 @@ from scipy.linalg.blas import daxpy, ddot, dscal
 from kf_fusion.arrays import Array
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.layout import DOF
+from kf_fusion.filters.monitor import ALARM, CLOCK_START
 from kf_fusion.filters.problem import (
+    ALARMED,
     FAILED,
     INDEFINITE,
     LEAST_SCALE,
@@ -33,7 +35,7 @@ class KalmanFilter(ABC):
         self.row = np.zeros(layout.width)
         self.slots: Any = self.row.data
         self.covariance = layout.covariance(self.row)
-        self.gates = [Gate(part, layout, self.row[layout.result :]) for part in problem.channels]
+        self.gates = [Gate(part, layout, self.row) for part in problem.channels]
         self.jacobian, self.noise, self.scratch = np.zeros((3, layout.size, layout.size))
         self.transition_outputs = self.jacobian.ravel().data, self.noise.ravel().data
         self._belief, self._variances = self.row[: layout.result], self.covariance.diagonal()
@@ -66,11 +68,14 @@ class KalmanFilter(ABC):
             count, last = sub_steps(time, dt, problem.max_step, problem.fixed_step)
             for left in range(count, 0, -1):
                 self.advance(problem.max_step if left > 1 else last)
-            slots[layout.time] = time + dt
+            slots[layout.time] = time = time + dt
+            alarmed = time > slots[layout.review]
             if channel != NO_CHANNEL:
                 gate = self.gates[channel]
                 gate.payload[:] = payload
+                gate.clock, gate.alarm = time + CLOCK_START, 0
                 status = self.update(gate)
+                alarmed = alarmed or gate.alarm & ALARM
         except (ArithmeticError, ValueError, RuntimeWarning):
             return FAILED
         self.scratch[...] = self._transposed
@@ -78,7 +83,9 @@ class KalmanFilter(ABC):
         if not ddot(self._belief, self._belief) < MAX_MAGNITUDE**2:
             return FAILED
         after[...] = self.row
-        return status + INDEFINITE if min(self._variances.tolist()) < 0.0 else status
+        if min(self._variances.tolist()) < 0.0:
+            status += INDEFINITE
+        return status + ALARMED if alarmed else status
 
     def advance(self, dt: float) -> None:
         """One sub-step, in which an unobserved angle's variance cannot grow without bound."""

@@ -3,7 +3,7 @@
 A step reads one row and writes the next, so history is a list of rows and a failed step costs
 nothing. A row is the mean, then the covariance, then the result of the step's measurement:
 
-    states | qw | time | epoch | held values
+    states | qw | time | epoch | review | held values
     covariance
     nis | dof | log-likelihood | innovations | their variances
 
@@ -19,8 +19,9 @@ from scipy.linalg.blas import daxpy
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
 
-# Slots after the states. The epoch is the time at which this track began.
-QW, TIME, EPOCH, HELD = range(4)
+# Slots after the states. The epoch is the time at which this track began. A step that
+# ends after the review time raises an alarm, so that the engine can look for silent sensors.
+QW, TIME, EPOCH, REVIEW, HELD = range(5)
 # Slots after the covariance.
 NIS, DOF, LOG_LIKELIHOOD, INNOVATIONS = range(4)
 
@@ -37,6 +38,7 @@ class Layout:
         self.components = components
         self.time = size + TIME
         self.epoch = size + EPOCH
+        self.review = size + REVIEW
         self.held = size + HELD
         self.mean_size = self.held + held
         self.result = self.mean_size + size * size

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any, Protocol, TypeAlias
 
@@ -18,6 +18,8 @@ ModelFunction: TypeAlias = Callable[[Any, Any, Any, Any, Any, Any, float, bool],
 FUSED, PARTLY_FUSED, GATED, PREDICTED, FAILED = range(5)
 #: Added to the status if a variance has turned negative, and the covariance needs repair.
 INDEFINITE = 8
+#: Added to the status if a monitor has raised an alarm, or a review is due.
+ALARMED = 16
 #: The channel of a step that only predicts.
 NO_CHANNEL = -1
 #: An angle can be no less known than this. Sigma points further out would wrap around.
@@ -54,6 +56,9 @@ class Channel:
     #: The component that is a distance from a fixed point, or -1.
     distance: int = -1
     linear: bool = False
+    #: Where its components' monitors begin in a row, and a row of their limits for each.
+    monitors: int = 0
+    limits: Array = field(default_factory=lambda: np.empty((0, 3)))
 
 
 @dataclass(frozen=True)

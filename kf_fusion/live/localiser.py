@@ -7,8 +7,8 @@ from typing import Any
 
 from kf_fusion.config import Config, parse_config
 from kf_fusion.diagnosis.physical_checks import PhysicalChecks
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.odometry import Odometry
 from kf_fusion.fields import POSE, POSITION
 from kf_fusion.live.odom import OwnOdom, in_frame, pose_of
 from kf_fusion.measurement import Measurement

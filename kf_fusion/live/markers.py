@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.measurement import Measurement
 from kf_fusion.rotations import euler_from_quaternion
 from kf_fusion.sensors.base.roles import Locator

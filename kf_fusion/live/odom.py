@@ -9,7 +9,7 @@ from operator import sub
 
 import numpy as np
 
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.transforms import Transform
 from kf_fusion.rotations import (

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
+from kf_fusion.diagnosis.fault_findings import fault_findings
 from kf_fusion.diagnosis.physical_checks import estimate_findings
 from kf_fusion.diagnosis.sensor_checks import Window, sensor_findings
 from kf_fusion.diagnosis.topic_checks import drop_details, topic_findings
@@ -24,6 +25,8 @@ WINDOW = 5
 GRACE = 3.5
 #: Seconds for which /clock may stand still before it counts as paused.
 PAUSE = 1.5
+#: How long a fault is still shown after its end, in nanoseconds.
+FAULT_SHOWN = 10 * NANOSECONDS
 
 
 class Status(NamedTuple):
@@ -142,6 +145,8 @@ class Monitor:
         for topic in self._topics[name]:
             yield from topic_findings(topic, now, self._tree, is_discovered)
         yield from self._localiser.checks.findings(name)
+        spells = self._world.fault_log.spells(name)
+        yield from fault_findings([f for f in spells if f.end is None or now - f.end < FAULT_SHOWN])
         first, last = self._totals[name][0], self._totals[name][-1]
         counter = self._world.counters[name]
         newest = max(self._topics[name], key=lambda topic: topic.last_arrival)

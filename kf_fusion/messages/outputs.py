@@ -6,9 +6,9 @@ from struct import Struct, error
 
 import numpy as np
 
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.odometry import Odometry
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START, Bytes, MalformedMessage, Writer, byte_order, layout
 from kf_fusion.messages.encoders import write_rows

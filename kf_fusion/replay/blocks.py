@@ -9,8 +9,8 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.engine.table import StepTable
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.measurement import Measurement
 
 BLOCK = 2048

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.engine.core.odometry import OdometryReader
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.odometry import OdometryReader
 from kf_fusion.fields import ANGLES, POSITION
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.logs.opening import require_rosbags

@@ -8,11 +8,12 @@ from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
+from kf_fusion.diagnosis.fault_findings import fault_findings
 from kf_fusion.diagnosis.physical_checks import PhysicalChecks, estimate_findings
 from kf_fusion.diagnosis.recording_checks import mounting_findings
 from kf_fusion.diagnosis.run_checks import gap_findings, run_findings, truth_findings
-from kf_fusion.engine.loop.tracker import Step
 from kf_fusion.engine.smoother import smooth
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log, Progress
@@ -74,6 +75,7 @@ class Replay:
         found: list[Finding] = []
         for name in self.sources:
             sensor = self.statistics.sensors[name]
+            found += fault_findings(fusion.fault_log.spells(name), self.statistics.origin)
             found += run_findings(fusion.counters[name], sensor.innovations)
             found += gap_findings(name, sensor.period, *sensor.outage(self.statistics.duration))
             found += self.checks.heading_findings(name)

@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import ExternalOdom, pose_of
 from kf_fusion.messages.outputs import encode_transforms

@@ -6,7 +6,7 @@ from nav_msgs.msg import Odometry as OdometryMessage
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64MultiArray
 
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.fields import GEODETIC
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.measurement import Measurement

@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 
 from kf_fusion.config import Config
 from kf_fusion.diagnosis.catalogue import Finding
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.errors import FusionError
 from kf_fusion.live.checkpointer import Checkpointer
 from kf_fusion.live.clocks import NodeClock, SimulatedTime, WallTime

@@ -12,7 +12,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.markers import places
 from kf_fusion.measurement import NANOSECONDS, Measurement

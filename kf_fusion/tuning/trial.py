@@ -46,7 +46,7 @@ class Trial(NamedTuple):
 
 def run_trial(recording: Recording, task: Task) -> Trial:
     """Fuse the recording, and score each reading's innovation."""
-    assembly = Assembly(recording.config.with_values(task.values))
+    assembly = Assembly(recording.config.with_values({**task.values, "fault_detection": False}))
     for each in assembly.sensors:
         each.outlier_probability = 0.0  # Reacquisition would make the cost jump.
     sensors, layout = recording.sensors, assembly.layout

@@ -43,7 +43,7 @@ def test_a_restored_filter_goes_on_as_the_first_would(fusion):
     second = make("wheeled", SENSORS)
     second.restore(fusion.estimate(), (1.0, 2.0, 3.0))
     for one in (fusion, second):
-        one.add("gps", stamp(25), [25.0, 0.3])
+        one.add("gps", stamp(20.8), [20.8, 0.3])
     np.testing.assert_allclose(second.estimate().mean, fusion.estimate().mean, atol=1e-9)
     assert second.datum.origin == (1.0, 2.0, 3.0)
     with pytest.raises(FusionError, match="saved states"):

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.odometry import Odometry
 from kf_fusion.live.markers import places
 from kf_fusion.measurement import Measurement
 from kf_fusion.rotations import quaternion_from_euler

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kf_fusion.config import parse_config
-from kf_fusion.engine.odometry import Odometry
+from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import ExternalOdom, OwnOdom
 from kf_fusion.measurement import NANOSECONDS as SECOND

@@ -46,7 +46,7 @@ def evaluate(problem, function, count, change, dt=0.0):
     function(
         row.data,
         problem.parameters.data,
-        random.normal(size=9).data,
+        random.normal(size=12).data,
         out.data,
         jacobian.data,
         noise.data,

@@ -26,7 +26,7 @@ MAX_COMPILED_OPERATIONS = 8000
 COMPILE_TIMEOUT = 900.0
 KERNEL_SOURCES = (
     "filters/compiled/*.py",
-    *(f"filters/{name}.py" for name in ("covariance", "layout", "problem", "weighting")),
+    *(f"filters/{name}.py" for name in ("covariance", "layout", "monitor", "problem", "weighting")),
     "rotations.py",
 )
 ENTRY_POINT = """\

@@ -6,23 +6,29 @@ from typing import Any
 
 import numpy as np
 
+from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.core.python_model import with_native
 from kf_fusion.equations.store import generated_module
 from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
+from kf_fusion.filters import monitor
 from kf_fusion.filters.extended import ExtendedFilter
 from kf_fusion.filters.layout import Layout
 from kf_fusion.filters.problem import Channel, Estimator, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
 from kf_fusion.sensors import create_sensor
 from kf_fusion.sensors.base.datum import Datum
+from kf_fusion.sensors.base.quantities import physical_limits
 from kf_fusion.sensors.base.sensor import Sensor, Setup
+from kf_fusion.sensors.base.settings import Reflections
 from kf_fusion.textbook.gh import GHFilter
 from kf_fusion.textbook.histogram import HistogramFilter
 from kf_fusion.textbook.linearized import LinearizedFilter
 
 USUAL_STEP = 0.1
+#: White innovations reach this trend once in 26 million readings, and none can pass the second.
+TREND_ALARM, LARGEST_TREND = 5.5, monitor.CLIP * monitor.GAIN / (1.0 - monitor.KEPT)
 #: A gap of more sub-steps than this, or of more seconds, starts the filter afresh.
 MAX_SUB_STEPS, MAX_GAP = 20_000, 1e8
 
@@ -32,6 +38,7 @@ class Assembly:
 
     def __init__(self, config: Config, datum: Datum | None = None) -> None:
         self.config = config
+        self.detects_faults = config.fault_detection and config.filter in ("kf", "ekf", "ukf")
         self.system = system = System()
         self.motion = config.model.build(system)
         self.model_size = len(system.states)
@@ -44,11 +51,26 @@ class Assembly:
         self.names = tuple(state.name for state in system.states)
         angles = [index for index, state in enumerate(system.states) if state.angle]
         components = max(len(sensor.outputs) for sensor in self.sensors)
+        self._first_monitor = system.held
+        for _ in range(monitor.WIDTH * sum(len(sensor.outputs) for sensor in self.sensors)):
+            system.hold()
         self._reserve_memory()
         self.layout = Layout(len(self.names), system.held, angles, system.attitude, components)
         self.structure = system.structure([sensor.outputs for sensor in self.sensors])
         self.problem = self._problem()
         self.max_gap = min(MAX_GAP, MAX_SUB_STEPS * self.problem.max_step)
+
+    def monitors(self, row: Array, sensor: int) -> Array:
+        """A view of a sensor's monitors in a row: one line for each component."""
+        channel = self.problem.channels[sensor]
+        slots = row[channel.monitors : channel.monitors + channel.size * monitor.WIDTH]
+        return slots.reshape(channel.size, monitor.WIDTH)
+
+    def all_monitors(self, row: Array) -> Array:
+        """A view of every sensor's monitors, one after another."""
+        first, last = self.problem.channels[0], self.problem.channels[-1]
+        slots = row[first.monitors : last.monitors + last.size * monitor.WIDTH]
+        return slots.reshape(-1, monitor.WIDTH)
 
     def estimator(self) -> Estimator:
         """The chosen filter, in NumPy."""
@@ -77,6 +99,10 @@ class Assembly:
         functions = [getattr(module, f"output_{index}") for index in range(len(self.sensors))]
         parts = zip(self.sensors, functions, module.LINEAR[1:], strict=True)
         channels = [sensor.channel(function, linear) for sensor, function, linear in parts]
+        first = self.layout.held + self._first_monitor
+        for sensor, channel in zip(self.sensors, channels, strict=True):
+            channel.monitors, channel.limits = first, self._limits(sensor)
+            first += monitor.WIDTH * channel.size
         if self.config.filter in ("kf", "gh"):
             self._require_linear(module.LINEAR[0], channels)
         # Python code around a generated function cannot be compiled.
@@ -91,6 +117,15 @@ class Assembly:
             self._sigma_points() if self.config.filter == "ukf" else None,
             module if generated and self.config.filter in ("kf", "ekf", "ukf") else None,
         )
+
+    def _limits(self, sensor: Sensor[Any]) -> Array:
+        """What the monitor of each of a sensor's components is given."""
+        thresholds, settings = np.full(len(sensor.outputs), math.inf), sensor.settings
+        if self.detects_faults:
+            # Readings that share an error, and reflections, make a trend with no fault.
+            reflected = getattr(settings, "reflections", Reflections()).share * LARGEST_TREND
+            thresholds[: len(sensor.fused)] = TREND_ALARM * math.sqrt(settings.repeats) + reflected
+        return np.column_stack([physical_limits(sensor), thresholds])
 
     def _require_linear(self, model: bool, channels: list[Channel]) -> None:
         native = self.motion.native

@@ -51,6 +51,7 @@ class GaussianSum(NamedTuple):
 
 def pruned(rows: Sequence[Array], weights: Sequence[float], tentative: int = 0) -> GaussianSum:
     """The sum of the likely ones among these components."""
+    weights = [weight if weight > -math.inf else -1e300 for weight in weights]  # NaN too
     best = max(weights)
     order = sorted(range(len(rows)), key=weights.__getitem__, reverse=True)[:MAX_COMPONENTS]
     kept = [index for index in order if weights[index] >= best - PRUNING]

@@ -9,7 +9,8 @@ from scipy.special import chdtrc
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
-from kf_fusion.filters import problem, weighting
+from kf_fusion.engine.core.coasting import Coasting
+from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.measurement import Outcome
@@ -21,6 +22,12 @@ OUTCOMES = {
     problem.GATED: Outcome.GATED,
     problem.PREDICTED: Outcome.MISSING,
     problem.FAILED: Outcome.FAILED,
+}
+#: Why nothing was compared, by the mask of a monitor.
+LEFT_OUT: dict[float, Outcome] = {
+    monitor.IMPOSSIBLE: Outcome.OUT_OF_RANGE,
+    monitor.FROZEN: Outcome.FROZEN,
+    monitor.EXCLUDED: Outcome.SET_ASIDE,
 }
 #: Changes a predicted row in place, given the payload that is about to be fused.
 BeforeUpdate: TypeAlias = Callable[[Array, bytes], None]
@@ -56,9 +63,18 @@ class Stepper:
         self.step: Callable[[Array, Array, float, int, bytes], int] = assembly.estimator().step
         #: How often a covariance had to be made positive again.
         self.repairs = 0
+        self._coasting = Coasting(assembly, self._predict)
 
     def predict(self, row: Array, dt: float) -> Array:
         """A new row, dt later. If the model fails there, the last good state stands."""
+        return self._predict(*self._reviewed(row, dt))
+
+    def _reviewed(self, row: Array, dt: float) -> tuple[Array, float]:
+        if row.item(self.layout.time) + dt > row.item(self.layout.review):
+            return self._coasting.review(row, dt)
+        return row, dt
+
+    def _predict(self, row: Array, dt: float) -> Array:
         status, after = self._run(row, dt, problem.NO_CHANNEL, b"")
         if status == problem.FAILED:
             after[:] = row
@@ -73,20 +89,31 @@ class Stepper:
         sensor, payload = self.assembly.sensors[event.sensor], event.payload
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))
+        row, dt = self._reviewed(row, dt)
         if isinstance(sensor, Stateful) or adjust or len(payload) > sensor.payload_size:
-            row, dt = self.predict(row, dt), 0.0
+            row, dt = self._predict(row, dt), 0.0
             if len(payload) > sensor.payload_size:
                 payload = max(
                     self.detections(event), key=lambda other: self._log_likelihood(row, other)
                 ).payload
             if isinstance(sensor, Stateful):
-                derived = sensor.update_memory(row, self.layout, payload)
+                derived = self._remember(sensor, row, event.sensor, payload)
                 if isinstance(derived, Outcome):
                     return Result(derived, row)
                 payload = derived
             if adjust:
                 adjust(row, payload)
         return self._fuse(row, dt, event.sensor, payload)
+
+    def _remember(self, sensor: Stateful, row: Array, channel: int, payload: bytes) -> bytes | Outcome:
+        """A sensor that is left out may update its memory, but not the estimate."""
+        if not (self.assembly.monitors(row, channel)[:, monitor.MASK] >= monitor.FROZEN).any():
+            return sensor.update_memory(row, self.layout, payload)
+        layout, before = self.layout, row.copy()
+        derived = sensor.update_memory(row, layout, payload)
+        for belief in (slice(layout.time), slice(layout.mean_size, layout.result)):
+            row[belief] = before[belief]
+        return derived
 
     def detections(self, event: Event) -> list[Event]:
         """One event for each detection in this one."""
@@ -103,9 +130,10 @@ class Stepper:
         status, after = self._run(row, dt, channel, payload)
         size = self.assembly.problem.channels[channel].size
         if status == problem.FAILED:
-            return Result(Outcome.FAILED, self.predict(row, dt), tuple(range(size)))
+            return Result(Outcome.FAILED, self._predict(row, dt), tuple(range(size)))
         if not after.item(self.layout.result + DOF):
-            return Result(OUTCOMES[status], after)
+            masks = self.assembly.monitors(after, channel)[:, monitor.MASK]
+            return Result(LEFT_OUT.get(masks.max(initial=0), OUTCOMES[status]), after)
         is_outlier = status != problem.FUSED or self._is_discounted(after, channel)
         rejected = self._rejected(after, channel) if is_outlier else ()
         return Result(
@@ -114,7 +142,7 @@ class Stepper:
 
     def _run(self, row: Array, dt: float, channel: int, payload: bytes) -> tuple[int, Array]:
         after = np.empty(self.layout.width)
-        status = self.step(row, after, dt, channel, payload)
+        status = self.step(row, after, dt, channel, payload) % problem.ALARMED
         if status >= problem.INDEFINITE:
             self.repairs += 1
             covariance = self.layout.covariance(after)

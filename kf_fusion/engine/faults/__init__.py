@@ -1,1 +1,1 @@
-"""Decides what to do when the filter and a sensor disagree."""
+"""Fault detection and exclusion: finds the sensor that freezes or lies, and sets it aside."""

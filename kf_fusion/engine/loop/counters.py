@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.engine.core.fault import Fault
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.layout import DOF, NIS, Layout
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.sensor import Sensor
@@ -30,6 +31,8 @@ class Health:
     recoveries: int
     #: The recent mean squared innovation, in sigmas. Near 1 if the stated noise is right.
     nis: float
+    #: The spells in which it was set aside, silent or suspect.
+    faults: tuple[Fault, ...] = ()
 
 
 class SensorCounters:
@@ -70,10 +73,10 @@ class SensorCounters:
         """How many came with no noise, and were given the default sigma."""
         return self.sensor.assumed_noise
 
-    def health(self) -> Health:
+    def health(self, faults: tuple[Fault, ...]) -> Health:
         """The counts as they stand."""
         counts = self.received, self.fused, self.partly_fused
-        return Health(*counts, self.dropped, self.recoveries, self.nis)
+        return Health(*counts, self.dropped, self.recoveries, self.nis, faults)
 
     def count(self, outcome: Outcome, change: int = 1) -> None:
         """Count an outcome, or take one back."""

@@ -1,8 +1,9 @@
 """Predicts a copy of the newest step, so that asking for output never changes the estimate."""
 
 from kf_fusion.arrays import Array
+from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Stepper
-from kf_fusion.engine.loop.tracker import Step
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.measurement import NANOSECONDS
 
 
@@ -20,6 +21,9 @@ class Forecast:
         mixture, assembly = step.mixture, self._stepper.assembly
         if mixture is None:
             return None
+        if step.status and step.status.alternatives:
+            covering = step.estimate(assembly.layout)
+            mixture = mixture if covering is None else GaussianSum([covering])
         dt = min((stamp - step.stamp) / NANOSECONDS, assembly.max_gap)
         if dt > 0.0:
             rows, length = mixture.rows, assembly.problem.max_step

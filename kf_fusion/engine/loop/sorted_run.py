@@ -11,8 +11,8 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.compiling.backend import Backend
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.stepper import Event
-from kf_fusion.engine.loop.timeline import NOTHING
-from kf_fusion.engine.loop.tracker import Step, Tracker
+from kf_fusion.engine.tracking.step import NOTHING, Step
+from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome
 

@@ -5,8 +5,12 @@ from collections.abc import Callable
 from itertools import islice
 
 from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.faults.history import PERIOD_BITS, History
+from kf_fusion.engine.faults.supervisor import Supervisor
 from kf_fusion.engine.loop.counters import SensorCounters
-from kf_fusion.engine.loop.tracker import ORDINARY, Step, Tracker
+from kf_fusion.engine.loop.fault_log import FaultLog
+from kf_fusion.engine.tracking.step import NOTHING, Step
+from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
@@ -14,19 +18,21 @@ MAX_STEPS = 5000
 #: A jump in the stamps longer than this is not believed until more measurements confirm it.
 LEAP = 10 * NANOSECONDS
 CONFIRMATIONS = 8
-#: Stands before the first step.
-NOTHING = Step(-(2**80), -1, "", b"", Outcome.NOT_STARTED, None, ORDINARY)
 
 
 class Timeline:
     """The first step is final, and is only there for the others to be worked out from."""
 
     def __init__(self, tracker: Tracker, counters: list[SensorCounters], window: float) -> None:
-        self.tracker, self._counters = tracker, counters
+        self.supervisor, self._counters = Supervisor(tracker), counters
+        self.fault_log = FaultLog()
         #: Is given each step, in stamp order, once no late measurement can change it.
         self.on_step: Callable[[Step], None] | None = None
         self.window = round(window * NANOSECONDS)
         self.steps = deque([NOTHING])
+        self._history = History(tracker.assembly.layout.width, self.steps)
+        self._keep = self._history.older.append
+        self._dof = tracker.assembly.layout.result + DOF
         #: How many more steps must follow the last leap before history may be let go.
         self._unconfirmed = 0
         self._too_early = 0
@@ -66,20 +72,26 @@ class Timeline:
             self._unconfirmed -= 1
             return
         while steps[1].stamp < horizon or len(steps) > MAX_STEPS:
-            steps.popleft()
+            old = steps.popleft()
+            is_start = (old[0] ^ steps[0][0]) >> PERIOD_BITS or old[1] < 0
+            self._keep(old if is_start else old[:4])
             if self.on_step:
                 self.on_step(steps[0])
 
     def flush(self) -> None:
         """Make every step final."""
         while len(self.steps) > 1:
-            self.steps.popleft()
+            self._keep(self.steps.popleft())
             if self.on_step:
                 self.on_step(self.steps[0])
 
     def restart(self, step: Step) -> None:
         """Make every step final, and go on from this one."""
         self.flush()
+        self.fault_log.apply(
+            self.steps[0], step._replace(stamp=max(step.stamp, self.steps[0].stamp))
+        )
+        self._history.older.clear()
         self.steps[0] = step
 
     def _count_later(self, event: Event) -> int:
@@ -110,13 +122,15 @@ class Timeline:
     def _undo(self) -> Step:
         step = self.steps.pop()
         self._counters[step.sensor].count_step(step, -1)
+        self.fault_log.undo(self.steps[-1], step)
         return step
 
     def _apply(self, event: Event, reason: Outcome | None, is_new: bool) -> Step:
-        step = self.tracker.advance(self.steps[-1], event, reason)
+        step = self.supervisor.advance(self.steps[-1], event, reason, self._history)
+        self.fault_log.apply(self.steps[-1], step)
         counter = self._counters[event.sensor]
         self.steps.append(step)
         counter.count_step(step, 1)
-        if is_new and step.row is not None and step.row[self.tracker.assembly.layout.result + DOF]:
+        if is_new and step.row is not None and step.row[self._dof]:
             counter.recent.append(step.row)
         return step

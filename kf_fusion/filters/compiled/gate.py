@@ -6,14 +6,14 @@ from numba.extending import register_jitable
 
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
-from kf_fusion.filters import weighting
+from kf_fusion.filters import monitor, weighting
 from kf_fusion.filters.compiled import algebra
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.memory import doubles_at, integers_at, kernel, matrix, vector
-from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS, TIME
 from kf_fusion.filters.problem import FAILED, FUSED, GATED, PARTLY_FUSED, PREDICTED
 
-for shared in (weighting.noise_scale, weighting.allow_for_reflection):
+for shared in (weighting.noise_scale, weighting.allow_for_reflection, *monitor.SHARED):
     register_jitable(error_model="numpy")(shared)
 
 #: The distance of a component that is left out.
@@ -21,12 +21,14 @@ BLANK = -1.0
 
 
 @kernel
-def judge(plan: Array, channel: Array, payload: int, result: Array, response: Array) -> int:
+def judge(
+    plan: Array, channel: Array, mean: int, payload: int, result: Array, response: Array
+) -> int:
     """Decide what to fuse, note it in the row's result, and work out the transposed gain."""
     count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
     algebra.copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
     distances = vector(plan[at.DISTANCES], count)
-    dof = _compare(plan, channel, vector(payload, count), result, response)
+    dof = _compare(plan, channel, mean, vector(payload, count), result, response)
     if dof == 0:
         return PREDICTED
     extra = 0.0
@@ -63,22 +65,31 @@ def judge(plan: Array, channel: Array, payload: int, result: Array, response: Ar
 
 
 @kernel
-def _compare(plan: Array, channel: Array, values: Array, result: Array, response: Array) -> int:
+def _compare(
+    plan: Array, channel: Array, mean: int, values: Array, result: Array, response: Array
+) -> int:
     count, dof, is_angle = len(values), 0, integers_at(channel[at.ANGLE_FLAGS])
     innovation, predicted = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.PREDICTED])
     spread = matrix(plan[at.SPREAD], count, count)
     noise = matrix(plan[at.SENSOR_NOISE], count, count)
     variances = INNOVATIONS + plan[at.COMPONENTS]
+    clock = doubles_at(mean)[plan[at.SIZE] + TIME] + monitor.CLOCK_START
     for i in range(count):
-        if not math.isfinite(values[i]):
+        residual, variance = values[i] - predicted[i], spread[i, i] + noise[i, i]
+        verdict = monitor.LEFT_OUT
+        if math.isfinite(values[i]):
+            if is_angle[i]:
+                residual = rotations.wrap(residual)
+            slots = doubles_at(mean + 8 * (channel[at.MONITORS] + i * monitor.WIDTH))
+            limits = doubles_at(channel[at.LIMITS] + 24 * i)
+            verdict = monitor.screen(slots, limits, clock, values[i], residual, variance)
+            integers_at(plan[at.ALARM])[0] |= verdict & monitor.ALARM
+        if verdict >= monitor.LEFT_OUT:
             result[INNOVATIONS + i] = result[variances + i] = math.nan
             _blank(plan, i, response)
             continue
-        residual = values[i] - predicted[i]
-        if is_angle[i]:
-            residual = rotations.wrap(residual)
         innovation[i] = result[INNOVATIONS + i] = residual
-        variance = result[variances + i] = spread[i, i] + noise[i, i]
+        result[variances + i] = variance
         doubles_at(plan[at.DISTANCES])[i] = residual * residual / variance
         dof += 1
     return dof

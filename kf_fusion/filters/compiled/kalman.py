@@ -19,8 +19,9 @@ from kf_fusion.filters.compiled.memory import (
     matrix,
     vector,
 )
-from kf_fusion.filters.layout import DOF, INNOVATIONS, TIME
+from kf_fusion.filters.layout import DOF, INNOVATIONS, REVIEW, TIME
 from kf_fusion.filters.problem import (
+    ALARMED,
     FAILED,
     INDEFINITE,
     LEAST_SCALE,
@@ -62,18 +63,20 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
             after[size + TIME] += length
         after[size + TIME] = time + dt
 
-        status = PREDICTED
+        status, alarm = PREDICTED, integers_at(plan[at.ALARM])
+        alarm[0] = time + dt > after[size + REVIEW]
         if index != NO_CHANNEL:
             channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
             width = observe(plan, channel, mean, covariance, payload + 8 * channel[at.COUNT])
             response = matrix(plan[at.RESPONSE], channel[at.COUNT], width)
-            status = judge(plan, channel, payload, result, response)
+            status = judge(plan, channel, mean, payload, result, response)
             if status <= PARTLY_FUSED:
                 _correct_mean(plan, mean, channel[at.COUNT])
                 correct_covariance(plan, covariance, response)
                 _follow_scales(plan, channel, after, covariance)
         algebra.symmetrise(covariance)
-        return _checked(status, vector(mean, used), covariance)
+        status = _checked(status, vector(mean, used), covariance)
+        return status + ALARMED if alarm[0] and status != FAILED else status
 
     return step
 

@@ -14,10 +14,10 @@ PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT = range(6, 11)
 # Scratch areas, each large enough for any matrix that a step needs.
 JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(11, 19)
 ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
-OFFSETS, DEVIATIONS, SHIFT, READING, CHANNELS = range(27, 32)
+OFFSETS, DEVIATIONS, SHIFT, READING, ALARM, CHANNELS = range(27, 33)
 # Slots of each channel.
 FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
-CHANNEL_WIDTH = 9
+MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 12)
 # Slots of NUMBERS.
 MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
 
@@ -38,9 +38,9 @@ class Plan:
         table[NUMBERS] = self._keep(np.array(numbers, dtype=float))
         table[ANGLES] = self._keep(np.array(layout.all_angles, dtype=np.int64))
         table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.all_angles)
-        longest = max(layout.mean_size, layout.components)
+        longest = max(layout.size, layout.components)
         for area in range(JACOBIAN, CHANNELS):
-            table[area] = self._keep(np.zeros(2 * longest * longest))
+            table[area] = self._keep(np.zeros(max(2 * longest * longest, layout.mean_size)))
         slots = table[CHANNELS:].reshape(-1, CHANNEL_WIDTH)
         for row, channel, function in zip(slots, problem.channels, functions[1:], strict=True):
             flags = np.isin(np.arange(channel.size), channel.angles).astype(np.int64)
@@ -51,7 +51,11 @@ class Plan:
                 self._keep(channel.tuning),
                 channel.distance,
             )
-            row[SCALED:] = self._keep(np.array(channel.scaled, dtype=np.int64)), len(channel.scaled)
+            row[MONITORS:] = channel.monitors, self._keep(channel.limits)
+            row[SCALED:MONITORS] = (
+                self._keep(np.array(channel.scaled, dtype=np.int64)),
+                len(channel.scaled),
+            )
         self.address = self._keep(table)
 
     def _keep(self, array: Array) -> int:

@@ -27,15 +27,16 @@ class Orientation:
         self._spatial = sensor.body.angles == ANGLES
         self.equations = {"yaw": sensor.body.yaw} if sensor.body.yaw else {}
         if self._spatial:
-            entries = sensor.context(9)
+            *entries, roll, pitch, yaw = sensor.context(12)
             measured = [entries[:3], entries[3:6], entries[6:]]
             # The turn from the estimate to the measurement, in the world frame.
             error = [[vectors.dot(row, other) for other in vectors.ATTITUDE] for row in measured]
             east, north, up = error[2]
+            # Adding the device's angles to both sides lets a monitor see them.
             self.equations = {
-                "roll": f"-atan2({north}, {up})",
-                "pitch": f"atan2({east}, {up})",
-                "yaw": f"-atan2({error[1][0]} - {error[0][1]}, {error[0][0]} + {error[1][1]})",
+                "roll": f"{roll} - atan2({north}, {up})",
+                "pitch": f"{pitch} + atan2({east}, {up})",
+                "yaw": f"{yaw} - atan2({error[1][0]} - {error[0][1]}, {error[0][0]} + {error[1][1]})",
             }
 
     def fill(self, values: list[float], angles: Sequence[float], world: Array | None) -> None:
@@ -55,14 +56,14 @@ class Orientation:
             if world is not None:
                 body = world.dot(body).dot(self._sensor.mount.rotation.T)
             context = body.ravel().tolist()
-            yaw = 0.0 if self._spatial else math.atan2(context[3], context[0])
-        tilt = 0.0 if present[0] and present[1] else math.nan
-        results = {"roll": tilt, "pitch": tilt, "yaw": yaw if present[2] else math.nan}
+            yaw = yaw if self._spatial else math.atan2(context[3], context[0])
+        roll, pitch = angles[:2] if present[0] and present[1] else (math.nan, math.nan)
+        results = {"roll": roll, "pitch": pitch, "yaw": yaw if present[2] else math.nan}
         for index, component in enumerate(self._sensor.fused):
             if component in results:
                 values[index] = results[component]
         if self._spatial:
-            values += context
+            values += context + [a if ok else 0.0 for a, ok in zip(angles, present, strict=True)]
 
     def initial_values(
         self, values: Mapping[str, float], context: Sequence[float]

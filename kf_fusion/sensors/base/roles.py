@@ -59,3 +59,6 @@ class Stateful(SensorKind):
     @abstractmethod
     def update_memory(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
         """Update the row's held values, and return the payload to fuse, or why there is none."""
+
+    def forget(self, row: Array, layout: Layout) -> None:
+        """Clear what it remembers of earlier readings, which cannot be trusted after a fault."""

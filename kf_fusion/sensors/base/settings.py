@@ -35,7 +35,26 @@ class Recovery:
 
     count: int | None = setting(None, "How many must have been rejected; 6, or 2 for rates.", low=1)
     time: float | None = setting(
-        None, "For how long; 5, or 0 for rates and 30 for a compass.", unit="s", low=0.0
+        None,
+        "For how long; by default at most 5, or 0 for rates and 30 for a compass.",
+        unit="s",
+        low=0.0,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What a healthy sensor cannot do. The defaults are in the manual's page on faults."""
+
+    value: PerComponent = setting({}, "A reading of this size is impossible.", above=0.0)
+    change: PerComponent = setting(
+        {}, "So is one that grows this fast.", unit="reading/s", above=0.0
+    )
+    silence: float | None = setting(
+        None,
+        "An odometer is silent after this long; by default 1, or five of its periods.",
+        unit="s",
+        above=0.0,
     )
 
 
@@ -75,6 +94,7 @@ class SensorSettings:
         low=1.0,
     )
     recovery: Recovery = setting(Recovery(), "When rejected measurements are reacquired.")
+    limits: Limits = setting(Limits(), "What a healthy sensor cannot do.")
     calibrate: Calibration = setting(Calibration(), "Errors to estimate.")
     time_offset: float = setting(
         0.0,

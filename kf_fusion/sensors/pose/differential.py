@@ -129,6 +129,11 @@ class DifferentialPose(GatedByComponent, RememberedPose):
         # Its motion counts in the reading that completes the span.
         return Outcome.FUSED
 
+    def forget(self, row: Array, layout: Layout) -> None:
+        """Begin a new span at the next pose."""
+        held = self._held.of(row, layout)
+        held.start[...], held.duration[...] = 0.0, 0.0
+
     def rates(self) -> dict[str, str]:
         """The body's twist, under the names of the pose's components."""
         return dict(zip(POSE, twist_rates(self.body, in_world=False).values(), strict=True))

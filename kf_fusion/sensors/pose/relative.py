@@ -33,14 +33,16 @@ class RelativePose(RememberedPose, PoseInWorld):
         if pose is None:
             return Outcome.MISSING
         continuity = self.continuity(row, layout, pose, self.noise(payload).diagonal())
-        if continuity is Continuity.RESUMED:
+        is_forgotten = continuity is not Continuity.FIRST and not held.frame.any()
+        if continuity is Continuity.RESUMED and held.former.any():
             held.frame[...], held.variances[...] = held.former, 0.0
-        elif continuity is not Continuity.SAME_FRAME:
+        elif continuity is not Continuity.SAME_FRAME or is_forgotten:
             held.former[...] = held.frame
             held.frame[...] = self.estimated(row, layout) @ inverse(pose)
-        if continuity is Continuity.RESTARTED:
+        if continuity is Continuity.RESTARTED or is_forgotten:
             held.pivot[...] = self.estimated(row, layout)[:3, 3]
             held.variances[...] = self.pose_states.variances(row, layout)
+        if continuity is Continuity.RESTARTED:
             return Outcome.RESTARTED
         origin, frame = held.frame[:3, 3], held.frame[:3, :3]
         turned = dict(zip(POSITION, frame @ pose[:3, 3], strict=True))
@@ -52,6 +54,10 @@ class RelativePose(RememberedPose, PoseInWorld):
                 origin + frame @ pose[:3, 3] - held.pivot, held.variances
             )
         return self.payload(values, noise.tobytes())
+
+    def forget(self, row: Array, layout: Layout) -> None:
+        """Align the frame again at the next pose."""
+        self._held.of(row, layout).frame[...] = 0.0
 
     def _misalignment(self, lever: Array, variances: Array) -> Array:
         """What the estimate's error at a restart adds to the noise, this far from there."""

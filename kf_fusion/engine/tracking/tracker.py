@@ -4,64 +4,29 @@ A step depends on the step before and on its event alone. That is what makes a r
 """
 
 from functools import partial
-from types import MappingProxyType
-from typing import NamedTuple
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core import gaussian_sum
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Event, Result, Stepper
-from kf_fusion.engine.faults.inflation import inflate
-from kf_fusion.engine.faults.reacquisition import (
-    CandidateTracker,
-    Reacquisition,
-    RejectionRuns,
-    count_rejections,
-)
 from kf_fusion.engine.startup.initialiser import Initialiser, Recent
 from kf_fusion.engine.startup.prior import Belief
+from kf_fusion.engine.tracking.inflation import inflate
+from kf_fusion.engine.tracking.reacquisition import (
+    CandidateTracker,
+    count_rejections,
+)
+from kf_fusion.engine.tracking.step import ORDINARY, Step, TrackStatus, step_of
+from kf_fusion.filters import monitor
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.roles import Locator, Stateful
 
-
-class TrackStatus(NamedTuple):
-    """All that a step knows besides its row. In ordinary tracking there is none."""
-
-    mixture: GaussianSum | None = None
-    rejections: RejectionRuns = MappingProxyType({})
-    reacquisition: Reacquisition | None = None
-    #: Before a start: the measurements so far, and the row of any track that was lost.
-    recent: Recent = Recent()
-    former: Array | None = None
-    #: Whether this step reacquired a sensor, and whether it rejected only some components.
-    recovered: bool = False
-    partial: bool = False
-    #: Whether the heading still counts from the start, since no compass reading has come.
-    awaits_compass: bool = False
-
-
-ORDINARY = TrackStatus()
-
-
-class Step(NamedTuple):
-    """An event, and the filter after it."""
-
-    stamp: int
-    sensor: int
-    id: str
-    payload: bytes
-    outcome: Outcome
-    #: The likeliest row, or None before the start.
-    row: Array | None
-    status: TrackStatus | None
-
-    @property
-    def mixture(self) -> GaussianSum | None:
-        """The Gaussian sum, or None before the start."""
-        several = self.status and self.status.mixture
-        return several or (None if self.row is None else GaussianSum([self.row]))
+#: A position or its sigma beyond this many metres has diverged. Users' own models get more room.
+DIVERGED, DIVERGED_CUSTOM = 1e10, 1e20
+#: After this many failed updates in a row, with nothing else fused, the filter starts again.
+MAX_FAILURES = 5
 
 
 class Tracker:
@@ -72,6 +37,17 @@ class Tracker:
         self.stepper = Stepper(assembly)
         self.initialiser = Initialiser(self.stepper)
         self._candidates = CandidateTracker(self.stepper, self.initialiser)
+        layout, axes = assembly.layout, map(assembly.names.index, assembly.motion.body.axes)
+        is_custom = (
+            assembly.config.model.type in ("equations", "matrices") or assembly.motion.native
+        )
+        limit = DIVERGED_CUSTOM if is_custom else DIVERGED
+        #: The slots of the position and its variances in a row, each with its bound.
+        self._bounds = [
+            pair
+            for axis in axes
+            for pair in ((axis, limit), (layout.mean_size + axis * (layout.size + 1), limit**2))
+        ]
 
     def advance(self, last: Step, event: Event, reason: Outcome | None) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
@@ -79,7 +55,9 @@ class Tracker:
         mixture = last.mixture
         before = last.status or ORDINARY
         if mixture is None:
-            outcome, mixture, status = self._wait(before, event)
+            outcome, mixture, status = self._wait(
+                TrackStatus(recent=before.recent, former=before.former), event
+            )
         elif dt > self.assembly.max_gap:
             outcome, mixture, status = self._wait(
                 TrackStatus(former=mixture.merged(self.assembly.layout)), event
@@ -88,6 +66,8 @@ class Tracker:
             outcome, mixture, status = self._track_without_compass(mixture, before, dt, event)
         else:
             outcome, mixture, status = self._track(mixture, before, dt, event)
+        if mixture and self._has_diverged(mixture.rows[0], event, outcome, status):
+            outcome, mixture, status = self._restart(mixture.rows[0], event)
         return step_of(event, reason or outcome, mixture, status)
 
     def waiting_for(self, step: Step) -> str | None:
@@ -125,10 +105,32 @@ class Tracker:
             return self._track_without_compass(mixture, ORDINARY, 0.0, event)
         return self._track(mixture, ORDINARY, 0.0, event)
 
+    def _has_diverged(
+        self, row: Array, event: Event, outcome: Outcome, status: TrackStatus
+    ) -> bool:
+        for at, bound in self._bounds:
+            if abs(row.item(at)) > bound:
+                return True
+        run = status.rejections.get((event.sensor, 0)) if outcome is Outcome.FAILED else None
+        if run is None or run.length < MAX_FAILURES:
+            return False
+        # While the filter works for another sensor, it is this one that is broken.
+        clock = row.item(self.assembly.layout.time) + monitor.CLOCK_START
+        heard = self.assembly.all_monitors(row)[:, monitor.HEARD].max()
+        return bool(heard < clock - (event.stamp - run.since) / NANOSECONDS)
+
+    def _restart(self, row: Array, event: Event) -> tuple[Outcome, GaussianSum | None, TrackStatus]:
+        """Start again as at first. A sane position is kept, where nothing could find it again."""
+        is_sane = all(abs(row.item(at)) <= bound for at, bound in self._bounds)
+        former = row if is_sane and self._bounds and not self.initialiser.prior.locators else None
+        outcome, mixture, status = self._wait(TrackStatus(former=former), event)
+        return outcome, mixture, status._replace(diverged=True)
+
     def _after_gap(self, former: Array) -> Array:
         """The lost track's row with its clock moved on, so that held commands have lapsed."""
         row = former.copy()
         row[self.assembly.layout.time] += self.assembly.max_gap
+        self.assembly.all_monitors(row)[:] = 0.0
         return row
 
     def _track_without_compass(
@@ -140,10 +142,14 @@ class Tracker:
             Observes.COMPASS in sensor.observes
             and event.payload
             and "yaw" in sensor.unpack(event.payload)[0]
+            and not self._is_left_out(mixture.rows[0], event.sensor, sensor.fused.index("yaw"))
         ):
             return self._track(self.initialiser.forget_heading(mixture), ORDINARY, dt, event)
         outcome, mixture, status = self._track(mixture, before, dt, event)
         return outcome, mixture, status._replace(awaits_compass=True)
+
+    def _is_left_out(self, row: Array, sensor: int, component: int) -> bool:
+        return bool(self.assembly.monitors(row, sensor)[component, monitor.MASK] >= monitor.FROZEN)
 
     def _track(
         self, mixture: GaussianSum, before: TrackStatus, dt: float, event: Event
@@ -153,7 +159,7 @@ class Tracker:
             result, after = self._branch(mixture, dt, event)
             return result.outcome, after, ORDINARY
         result, after = gaussian_sum.advance(self.stepper, mixture, dt, event)
-        if before is ORDINARY and not result.rejected:
+        if not (before.rejections or before.reacquisition or result.rejected):
             return result.outcome, after, ORDINARY
         reacquisition = self._candidates.follow(before.reacquisition, dt, event, result)
         if reacquisition and (
@@ -183,20 +189,3 @@ class Tracker:
             self.initialiser.prior.first._replace(lost=True), Recent().plus(event, True), like
         )
         return gaussian_sum.branch(self.stepper, mixture, dt, event, born)
-
-
-def step_of(
-    event: Event, outcome: Outcome, mixture: GaussianSum | None, status: TrackStatus = ORDINARY
-) -> Step:
-    """The step that leaves the filter with this mixture."""
-    if mixture is not None and not mixture.is_single:
-        status = status._replace(mixture=mixture)
-    ordinary = mixture is not None and not (
-        status.mixture
-        or status.rejections
-        or status.reacquisition
-        or status.recovered
-        or status.partial
-        or status.awaits_compass
-    )
-    return Step(*event, outcome, mixture.rows[0] if mixture else None, None if ordinary else status)

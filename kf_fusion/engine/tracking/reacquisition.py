@@ -12,6 +12,7 @@ from kf_fusion.engine.core import gaussian_sum
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Event, Result, Stepper
 from kf_fusion.engine.startup.initialiser import Initialiser, Recent
+from kf_fusion.filters.layout import DOF, NIS
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.sensors.base.roles import Locator
 from kf_fusion.sensors.base.sensor import Sensor
@@ -25,6 +26,10 @@ CANDIDATE_MISSES = 0.25
 #: Under a badly wrong model no candidate lasts. After this many times the usual wait it is enough
 #: that candidates keep coming this many times closer to the measurements than the track does.
 OVERDUE, CLOSER = 2, 3.0
+#: This many positions that agree on a jump end the default wait, however quickly they came.
+CONVINCING = 25
+#: A first rejection with a smaller NIS than this, for each degree of freedom, was no leap.
+NEAR = 30.0
 
 
 class Rejections(NamedTuple):
@@ -32,12 +37,20 @@ class Rejections(NamedTuple):
 
     since: int
     length: int = 0
+    #: Whether the innovations grew out of the gate, as in a manoeuvre. Outliers leap out of it.
+    gradual: bool = False
 
     def is_due(self, stamp: int, sensor: Sensor[Any], component: int, factor: int = 1) -> bool:
         """Whether there have been enough, for long enough."""
         recovery = sensor.settings.recovery
         count, wait = sensor.rejection_limits(sensor.components[component])
-        count, wait = recovery.count or count, wait if recovery.time is None else recovery.time
+        count = recovery.count or count
+        if recovery.time is not None:
+            wait = recovery.time
+        elif isinstance(sensor, Locator) and self.length >= count:
+            sources = sensor.sources_wanted()
+            if self.length >= sources * (count if self.gradual else CONVINCING):
+                return True
         return self.length >= count and stamp - self.since >= factor * wait * NANOSECONDS
 
 
@@ -74,7 +87,7 @@ def count_rejections(
     updated = {key: run for key, run in rejections.items() if key[0] != event.sensor}
     due = []
     for component in result.rejected:
-        since, count = rejections.get((event.sensor, component), Rejections(event.stamp))
+        since, count, _ = rejections.get((event.sensor, component), Rejections(event.stamp))
         run = updated[event.sensor, component] = Rejections(since, count + 1)
         if run.is_due(event.stamp, sensor, component):
             due.append(component)
@@ -99,7 +112,7 @@ class CandidateTracker:
         if reacquisition is None:
             if not rejected:
                 return None
-            reacquisition = Reacquisition(Rejections(event.stamp))
+            reacquisition = Reacquisition(Rejections(event.stamp, 0, self._is_near(result)))
         if reacquisition.candidate:
             reacquisition = self._step_candidate(
                 reacquisition, reacquisition.candidate, dt, event, result if counts else None
@@ -109,7 +122,7 @@ class CandidateTracker:
         score = min(MAX_SCORE, reacquisition.score + (1.0 if rejected else -ACCEPTANCE_CREDIT))
         if score <= 0.0:
             return None
-        run = Rejections(reacquisition.run.since, reacquisition.run.length + rejected)
+        run = reacquisition.run._replace(length=reacquisition.run.length + rejected)
         reacquisition = reacquisition._replace(
             run=run, score=score, recent=reacquisition.recent.plus(event, True)
         )
@@ -129,7 +142,7 @@ class CandidateTracker:
         sensor = self._stepper.assembly.sensors[event.sensor]
         if not (reacquisition.candidate and isinstance(sensor, Locator) and result.rejected):
             return None
-        overdue = Rejections(reacquisition.run.since, reacquisition.closer)
+        overdue = reacquisition.run._replace(length=reacquisition.closer)
         proved = reacquisition.lead.is_due(event.stamp, sensor, 0) or overdue.is_due(
             event.stamp, sensor, 0, OVERDUE
         )
@@ -163,6 +176,10 @@ class CandidateTracker:
             misses=misses,
             closer=reacquisition.closer + 1 if is_closer else 0,
         )
+
+    def _is_near(self, result: Result) -> bool:
+        nis, dof = (result.row.item(self._stepper.layout.result + slot) for slot in (NIS, DOF))
+        return bool(nis < NEAR * dof)
 
     def _miss(self, result: Result, event: Event) -> float:
         """The length of the innovation."""

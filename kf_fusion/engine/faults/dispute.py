@@ -1,0 +1,93 @@
+"""A dispute between sensors, and the explanations that are followed until it ends."""
+
+from typing import NamedTuple
+
+from kf_fusion.engine.faults.suspects import Suspect
+from kf_fusion.engine.tracking.step import Step
+from kf_fusion.sensors.base.quantities import Quantity
+
+#: The evidence at which an explanation is allowed for, and at which it may be published.
+PLAUSIBLE, CONVINCING = 2.0, 8.0
+#: Errors of the alarming sensor itself may last for a while, but never reach this many sigmas.
+GROSS = 10.0
+
+
+class Trial(NamedTuple):
+    """The leading track with its suspect taken back, to see whether that now agrees."""
+
+    track: Step
+    since: int
+    #: The log-likelihood ratio of the other sensors' readings, in its favour.
+    evidence: float = 0.0
+    #: Whether a relative pose was aligned afresh for it.
+    realigned: bool = False
+
+
+class Explanation(NamedTuple):
+    """The track that leaves one suspect out. In it the other sensors agree."""
+
+    suspect: Suspect
+    track: Step
+    cost: float
+    #: The stamp before which only gross errors convict the suspect.
+    due: int
+    #: The log-likelihood ratio of the other sensors' readings against the incumbent, as Page's
+    #: cumulative sum. A track that fits them only by being vague gains none.
+    evidence: float = 0.0
+    #: Whether it is the suspect that raised the alarm.
+    alarmed: bool = False
+    #: Whether enough speaks against the suspect to publish this track.
+    convincing: bool = False
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether the covariance must allow for it."""
+        return self.alarmed or self.convincing or self.evidence >= PLAUSIBLE
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether it can be published, now or once it is due."""
+        is_supported = self.convincing or self.evidence >= CONVINCING
+        return is_supported and not self.suspect.indispensable
+
+    def weighed(self, sigmas_off: float) -> "Explanation":
+        """The same after a reading of the alarming sensor, this far off the incumbent."""
+        # An inertial track is lost without its accelerometer, so only gross errors count there.
+        is_due = self.track.stamp >= self.due and Quantity.FORCE not in self.suspect.quantities
+        if self.evidence >= CONVINCING and (is_due or sigmas_off > GROSS):
+            return self._replace(convincing=True)
+        return self._replace(convincing=True) if self.alarmed and sigmas_off > GROSS else self
+
+
+class Dispute(NamedTuple):
+    """Stamps and durations are in nanoseconds."""
+
+    #: The track that goes on with every sensor, and when it last had an alarm.
+    incumbent: Step
+    last_alarm: int
+    #: The likeliest first.
+    explanations: tuple[Explanation, ...]
+    onset: int
+    #: How long the disagreement took to show, and so how long agreement must last to count.
+    window: int
+    #: How long a jump in the alarming sensor must last before it is believed.
+    wait: int
+    #: The sensor that raised the alarm.
+    witness: int
+    #: False while only an abrupt stop, and no other sensor, speaks against the suspect.
+    contradicted: bool = True
+    trials: tuple[Trial, ...] = ()
+    #: Whether a trial has failed; and a realigned one, so that a relative pose has not just jumped.
+    persistent: bool = False
+    drifting: bool = False
+
+    @property
+    def leader(self) -> Explanation | None:
+        """The explanation that is published; None while the incumbent is."""
+        eligible = (each for each in self.explanations if each.convincing and each.is_promising)
+        return next(eligible, None) if self.contradicted else None
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether any explanation can be published, now or later."""
+        return any(each.is_promising for each in self.explanations)

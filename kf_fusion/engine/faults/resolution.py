@@ -1,0 +1,132 @@
+"""Follows a dispute until the suspect agrees again, or the track with every sensor settles."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.faults.dispute import Dispute, Explanation
+from kf_fusion.engine.faults.exclusion import Exclusion
+from kf_fusion.engine.faults.trials import passed_track, stepped_trials
+from kf_fusion.engine.tracking.step import ALTERNATIVE_WEIGHT, Step
+from kf_fusion.fields import POSE
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.sensors.base.quantities import Quantity
+
+#: For how many windows the incumbent must be free of alarms to end a dispute that it leads, and
+#: one that it does not.
+QUIET_LEADING, QUIET_FOLLOWING = 1.5, 3.0
+#: An incumbent whose calibration has moved by more sigmas than this may have learnt the lie. It
+#: is believed only after a long quiet.
+SAME_CALIBRATION, LONG_QUIET = 3.0, 60 * NANOSECONDS
+#: An explanation that is not published is allowed for during this long.
+LONGEST_DOUBT = 30 * NANOSECONDS
+
+
+class Resolution:
+    """Steps every track of a dispute."""
+
+    def __init__(self, exclusion: Exclusion) -> None:
+        self._exclusion, self._assembly = exclusion, exclusion.assembly
+        self._layout = exclusion.layout
+        self._pose = [index for index, name in enumerate(self._assembly.names) if name in POSE]
+
+    def advance(self, dispute: Dispute, event: Event, reason: Outcome | None) -> Dispute | Step:
+        """The dispute after an event that its incumbent has had; or the track that ends it."""
+        if dispute.incumbent.row is None:
+            return dispute.incumbent
+        former = dispute.leader
+        stepped = [self._stepped(each, dispute, event, reason) for each in dispute.explanations]
+        holding = tuple(each for each in stepped if self._holds(each, dispute))
+        dispute = dispute._replace(explanations=holding)
+        leader = dispute.leader
+        if not (leader and former and leader.suspect is former.suspect):
+            dispute = dispute._replace(trials=())
+        if leader:
+            dispute = stepped_trials(self._exclusion, dispute, leader, event, reason)
+            return self._ending_against(leader, dispute) or dispute
+        if former and dispute.persistent:
+            # The incumbent has been misled for a while. A new alarm will open a new dispute.
+            failed = next(each for each in stepped if each.suspect is former.suspect)
+            return self._exclusion.included(failed.track, former.suspect.part)
+        return self._ending_unled(dispute) or dispute
+
+    def _stepped(
+        self, old: Explanation, dispute: Dispute, event: Event, reason: Outcome | None
+    ) -> Explanation:
+        part, exclusion = old.suspect.part, self._exclusion
+        track = exclusion.advance(old.track, event, reason, part)
+        evidence = max(0.0, old.evidence + exclusion.ratio(track, dispute.incumbent, part))
+        new = old._replace(track=track, evidence=evidence)
+        if event.sensor == dispute.witness and not old.convincing:
+            return new.weighed(exclusion.furthest_off(dispute.incumbent))
+        return new
+
+    def _holds(self, explanation: Explanation, dispute: Dispute) -> bool:
+        track = explanation.track
+        if track.row is None or self._exclusion.alarms(track):
+            return False
+        is_recent = track.stamp - dispute.onset < LONGEST_DOUBT + dispute.wait
+        return is_recent or (explanation.is_promising and dispute.leader is not None)
+
+    def _ending_unled(self, dispute: Dispute) -> Step | None:
+        track, explanations = dispute.incumbent, dispute.explanations
+        if not explanations:
+            return track
+        if dispute.contradicted:
+            is_waiting = any(
+                e.is_promising and track.stamp < e.due + dispute.window for e in explanations
+            )
+            return None if is_waiting or not self._is_quiet(dispute, QUIET_LEADING) else track
+        lasts = self._exclusion.repeats(explanations[0].track, explanations[0].suspect.part)
+        if lasts and track.stamp - dispute.onset < LONGEST_DOUBT - dispute.window:
+            return None
+        return self._allowing_for(track, explanations)
+
+    def _ending_against(self, leader: Explanation, dispute: Dispute) -> Step | None:
+        suspect, incumbent = leader.suspect, dispute.incumbent
+        if passed := passed_track(self._exclusion, dispute, leader):
+            return self._allowing_for(passed, (e for e in dispute.explanations if e is not leader))
+        # Without fixes, any accelerometer is better than none, and so is a sensor caught just once.
+        is_needed = Quantity.FORCE in suspect.quantities or not dispute.persistent
+        if (
+            is_needed
+            and not leader.alarmed
+            and self._exclusion.is_silent(leader.track, dispute.witness)
+        ):
+            return incumbent if self._agree(incumbent, leader.track) else dispute.trials[0].track
+        if incumbent.stamp - dispute.onset < dispute.wait or not self._is_quiet(
+            dispute, QUIET_FOLLOWING
+        ):
+            return None
+        is_long = incumbent.stamp - dispute.last_alarm >= LONG_QUIET
+        return incumbent if is_long or self._agree(incumbent, leader.track) else None
+
+    def _is_quiet(self, dispute: Dispute, windows: float) -> bool:
+        track = dispute.incumbent
+        is_rejecting = track.status and track.status.reacquisition
+        return track.stamp - dispute.last_alarm >= windows * dispute.window and not is_rejecting
+
+    def _agree(self, track: Step, other: Step) -> bool:
+        """Whether a track's calibration lies within the other's uncertainty."""
+        assert track.row is not None and other.row is not None
+        squares = self._layout.minus(track.row, other.row) ** 2
+        variances = self._layout.covariance(other.row).diagonal()
+        return bool((squares <= SAME_CALIBRATION**2 * variances)[self._assembly.model_size :].all())
+
+    def _allowing_for(self, track: Step, others: Iterable[Explanation]) -> Step:
+        """The track, with its pose's covariance widened by what blaming another rate would give.
+
+        A sensor of the pose itself needs none of that: it is still there to correct the track.
+        """
+        rows = [each.track.row for each in others if each.suspect.is_rate and each.is_plausible]
+        block = np.ix_(self._pose, self._pose)
+
+        def widen(row: Array) -> None:
+            for apart in (
+                self._layout.minus(other, row)[self._pose] for other in rows if other is not None
+            ):
+                self._layout.covariance(row)[block] += ALTERNATIVE_WEIGHT * np.outer(apart, apart)
+
+        return track.edited(widen)

@@ -1,0 +1,133 @@
+"""A step: an event, and all that the filter knows after it."""
+
+from collections.abc import Callable
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.core.fault import Fault
+from kf_fusion.engine.core.gaussian_sum import GaussianSum
+from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.startup.initialiser import Recent
+from kf_fusion.engine.tracking.reacquisition import (
+    Reacquisition,
+    RejectionRuns,
+)
+from kf_fusion.filters.layout import Layout
+from kf_fusion.measurement import Outcome
+
+#: The weight of each alternative in the covariance. Its mean then lies within 1.7 sigmas.
+ALTERNATIVE_WEIGHT = 0.35
+
+
+class TrackStatus(NamedTuple):
+    """All that a step knows besides its row. In ordinary tracking there is none."""
+
+    mixture: GaussianSum | None = None
+    rejections: RejectionRuns = MappingProxyType({})
+    reacquisition: Reacquisition | None = None
+    #: Before a start: the measurements so far, and the row of any track that was lost.
+    recent: Recent = Recent()
+    former: Array | None = None
+    #: Whether this step reacquired a sensor, and whether it rejected only some components.
+    recovered: bool = False
+    partial: bool = False
+    #: Whether the heading still counts from the start, since no compass reading has come.
+    awaits_compass: bool = False
+    #: Whether the track was given up in this step, because it had diverged.
+    diverged: bool = False
+    #: The faults that last, and the `Dispute` that `engine.faults` is following, if any.
+    faults: tuple[Fault, ...] = ()
+    dispute: Any = None
+    #: Other estimates that may be the right one.
+    alternatives: tuple[GaussianSum, ...] = ()
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether a running track has nothing to remember besides its row."""
+        unsettled = self.mixture or self.rejections or self.reacquisition or self.awaits_compass
+        return not (
+            unsettled
+            or self.recovered
+            or self.partial
+            or self.diverged
+            or self.faults
+            or self.dispute
+        )
+
+
+ORDINARY = TrackStatus()
+
+
+class Step(NamedTuple):
+    """An event, and the filter after it."""
+
+    stamp: int
+    sensor: int
+    id: str
+    payload: bytes
+    outcome: Outcome
+    #: The likeliest row, or None before the start.
+    row: Array | None
+    status: TrackStatus | None
+
+    @property
+    def mixture(self) -> GaussianSum | None:
+        """The Gaussian sum, or None before the start."""
+        several = self.status and self.status.mixture
+        return several or (None if self.row is None else GaussianSum([self.row]))
+
+    def estimate(self, layout: Layout) -> Array | None:
+        """The row to publish: the likeliest mean, with a covariance that covers the alternatives.
+
+        For an alternative at a distance d, P becomes (1 - w) P + w (P' + d d').
+        """
+        status = self.status
+        if status is None or self.row is None:
+            return self.row
+        row = status.mixture.merged(layout) if status.mixture else self.row
+        if status.alternatives:
+            row = row.copy()
+            covariance = layout.covariance(row)
+            covariance *= 1.0 - ALTERNATIVE_WEIGHT
+            for other in (each.merged(layout) for each in status.alternatives):
+                apart = layout.minus(other, row)
+                covariance += ALTERNATIVE_WEIGHT * (
+                    layout.covariance(other) + np.outer(apart, apart)
+                )
+        return row
+
+    def edited(self, change: Callable[[Array], object]) -> "Step":
+        """The step with a change made in place to a copy of each row, a candidate track's too."""
+
+        def copy(mixture: GaussianSum) -> GaussianSum:
+            rows = [row.copy() for row in mixture.rows]
+            for row in rows:
+                change(row)
+            return mixture._replace(rows=rows)
+
+        mixture, status = self.mixture, self.status or ORDINARY
+        if mixture is None:
+            return self
+        if (attempt := status.reacquisition) and attempt.candidate:
+            attempt = attempt._replace(candidate=copy(attempt.candidate))
+        status = status._replace(
+            mixture=None, reacquisition=attempt, faults=(), dispute=None, alternatives=()
+        )
+        return step_of(Event(*self[:4]), self.outcome, copy(mixture), status)
+
+
+#: Stands before the first step.
+NOTHING = Step(-(2**80), -1, "", b"", Outcome.NOT_STARTED, None, ORDINARY)
+
+
+def step_of(
+    event: Event, outcome: Outcome, mixture: GaussianSum | None, status: TrackStatus = ORDINARY
+) -> Step:
+    """The step that leaves the filter with this mixture."""
+    if mixture is not None and not mixture.is_single:
+        status = status._replace(mixture=mixture)
+    ordinary = mixture is not None and (status is ORDINARY or status.is_ordinary)
+    return Step(*event, outcome, mixture.rows[0] if mixture else None, None if ordinary else status)
