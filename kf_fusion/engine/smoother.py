@@ -35,6 +35,8 @@ def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
         if later is not None and later.row is not None:
             dt = (later.stamp - step.stamp) / NANOSECONDS
             ancestors = _ancestors(step, later.row.item(layout.epoch), layout.epoch)
+            if forward := assembly.forward:
+                ancestors = [forward.facing_like(layout, each, later.row) for each in ancestors]
             if ancestors and 0.0 <= dt <= assembly.max_gap:
                 row = _smoothed(kalman, ancestors, later.row, dt)
         smoothed.append(

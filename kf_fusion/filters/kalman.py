@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dscal
+from scipy.linalg.blas import daxpy, ddot, dger, dscal
 
 from kf_fusion.arrays import Array
+from kf_fusion.filters import drifts, scales
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.layout import DOF
 from kf_fusion.filters.monitor import ALARM, CLOCK_START
@@ -15,7 +16,6 @@ from kf_fusion.filters.problem import (
     ALARMED,
     FAILED,
     INDEFINITE,
-    LEAST_SCALE,
     MAX_MAGNITUDE,
     NO_CHANNEL,
     PARTLY_FUSED,
@@ -39,7 +39,7 @@ class KalmanFilter(ABC):
         self.jacobian, self.noise, self.scratch = np.zeros((3, layout.size, layout.size))
         self.transition_outputs = self.jacobian.ravel().data, self.noise.ravel().data
         self._belief, self._variances = self.row[: layout.result], self.covariance.diagonal()
-        self._transposed = self.covariance.T
+        self._transposed, self._cells = self.covariance.T, self.covariance.data
         self._flat, self._flat_scratch = self.covariance.ravel(), self.scratch.ravel()
         self._max_angle_variance = problem.max_angle_variance
 
@@ -100,7 +100,12 @@ class KalmanFilter(ABC):
 
     def update(self, gate: Gate) -> int:
         """Fuse the gate's payload, if it passes."""
-        self.observe(gate)
+        if gate.channel.drifting:
+            self._resize_drifts(gate)
+        if gate.channel.scaled:
+            self._observe_scaled(gate)
+        else:
+            self.observe(gate)
         status = gate.judge()
         if status <= PARTLY_FUSED:
             self.correct(gate)
@@ -108,12 +113,45 @@ class KalmanFilter(ABC):
 
     def correct(self, gate: Gate) -> None:
         """Apply the gate's gain."""
-        change, covariance = gate.innovation.dot(gate.gain), self.covariance
-        self.layout.plus(self.row, change)
+        self.layout.plus(self.row, gate.innovation.dot(gate.gain))
         self.correct_covariance(gate)
-        # The sensor knows only rate * (1 + scale). Unless the covariance follows that curve to the
-        # new rate, the filter mistakes each change of rate for news of the scale, which runs away.
-        for rate, scale in gate.channel.scaled:
-            slope = -change.item(rate) / max(1.0 + self.slots[scale], LEAST_SCALE)
-            covariance[rate] += slope * covariance[scale]
-            covariance[:, rate] += slope * covariance[:, scale]
+        if gate.channel.scaled:
+            self._follow_scales(gate)
+
+    def _resize_drifts(self, gate: Gate) -> None:
+        slots, covariance, first = self.slots, self._cells, self.layout.held
+        values, parameters, context = gate.payload.cast("d"), self.parameters, gate.context
+        for component, state, usual, held, at in gate.channel.drifting:
+            if math.isfinite(values[component]):
+                drifts.allow(slots, covariance, state, first + held, parameters[usual], context[at])
+
+    def _observe_scaled(self, gate: Gate) -> None:
+        slots, first, stale = self.slots, self.layout.held, False
+        for _, scale, _, _, held in gate.channel.scaled:
+            slots[first + held + scales.ESTIMATE] = slots[scale]
+        self.observe(gate)
+        for index, _, bias, drift, held in gate.channel.scaled:
+            rate = scales.rate_of(slots, gate.predicted[index], bias, drift, first + held)
+            variance = gate.spread.item(index, index) + gate.noise.item(index, index)
+            stale |= scales.catch_up(slots, first + held, rate, variance)
+        if stale:
+            self.observe(gate)
+
+    def _follow_scales(self, gate: Gate) -> None:
+        """The gain K was for the old slope, so a new one adds -K change ds to the states' error.
+
+        Without that, the filter mistakes each change of rate for news of the scale.
+        """
+        slots, first, transposed = self.slots, self.layout.held, self._transposed
+        for index, scale, bias, drift, held in gate.channel.scaled:
+            innovation, noise = gate.innovation.item(index), gate.noise.item(index, index)
+            if scales.is_blank(innovation, noise):
+                continue
+            spread = gate.spread.item(index, index)
+            reading = gate.predicted[index] + innovation * spread / (spread + noise)
+            rate = scales.rate_of(slots, reading, bias, drift, first + held)
+            unknown = self._variances.item(bias) if bias >= 0 else 0.0
+            if change := scales.follow(slots, first + held, rate, noise, unknown):
+                gain = gate.gain[index] * gate.channel.following
+                dger(-change, gain, transposed[scale].copy(), 1, 1, transposed, 1, 1, 1)
+                dger(-change, transposed[:, scale].copy(), gain, 1, 1, transposed, 1, 1, 1)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,30 @@ LEAST_SCALE = 0.1
 ENCIRCLING = 0.1
 
 
+class Scaled(NamedTuple):
+    """A component that reads a rate with a scale error. See `scales`."""
+
+    component: int
+    #: The states of its errors; -1 for one that it lacks.
+    scale: int
+    bias: int
+    drift: int
+    #: The first of its held values, counted from the row's first.
+    held: int
+
+
+class Drifting(NamedTuple):
+    """A component whose drift follows the sigma that each reading states. See `drifts`."""
+
+    component: int
+    state: int
+    #: The parameter that holds the configured sigma.
+    usual: int
+    #: The held value, and the reading's context, that say by what share the sigma exceeds that.
+    held: int
+    context: int
+
+
 @dataclass
 class Channel:
     """One sensor, as a filter sees it.
@@ -51,11 +75,14 @@ class Channel:
     separable: bool
     #: The numbers that `weighting` describes. They may change between steps.
     tuning: Array
-    #: Pairs of states: a rate that it reads, and the scale error that it reads it with.
-    scaled: tuple[tuple[int, int], ...] = ()
+    scaled: tuple[Scaled, ...] = ()
     #: The component that is a distance from a fixed point, or -1.
     distance: int = -1
     linear: bool = False
+    drifting: tuple[Drifting, ...] = ()
+    #: 1 for each state whose covariance follows a new slope in a scale; 0 for those of the pose,
+    #: which got where it is under the old one.
+    following: Array = field(default_factory=lambda: np.ones(0))
     #: Where its components' monitors begin in a row, and a row of their limits for each.
     monitors: int = 0
     limits: Array = field(default_factory=lambda: np.empty((0, 3)))

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from kf_fusion.arrays import Array
+from kf_fusion.filters import drifts
 from kf_fusion.filters.covariance import nearest_covariance, solve_covariance
 from kf_fusion.filters.kalman import KalmanFilter
 from kf_fusion.filters.problem import sub_steps
@@ -18,7 +21,7 @@ class Prediction(NamedTuple):
 
 def smooth_back(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> Array:
     """The row improved by the smoothed row dt later: x + G (xs - xp), P + G (Ps - Pp) G'."""
-    layout, predicted, smoothed = kalman.layout, _predict(kalman, row, dt), row.copy()
+    layout, predicted, smoothed = kalman.layout, _predict(kalman, row, later, dt), row.copy()
     change = layout.minus(later, predicted.mean)
     gained = layout.covariance(later) - predicted.covariance
     if predicted.gain is not None:
@@ -34,12 +37,12 @@ def smooth_back(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> Ar
 
 def squared_distance(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> float:
     """The squared Mahalanobis distance of a later row from this row's prediction."""
-    predicted = _predict(kalman, row, dt)
+    predicted = _predict(kalman, row, later, dt)
     change = kalman.layout.minus(later, predicted.mean)
     return float(change.dot(solve_covariance(predicted.covariance, change[:, None])[:, 0]))
 
 
-def _predict(kalman: KalmanFilter, row: Array, dt: float) -> Prediction:
+def _predict(kalman: KalmanFilter, row: Array, later: Array, dt: float) -> Prediction:
     problem, gain = kalman.problem, None
     kalman.row[:] = row
     count, last = sub_steps(row.item(kalman.layout.time), dt, problem.max_step, problem.fixed_step)
@@ -50,4 +53,20 @@ def _predict(kalman: KalmanFilter, row: Array, dt: float) -> Prediction:
         kalman.row[kalman.layout.time] += length
         part = solve_covariance(kalman.covariance, kalman.carried(before)).T
         gain = part if gain is None else gain.dot(part)
+    if (across := _resize_drifts(kalman, later)) is not None:
+        gain = across if gain is None else gain.dot(across)
     return Prediction(kalman.row.copy(), kalman.covariance.copy(), gain)
+
+
+def _resize_drifts(kalman: KalmanFilter, later: Array) -> Array | None:
+    """Resize the drifts that the later step did. Returns the gain back across that, if any."""
+    row, covariance, carried = kalman.row, kalman.covariance, None
+    for channel in kalman.problem.channels:
+        for part in channel.drifting:
+            held, usual = kalman.layout.held + part.held, kalman.parameters[part.usual]
+            if later.item(held) != row.item(held):
+                carried = covariance.copy() if carried is None else carried
+                old = drifts.present_sigma(row, covariance, part.state, held, usual)
+                new = usual * (1.0 + later.item(held))
+                carried[part.state] *= drifts.resize(row, covariance, part.state, old, new)
+    return None if carried is None else np.asarray(solve_covariance(covariance, carried).T)

@@ -77,6 +77,10 @@ class Motion:
     native: MotionModel | None = None
     #: Whether only a measurement of gravity can give the starting roll and pitch.
     needs_level: bool = False
+    #: The states that hold a vehicle's velocity along its own x, y and z, as far as it has them.
+    body_speeds: tuple[str, ...] = ()
+    #: The other states that change sign if it faces the other way along the same path.
+    mirrored: tuple[str, ...] = ()
 
     def accept_commands(self, system: System, **followers: str) -> None:
         """Let each named state follow the command of the given component."""

@@ -8,7 +8,7 @@ from kf_fusion.equations.system import System, slot
 from kf_fusion.equations.vectors import ATTITUDE
 from kf_fusion.fields import ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
-from kf_fusion.models.ground import SPEED_SIGMA, TURN_SIGMA
+from kf_fusion.models.ground import BODY_SPEEDS, SPEED_SIGMA, TURN_SIGMA
 from kf_fusion.models.motion import (
     STANDARD_GRAVITY,
     VAGUE,
@@ -22,7 +22,6 @@ from kf_fusion.models.noise import WheeledNoise, density
 from kf_fusion.settings import setting
 
 RATES = ("roll_rate", "pitch_rate", "yaw_rate")
-BODY_SPEEDS = ("speed", "side_speed", "up_speed")
 FORCES = ("fx", "fy", "fz")
 #: Starting sigmas. The tilt allows for a first accelerometer reading taken while accelerating.
 TILT_SIGMA, FORCE_SIGMA = 0.2, 20.0
@@ -74,6 +73,7 @@ class RigidBody(ModelSettings):
         noise |= dict.fromkeys(RATES, system.parameter(self.noise.angular_acceleration))
         motion = _motion(system, names, body, {}, noise)
         motion.accept_commands(system, **dict(zip(VELOCITY, BODY_SPEEDS, strict=True)))
+        motion.body_speeds = BODY_SPEEDS
         return motion
 
 

@@ -136,6 +136,12 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
         parts = (*(self.body.rate or vectors.ZERO), *(self.body.force or vectors.ZERO))
         return dict(zip(ANGULAR_VELOCITY + ACCELERATION, parts, strict=True))
 
+    def shows_direction(self, component: str) -> bool:
+        """A yaw does only if its zero is known."""
+        if component == "yaw":
+            return Observes.COMPASS in self.observes
+        return super().shows_direction(component)
+
     def rejection_limits(self, component: str) -> tuple[int, float]:
         """A compass is reacquired only after a long wait."""
         return COMPASS_LIMITS if component == "yaw" else super().rejection_limits(component)

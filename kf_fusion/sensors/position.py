@@ -9,6 +9,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.error_model import drift_excess
 from kf_fusion.sensors.base.frame_rotation import FrameRotation
 from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.noise import Noise
@@ -17,7 +18,12 @@ from kf_fusion.sensors.base.roles import (
     Scanner,
 )
 from kf_fusion.sensors.base.sensor import Sensor, Setup
-from kf_fusion.sensors.base.settings import Conventions, SensorSettings, candidates_setting
+from kf_fusion.sensors.base.settings import (
+    Conventions,
+    SensorSettings,
+    candidates_setting,
+    per_component,
+)
 
 #: A fix further from the ellipsoid than this, in metres, is a driver's placeholder.
 HIGHEST_FIX = 1e7
@@ -37,6 +43,19 @@ class Position(Sensor[PositionSettings]):
     extras = GEODETIC
     # A fix's covariance is east, north, up, in the places of latitude, longitude, altitude.
     noise_aliases: ClassVar[Mapping[str, str]] = dict(zip(POSITION, GEODETIC, strict=True))
+    drift_follows_stated = True
+
+    def __init__(self, name: str, settings: PositionSettings, setup: Setup) -> None:
+        super().__init__(name, settings, setup)
+        drifts, sigmas, factors = (
+            per_component(value, self.fused, self.key)
+            for value in (settings.calibrate.drift, settings.sigma, settings.sigma_scale)
+        )
+        #: For each drift: its component, its sigma, and `sigma_scale`; 0 if `sigma` overrides.
+        self._drifts = [
+            (self.fused.index(axis), drift, 0.0 if axis in sigmas else factors.get(axis, 1.0))
+            for axis, drift in drifts.items()
+        ]
 
     def equations(self) -> dict[str, str]:
         """The antenna's or marker's position, p + R r, with r the lever arm."""
@@ -72,11 +91,20 @@ class Position(Sensor[PositionSettings]):
     ) -> Sequence[float] | Outcome:
         """Project a fix, or move a point from the site's frame, into the world frame."""
         if math.isfinite(reading[3]) and math.isfinite(reading[4]):
-            return self._project(*reading[3:], noise=noise)
-        values = self.to_components.apply(reading)
-        if self.passes_through():
+            values = self._project(*reading[3:], noise=noise)
+        else:
+            values = self.to_components.apply(reading)
+            if not self.passes_through():
+                values = [a + b for a, b in zip(values, self._origin, strict=True)]
+        if isinstance(values, Outcome) or not self._drifts:
             return values
-        return [a + b for a, b in zip(values, self._origin, strict=True)]
+        excesses = [
+            drift_excess(drift, math.sqrt(noise.variances[index]), factor)
+            if factor and index not in noise.assumed
+            else 0.0
+            for index, drift, factor in self._drifts
+        ]
+        return [*values, *excesses]
 
     def passes_through(self) -> bool:
         """Metres need no conversion, unless the site is away from the origin."""

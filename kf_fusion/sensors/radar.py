@@ -69,6 +69,10 @@ class Radar(Locator, Scanner, Sensor[RadarSettings]):
         """Apply `doppler_sign`, so that a receding target has a positive range rate."""
         return np.diag([1.0, 1.0, 1.0, self.settings.doppler_sign])
 
+    def shows_direction(self, component: str) -> bool:
+        """Seen from outside, the robot is a point."""
+        return False
+
     def start_points(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:

@@ -108,7 +108,12 @@ class Velocity(Odometer, GatedByComponent, Sensor[VelocitySettings]):
 
     def rates(self) -> dict[str, str]:
         """The whole twist, and the standstill with it."""
-        return dict.fromkeys(self.components, "0") | twist_rates(self.body, self.in_world)
+        still = {f"still_{part}": "0" for part in ANGULAR_VELOCITY}
+        return still | twist_rates(self.body, self.in_world)
+
+    def shows_direction(self, component: str) -> bool:
+        """A velocity in the world frame is the same whichever way the robot faces."""
+        return not self.in_world and super().shows_direction(component)
 
     def _estimates_gyro_bias(self) -> bool:
         biases = [

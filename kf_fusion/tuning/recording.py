@@ -51,7 +51,7 @@ class Recording:
             sensor, each = sensors[self.sensors[index]], self.measurements[index]
             new = sensor.prepare(each.values, each.covariance, each.id or "", each.fields)
             assert isinstance(new, bytes)
-            noises[index] = sensor.payload_size, _noise(sensor, new)
+            noises[index] = sensor.payload_size, _allowances(sensor, new)
         pairs = zip(self.payloads, self.alike, strict=True)
         return [_with_noise(payload, *noises[first]) for payload, first in pairs]
 
@@ -94,7 +94,7 @@ def load_recording(config: Config, log: Log, with_truth: bool = False) -> Record
         config = config.with_values(dict(zip(names, origin, strict=True)))
     firsts: dict[tuple[str, bytes], int] = {}
     alike = [
-        firsts.setdefault((each.sensor, _noise(fusion.sensors[each.sensor], payload)), index)
+        firsts.setdefault((each.sensor, _allowances(fusion.sensors[each.sensor], payload)), index)
         for index, (each, payload) in enumerate(zip(measurements, payloads, strict=True))
     ]
     stamps = np.array([measurement.stamp for measurement in measurements], dtype=np.int64)
@@ -142,6 +142,11 @@ def _differs(rows: list[tuple[Measurement, bytes]]) -> list[bool]:
 def _noise(sensor: Sensor[Any], payload: bytes) -> bytes:
     """A payload ends with its noise covariance."""
     return payload[-8 * len(sensor.components) ** 2 :]
+
+
+def _allowances(sensor: Sensor[Any], payload: bytes) -> bytes:
+    """All of a payload that tuning changes: the noise, and before it each drift's excess."""
+    return payload[-8 * (len(sensor.errors.drifting) + len(sensor.components) ** 2) :]
 
 
 def _with_noise(payload: bytes, size: int, noise: bytes) -> bytes:

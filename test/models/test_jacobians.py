@@ -24,7 +24,7 @@ WITH_HEADING = {
 MODELS = {
     "constant_acceleration": {"dimensions": 3},
     "constant_turn": {},
-    "wheeled": {"holonomic": True},
+    "wheeled": {"holonomic": True, "climbs": True},
     "ackermann": {"wheelbase": 2.0},
     "rigid_body": {},
     "inertial": {},

@@ -26,7 +26,8 @@ MAX_COMPILED_OPERATIONS = 8000
 COMPILE_TIMEOUT = 900.0
 KERNEL_SOURCES = (
     "filters/compiled/*.py",
-    *(f"filters/{name}.py" for name in ("covariance", "layout", "monitor", "problem", "weighting")),
+    *(f"filters/{name}.py" for name in ("covariance", "layout", "problem", "weighting")),
+    *(f"filters/{name}.py" for name in ("drifts", "monitor", "scales")),
     "rotations.py",
 )
 ENTRY_POINT = """\

@@ -8,7 +8,9 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
+from kf_fusion.engine.core.forward_prior import forward_prior
 from kf_fusion.engine.core.python_model import with_native
+from kf_fusion.engine.core.sliding import sliding
 from kf_fusion.equations.store import generated_module
 from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
@@ -51,6 +53,8 @@ class Assembly:
         self.names = tuple(state.name for state in system.states)
         angles = [index for index, state in enumerate(system.states) if state.angle]
         components = max(len(sensor.outputs) for sensor in self.sensors)
+        self.forward = forward_prior(system, self.motion, self.sensors)
+        self.sliding = sliding(self.names, self.motion, self.sensors)
         self._first_monitor = system.held
         for _ in range(monitor.WIDTH * sum(len(sensor.outputs) for sensor in self.sensors)):
             system.hold()

@@ -72,9 +72,15 @@ def advance(
     rows = [result.row for result in results]
     fits = [-math.inf if r.log_likelihood is None else r.log_likelihood for r in results]
     best = max(fits)
-    if len(rows) == 1 or best == -math.inf or not any(r.outcome is Outcome.FUSED for r in results):
+    sensor, forward = stepper.assembly.sensors[event.sensor], stepper.assembly.forward
+    fused = any(result.outcome is Outcome.FUSED for result in results)
+    if fused and sensor.is_revised and (sliding := stepper.assembly.sliding):
+        for before, after in zip(mixture.rows, rows, strict=True):
+            sliding.follow(stepper.layout, before, after)
+    if fused and forward:
+        forward.apply(stepper.layout, rows, sensor, event.payload)
+    if len(rows) == 1 or best == -math.inf or not fused:
         return results[0], mixture._replace(rows=rows)
-    sensor = stepper.assembly.sensors[event.sensor]
     repeats = sensor.settings.repeats
     weights = [
         w - _evidence(best - fit) / repeats for w, fit in zip(mixture.weights, fits, strict=True)

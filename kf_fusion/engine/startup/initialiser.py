@@ -89,7 +89,8 @@ class Initialiser:
 
     def spread(self, values: Array, covariance: Array, like: Array | None) -> GaussianSum:
         """The mixture of one belief: one row, or one for each heading."""
-        rows = [self._layout.row(*part, like) for part in self.prior.headings(values, covariance)]
+        headings = self.prior.headings(values, covariance)
+        rows = [self._row(*part, like, len(headings) > 1) for part in headings]
         return GaussianSum(rows, [0.0] * len(rows))
 
     def forget_heading(self, mixture: GaussianSum) -> GaussianSum:
@@ -184,7 +185,8 @@ class Initialiser:
         sensor = self.locators[events[-1].sensor]
         points_at = partial(sensor.start_points, *sensor.unpack(events[-1].payload))
         found: list[Fix] = []
-        for values, covariance in self.prior.headings(belief.values, np.diag(sigmas**2)):
+        headings = self.prior.headings(belief.values, np.diag(sigmas**2))
+        for values, covariance in headings:
             points = points_at(0.0 if yaw is None else values[yaw])
             if 0 < len(found) < len(points):
                 # What the last heading found is a shorter list of places to look.
@@ -194,13 +196,34 @@ class Initialiser:
                 ]
             found = []
             for point in points:
-                prior = self._layout.row(self._with(values, point, belief), covariance, like)
+                start = self._with(values, point, belief)
+                prior = self._row(start, covariance, like, len(headings) > 1)
+                self._size_drifts(prior, events)
                 fix = fit(self._assembly, prior, events, stamp)
                 if fix and self._is_found(fix, point) and self._is_new(fix, found):
                     found.append(fix)
             if not found and points_at(0.0) == points_at(1.0):
                 return
             yield from found
+
+    def _row(self, values: Array, covariance: Array, like: Array | None, is_open: bool) -> Array:
+        """A first row. `is_open` says whether it is one of several headings."""
+        row = self._layout.row(values, covariance, like)
+        if self._assembly.forward:
+            self._assembly.forward.begin(self._layout, row, is_open)
+        return row
+
+    def _size_drifts(self, prior: Array, events: list[Event]) -> None:
+        """Give each drift the sigma that its first fix allows, in place."""
+        layout, problem = self._layout, self._assembly.problem
+        for event in events:
+            context = self._sensors[event.sensor].unpack(event.payload)[1]
+            for part in problem.channels[event.sensor].drifting:
+                held = layout.held + part.held
+                if context[part.context] or prior[held]:
+                    prior[held] = context[part.context]
+                    sigma = problem.parameters[part.usual] * (1.0 + prior[held])
+                    layout.covariance(prior)[part.state, part.state] = sigma**2
 
     def _place(self, fix: Fix) -> list[float]:
         return [

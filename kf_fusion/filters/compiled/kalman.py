@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import register_jitable
 
 from kf_fusion.arrays import Array
-from kf_fusion.filters.compiled import algebra, states
+from kf_fusion.filters.compiled import algebra, calibration, states
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.gate import judge
 from kf_fusion.filters.compiled.memory import (
@@ -24,7 +24,6 @@ from kf_fusion.filters.problem import (
     ALARMED,
     FAILED,
     INDEFINITE,
-    LEAST_SCALE,
     MAX_MAGNITUDE,
     NO_CHANNEL,
     PARTLY_FUSED,
@@ -67,13 +66,17 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
         alarm[0] = time + dt > after[size + REVIEW]
         if index != NO_CHANNEL:
             channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
-            width = observe(plan, channel, mean, covariance, payload + 8 * channel[at.COUNT])
+            calibration.prepare(plan, channel, after, covariance, payload)
+            context = payload + 8 * channel[at.COUNT]
+            width = observe(plan, channel, mean, covariance, context)
+            if calibration.catch_up(plan, channel, after, payload):
+                observe(plan, channel, mean, covariance, context)
             response = matrix(plan[at.RESPONSE], channel[at.COUNT], width)
             status = judge(plan, channel, mean, payload, result, response)
             if status <= PARTLY_FUSED:
                 _correct_mean(plan, mean, channel[at.COUNT])
                 correct_covariance(plan, covariance, response)
-                _follow_scales(plan, channel, after, covariance)
+                calibration.follow_scales(plan, channel, after, covariance)
         algebra.symmetrise(covariance)
         status = _checked(status, vector(mean, used), covariance)
         return status + ALARMED if alarm[0] and status != FAILED else status
@@ -88,18 +91,6 @@ def _correct_mean(plan: Array, mean: int, count: int) -> None:
     algebra.clear(change)
     algebra.add_product(change, 1.0, matrix(plan[at.INNOVATION], 1, count), gain)
     states.plus(plan, mean, mean, plan[at.CHANGE])
-
-
-@kernel
-def _follow_scales(plan: Array, channel: Array, mean: Array, covariance: Array) -> None:
-    pairs, change = integers_at(channel[at.SCALED]), doubles_at(plan[at.CHANGE])
-    for k in range(channel[at.SCALED_COUNT]):
-        rate, scale = pairs[2 * k], pairs[2 * k + 1]
-        slope = -change[rate] / max(1.0 + mean[scale], LEAST_SCALE)
-        for j in range(len(covariance)):
-            covariance[rate, j] += slope * covariance[scale, j]
-        for j in range(len(covariance)):
-            covariance[j, rate] += slope * covariance[j, scale]
 
 
 @kernel

@@ -12,6 +12,8 @@ from kf_fusion.arrays import Array
 #: Consecutive rejections, and the seconds that they span, after which a sensor is reacquired.
 #: A rate really can jump, and each rejected reading is lost motion, so only a spike is rejected.
 USUAL_LIMITS, RATE_LIMITS = (6, 5.0), (2, 0.0)
+#: Components that read the same whichever way the robot faces along its path.
+UNDIRECTED = frozenset(("x", "y", "z", "range", "range_rate", "roll", "pitch", "wx", "wy", "wz"))
 
 
 class Observes(Flag):
@@ -43,6 +45,8 @@ class SensorKind(ABC):
     #: Which of the settings `mount` and `site` have a part in it.
     placements: tuple[str, ...] = ("mount", "site")
     observes = Observes.NOTHING
+    #: Whether `convert` appends each drift's `drift_excess`, as its whole context.
+    drift_follows_stated = False
 
     @abstractmethod
     def equations(self) -> dict[str, str]:
@@ -73,6 +77,10 @@ class SensorKind(ABC):
     def rates(self) -> dict[str, str]:
         """The components that follow a quickly changing quantity, and that quantity's equation."""
         return {}
+
+    def shows_direction(self, component: str) -> bool:
+        """Whether a component can tell driving forward from backing along the same path."""
+        return component not in UNDIRECTED
 
     def rejection_limits(self, component: str) -> tuple[int, float]:
         """The defaults of `recovery.count` and `recovery.time` for a component."""

@@ -44,6 +44,10 @@ class AnchorLocator(Locator):
 class Odometer(SensorKind):
     """Drives odom: it measures the robot's own displacement, with no jumps."""
 
+    def shows_direction(self, component: str) -> bool:
+        """Its x and y are displacements along the robot's own axes."""
+        return component in ("x", "y") or super().shows_direction(component)
+
 
 class Scanner(SensorKind):
     """Takes scans: one measurement holds any number of rows."""

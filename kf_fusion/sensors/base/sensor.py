@@ -1,7 +1,6 @@
 """What all sensors share: choosing components, calibration, and turning readings into payloads."""
 
 import math
-import re
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +9,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.equations.system import System, slot
+from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError, require_known, suggestion
+from kf_fusion.fields import POSE
 from kf_fusion.filters import weighting
 from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -53,6 +53,8 @@ class Sensor(SensorKind, Generic[Settings]):
         self.offset = round(settings.time_offset * NANOSECONDS)
         #: How many measurements were given the default sigma, because none was stated.
         self.assumed_noise = 0
+        #: Whether `gaussian_sum.advance` revises its steps, as no sensor shows how the body faces.
+        self.is_revised = False
         self._context_size = 0
         body_axes = getattr(settings, "body_axes", "flu")
         self.mount = Placement(setup.system, settings.mount, body_axes, f"{self.key}.mount")
@@ -63,9 +65,17 @@ class Sensor(SensorKind, Generic[Settings]):
         self._refuse_unused_placements()
         #: The measured components, as the config names them.
         self.fused = self._choose(equations)
-        errors = ErrorModel(setup.system, name, settings.calibrate, self.fused, self.angles)
+        self.errors = errors = ErrorModel(
+            setup.system,
+            name,
+            settings.calibrate,
+            self.fused,
+            self.angles,
+            self.rates(),
+            self.drift_follows_stated,
+        )
+        self.context(len(errors.drifting))
         self.outputs = self.calibrated({part: equations[part] for part in self.fused}, errors)
-        self._scale_states = errors.symbols["scale"]
         constraints = self.constraints()
         self.outputs += [equation for equation, _ in constraints.values()]
         #: The components of its innovation: the measured ones, then its constraints.
@@ -80,6 +90,7 @@ class Sensor(SensorKind, Generic[Settings]):
                 f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
+        self._value_packer = struct.Struct(f"{len(self.components)}d")
         self.payload_size = self._packer.size + self._configured.nbytes
         #: A fused reading less probable than this counts as rejected: Student's weights can lock
         #: a filter out just as a gate can.
@@ -95,7 +106,8 @@ class Sensor(SensorKind, Generic[Settings]):
     @property
     def ordinary_size(self) -> int:
         """The size of a payload that can go straight to the filter; -1 if none can."""
-        return -1 if isinstance(self, Stateful) or self.outlier_probability else self.payload_size
+        special = isinstance(self, Stateful) or self.outlier_probability or self.is_revised
+        return -1 if special else self.payload_size
 
     @property
     def is_global(self) -> bool:
@@ -155,17 +167,23 @@ class Sensor(SensorKind, Generic[Settings]):
             (reflections.share, reflections.size),
         )
         angles = tuple(index for index, part in enumerate(self.components) if part in self.angles)
-        scaled = tuple(
-            (slot(rate), slot(self._scale_states[part]))
-            for part, rate in self.rates().items()
-            if part in self._scale_states and re.fullmatch(r"x\d+", rate)
-        )
+        scaled, drifting = tuple(self.errors.scaled.values()), tuple(self.errors.drifting)
         distance = (
             self.fused.index("range") if isinstance(self, Locator) and "range" in self.fused else -1
         )
         separable = isinstance(self, GatedByComponent)
         return Channel(
-            function, size, self._context_size, angles, separable, tuning, scaled, distance, linear
+            function,
+            size,
+            self._context_size,
+            angles,
+            separable,
+            tuning,
+            scaled,
+            distance,
+            linear and not scaled,
+            drifting,
+            np.array([state.name not in POSE for state in self.setup.system.states], dtype=float),
         )
 
     def place(
@@ -182,7 +200,9 @@ class Sensor(SensorKind, Generic[Settings]):
             self.passes_through() and self.to_components.selects and self.fields == self.components
         )
         self._ready_noise = (
-            noise.packed if untouched and not (noise.assumed or self._scales) else None
+            bytes(8 * self._context_size) + noise.packed
+            if untouched and not (noise.assumed or self._scales)
+            else None
         )
 
     def prepare(
@@ -191,7 +211,7 @@ class Sensor(SensorKind, Generic[Settings]):
         """The payload of a measurement, one after another for candidates; or why there is none."""
         if self._ready_noise and fields is None and covariance is None:
             try:
-                return self._packer.pack(*values) + self._ready_noise
+                return self._value_packer.pack(*values) + self._ready_noise
             except (struct.error, TypeError):
                 pass
         if type(values) is not tuple and isinstance(values, Mapping):
