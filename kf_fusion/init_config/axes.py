@@ -29,6 +29,10 @@ SPAN, MIN_CORR = 2.0, 0.5
 MIN_SPANS = 10
 #: A compass that is further than this from the GPS course, in radians, is not zeroed on east.
 NEAR_EAST = 0.6
+#: The same for a vehicle that drifts sideways. A compass zeroed on north is still further off.
+NEAR_EAST_ADRIFT = 1.1
+#: A lasting angle between heading and course with this sigma, in radians, is sideways drift.
+ADRIFT = 0.06
 
 
 class Heading(NamedTuple):
@@ -106,13 +110,38 @@ def turn_ratio(heading: Heading, reference: Heading) -> float | None:
     return math.copysign(sizes[0] / sizes[1], correlation) if abs(correlation) > MIN_CORR else None
 
 
-def points_east(compass: Heading, roles: Roles) -> bool:
+def has_compass(imu: Signal, axes: Axes) -> bool:
+    """Whether its yaw turns as the gyro does."""
+    if not imu.varying("yaw"):
+        return False
+    gyro = gyro_heading(imu, axes.up)
+    return gyro is None or (turn_ratio(compass_heading(imu, axes.up), gyro) or 0.0) > 0.0
+
+
+def drifts_sideways(compass: Heading, roles: Roles) -> bool:
+    """Whether the course leaves the heading by an angle that varies, more than noise explains."""
+    course = next(map(_course, roles.of("gps", "position")), None)
+    if course is None:
+        return False
+    # Doubled, so that reversing is no disagreement.
+    doubled = np.exp(2j * (np.interp(course.times, *compass) - course.angles))
+    angles = np.angle(doubled * np.conj(np.nansum(doubled))) / 2
+    # Spans that are two apart share no fix, so only what lasts is common to both.
+    products = angles[2:] * angles[:-2]
+    products = products[np.isfinite(products)]
+    if len(products) < MIN_SPANS:
+        return False
+    return bool(products.mean() > max(ADRIFT**2, 3 * products.std() / math.sqrt(len(products))))
+
+
+def points_east(compass: Heading, roles: Roles, adrift: bool = False) -> bool:
     """Whether a yaw is measured from east, as far as the course between fixes shows."""
-    course = next(map(_course, roles.of("gps")), None)
+    course = next(map(_course, roles.of("gps", *(["position"] if adrift else []))), None)
     if course is None:
         return False
     offsets = np.interp(course.times, *compass) - course.angles
-    return bool(abs(np.angle(np.nansum(np.exp(1j * offsets)))) < NEAR_EAST)
+    limit = NEAR_EAST_ADRIFT if adrift else NEAR_EAST
+    return bool(abs(np.angle(np.nansum(np.exp(1j * offsets)))) < limit)
 
 
 def _integral(signal: Signal, rate: str, sign: float = 1.0) -> Heading:
@@ -132,8 +161,13 @@ def _course(fixes: Signal) -> Heading | None:
     times = fixes.times[np.unique(fixes.times // SPAN, return_index=True)[1]]
     if len(times) < MIN_SPANS:
         return None
-    latitude, longitude = fixes.filled("latitude", times), fixes.filled("longitude", times)
-    east, north, _ = pymap3d.geodetic2enu(latitude, longitude, 0.0, latitude[0], longitude[0], 0.0)
+    if fixes.has("latitude"):
+        north, east = fixes.filled("latitude", times), fixes.filled("longitude", times)
+        east, north, _ = pymap3d.geodetic2enu(north, east, 0.0, north[0], east[0], 0.0)
+    elif fixes.has("x", "y") and not fixes.has_scans:
+        east, north = fixes.filled("x", times), fixes.filled("y", times)
+    else:
+        return None
     steps = np.diff(east) + 1j * np.diff(north)
     # Course over ground is noise near a standstill.
     moving = np.abs(steps) > 0.3 * np.percentile(np.abs(steps), 75)

@@ -16,6 +16,9 @@ from kf_fusion.init_config.signals import Signal
 
 #: Sigmas of a stand-alone receiver, in metres: white noise, drift and constant bias.
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
+#: Fixes whose stated sigmas differ by this factor are of two kinds, such as RTK fixed and float.
+OTHER_KIND = 4.0
+FOLLOWS_STATED = "Where a fix states a larger sigma than `drift`, the drift grows to that."
 #: The lowest sigma given to a reading, however smooth it is.
 FLOORS = (
     dict.fromkeys((*POSITION, "range", "range_rate", *VELOCITY), 0.02)
@@ -52,7 +55,10 @@ class Entry:
 
     def usable(self, fields: Sequence[str]) -> list[str]:
         """Those of the fields that it holds and the model can predict."""
-        return [part for part in fields if self.signal.has(part) and part in self.model.components]
+        # Beside a height sensor, a constant z or vz is a planar sensor's filler.
+        flat = {"z", "vz"} - set(self.signal.varying("z", "vz")) if self.roles.of("height") else ()
+        held = [part for part in fields if self.signal.has(part) and part not in flat]
+        return [part for part in held if part in self.model.components]
 
     def guess_noise(self, fused: Sequence[str], usual: Mapping[str, float] | None = None) -> None:
         """Give a sigma to each component whose readings state none."""
@@ -88,18 +94,32 @@ def only(components: Sequence[str], sigmas: Mapping[str, float]) -> dict[str, fl
 def gps(entry: Entry) -> None:
     """Write a GPS, with states for its slow error: without them the filter is overconfident."""
     fused = [axis for axis in POSITION if axis in entry.model.components]
-    entry.start("gps", fused if entry.signal.has("altitude") else fused[:2])
-    stated = entry.signal.stated_sigma("latitude")
+    # A height sensor has a zero of its own, which the fixes' altitude would contradict.
+    has_altitude = entry.signal.has("altitude") and not entry.roles.of("height")
+    entry.start("gps", fused if has_altitude else fused[:2])
+    stated = _best_kind(entry.signal, "latitude") or entry.signal.stated_sigma("latitude")
     if stated is None:
         entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
     entry.use_robust("student", "A gate would reject fixes after an outage. Outliers count less.")
     entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
     entry.calibrate(
-        "Its error drifts over minutes, and part of it outlasts any recording.",
+        "Its error drifts over minutes, and part of it outlasts any recording."
+        + (f" {FOLLOWS_STATED}" if stated else ""),
         bias=rounded(min(FIX_OFFSET, stated or math.inf), 2),
         drift=rounded(min(FIX_DRIFT, stated or math.inf), 2),
         drift_time=60.0,
     )
+
+
+def _best_kind(fixes: Signal, field: str) -> float | None:
+    """The sigma that the best fixes state, if there are several kinds of fix."""
+    if field not in fixes.stated:
+        return None
+    sigmas = np.sort(fixes.stated[field])
+    # A few stray values are no kind.
+    few = min(5, len(sigmas) // 10)
+    best, worst = float(sigmas[few]), float(sigmas[-1 - few])
+    return float(np.median(sigmas[sigmas <= 2 * best])) if worst > OTHER_KIND * best else None
 
 
 def position(entry: Entry) -> None:
@@ -107,6 +127,18 @@ def position(entry: Entry) -> None:
     fused = entry.usable(POSITION)
     entry.start("position", fused)
     _noise_among_clutter(entry, fused, dict.fromkeys(POSITION, 0.5))
+    if (best := _best_kind(entry.signal, "x")) and not entry.signal.has_scans:
+        entry.calibrate(FOLLOWS_STATED, drift=rounded(best, 2), drift_time=60.0)
+
+
+def height(entry: Entry) -> None:
+    """Write a depth gauge or an altimeter."""
+    entry.start("position", ["z"])
+    entry.draft.comments[f"sensors.{entry.name}.type"] = (
+        "Assumed: z is up, so it is negative under water. If not, set unit_scale: -1."
+    )
+    entry.guess_noise(["z"])
+    entry.use_robust("huber", SUDDEN_IS_REAL)
 
 
 def pose(entry: Entry) -> None:
@@ -246,6 +278,7 @@ def state(entry: Entry) -> None:
 WRITERS = {
     "gps": gps,
     "position": position,
+    "height": height,
     "pose": pose,
     "odometry_pose": odometry_pose,
     "velocity": velocity,

@@ -2,9 +2,8 @@
 
 from kf_fusion.config.writing import rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
-from kf_fusion.init_config.axes import Axes, compass_heading, gyro_heading, points_east, turn_ratio
+from kf_fusion.init_config.axes import Axes, compass_heading, has_compass, points_east
 from kf_fusion.init_config.entries import SUDDEN_IS_REAL, Entry, noise_sigma, only
-from kf_fusion.init_config.signals import Signal
 
 #: Starting sigmas and random walks that suit a consumer device.
 BIASES = dict.fromkeys(ANGULAR_VELOCITY, 0.01) | dict.fromkeys(ACCELERATION, 0.2)
@@ -50,23 +49,15 @@ def _components(entry: Entry, axes: Axes) -> list[str]:
     signal = entry.signal
     if entry.model.type == "inertial" and axes.force_scale:
         return [*signal.varying(*ANGULAR_VELOCITY), *ACCELERATION]
-    compass = ["yaw"] if _has_compass(signal, axes) else []
+    compass = ["yaw"] if has_compass(signal, axes) else []
     if "roll" in entry.model.components:
         return [*signal.varying(*ANGLES[:2]), *compass, *signal.varying(*ANGULAR_VELOCITY)]
     return [*compass, *(["wz"] if signal.varying(f"w{axes.up[1]}") else [])]
 
 
-def _has_compass(signal: Signal, axes: Axes) -> bool:
-    """Whether its yaw turns as the gyro does."""
-    if not signal.varying("yaw"):
-        return False
-    gyro = gyro_heading(signal, axes.up)
-    return gyro is None or (turn_ratio(compass_heading(signal, axes.up), gyro) or 0.0) > 0.0
-
-
 def _calibrate_compass(entry: Entry, axes: Axes) -> None:
     heading = compass_heading(entry.signal, axes.up)
-    if entry.roles.is_located and not points_east(heading, entry.roles):
+    if entry.roles.is_located and not points_east(heading, entry.roles, entry.model.adrift):
         entry.set("calibrate.bias.yaw", ANY_OFFSET, "Nothing shows that its zero is east.")
     else:
         entry.set("calibrate.bias.yaw", COMPASS_OFFSET)

@@ -70,6 +70,8 @@ def _kind(signal: Signal) -> str:
         return "control"
     if signal.message == "Vector3Stamped":
         return "velocity" if "vel" in signal.name.lower() else ""
+    if _is_height(signal):
+        return "height"
     if signal.has("x") and not _is_odometry(signal):
         return "pose" if signal.varying(*ANGLES) else "position"
     if signal.has("x") and signal.varying("x", "y") and not signal.varying(*TWIST):
@@ -87,6 +89,11 @@ def _kind_of_ranging(signal: Signal) -> str:
     if not signal.has("range"):
         return "radar_velocity" if signal.has("range_rate") else "range_bearing"
     return "range_bearing" if signal.has_ids and not signal.has("range_rate") else "radar"
+
+
+def _is_height(signal: Signal) -> bool:
+    """Whether it is a depth gauge or an altimeter: z alone, or with the rest left unfilled."""
+    return list(signal.columns) == ["z"] or signal.varying(*signal.columns) == ["z"]
 
 
 def _is_odometry(signal: Signal) -> bool:
@@ -180,6 +187,11 @@ def _drop_redundant(roles: Roles) -> None:
             roles.drop(signal, f"it is a command, and {measured[0].name} measures the result")
         elif signal is not commands[0]:
             roles.drop(signal, f"{commands[0].name} is taken for the robot's command")
+    if len(roles.of("height", "state")) == len(roles.chosen):
+        # With no other motion to go with it, a bare z is a quantity like any other.
+        roles.chosen = [
+            ("state" if len(signal.columns) == 1 else kind, signal) for kind, signal in roles.chosen
+        ]
     if len(roles.of("state")) < len(roles.chosen):
         for signal in roles.of("state"):
             roles.drop(signal, "it says nothing of the robot's motion")
