@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from kf_fusion.engine.core.fault import Fault
     from kf_fusion.engine.core.odometry import Odometry
     from kf_fusion.engine.estimate import Estimate
     from kf_fusion.engine.fusion import Fusion
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ConfigError",
     "Estimate",
+    "Fault",
     "Fusion",
     "FusionError",
     "Health",
@@ -31,6 +33,7 @@ __all__ = [
 _MODULES = {
     "ConfigError": "errors",
     "Estimate": "engine.estimate",
+    "Fault": "engine.core.fault",
     "Fusion": "engine.fusion",
     "FusionError": "errors",
     "Health": "engine.loop.counters",

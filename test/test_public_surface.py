@@ -24,7 +24,7 @@ from kf_fusion.settings import declarations
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = Path(__file__).parent / "released"
 #: Callers read these but never make them, so they can gain members.
-RESULTS = (kf_fusion.Estimate, kf_fusion.Health, kf_fusion.Odometry)
+RESULTS = (kf_fusion.Estimate, kf_fusion.Fault, kf_fusion.Health, kf_fusion.Odometry)
 
 
 def signature(function):

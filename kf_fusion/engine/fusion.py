@@ -27,7 +27,7 @@ from kf_fusion.rotations import Triple
 from kf_fusion.sensors.base.datum import Datum
 from kf_fusion.settings.parsing import as_mapping, parse_number
 
-_FUSED = Outcome.FUSED
+_FUSED, _new, _empty = Outcome.FUSED, tuple.__new__, np.empty
 
 
 class Fusion:
@@ -80,21 +80,22 @@ class Fusion:
             return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), payload)
 
         # The ordinary case, one Gaussian in time order with no rejections, is inlined for speed.
-        last_stamp, last_index, last_name, _, _, before, status = self._steps[-1]
+        steps, timeline = self._steps, self._timeline
+        last_stamp, last_index, last_name, _, _, before, status = steps[-1]
         gap = stamp - last_stamp
         in_order = 0 < gap < self._usual_gap or (
             gap == 0 and (index, name) > (last_index, last_name)
         )
         if in_order and status is None and before is not None and len(payload) == size:
-            row = np.empty(self._width)
+            row = _empty(self._width)
             if self._stepper.step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
-                self._steps.append(
-                    tuple.__new__(Step, (stamp, index, name, payload, _FUSED, row, None))
-                )
+                steps.append(_new(Step, (stamp, index, name, payload, _FUSED, row, None)))
                 counter.fused += 1
                 counter.last_fused = stamp
                 counter.recent.append(row)
-                self._timeline.release(last_stamp)
+                timeline.trusted = last_stamp
+                if len(steps) > timeline.release_at:
+                    timeline.release(last_stamp)
                 return _FUSED
         return self._timeline.insert(Event(whole_stamp(stamp), index, name, payload), None)
 

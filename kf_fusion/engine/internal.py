@@ -112,6 +112,9 @@ class Engine(Fusion):
         for sensor, former in zip(new.sensors, old.sensors, strict=True):
             sensor.place(former.mount.pose, former.site.pose)
             sensor.assumed_noise, self.counters[sensor.name].sensor = former.assumed_noise, sensor
+        for channel, previous in zip(new.problem.channels, old.problem.channels, strict=True):
+            # A drift that followed the stated sigma has yet to go back to its configured size.
+            channel.drifting = max(channel.drifting, previous.drifting, key=len)
         was_compiled, was_compiling = self.backend == "numba", self._backend.pending
         self._install(tracker)
         self._timeline.supervisor = Supervisor(tracker)

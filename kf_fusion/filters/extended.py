@@ -47,7 +47,7 @@ class ExtendedFilter(KalmanFilter):
             0.0,
             True,
         )
-        jacobian.dot(self.covariance, gate.cross).dot(jacobian.T, gate.spread)
+        jacobian.dot(self.covariance, gate.cross).dot(gate.response_transposed, gate.spread)
 
     def correct_covariance(self, gate: Gate) -> None:
         """Joseph's form, with A = P - (K H P)': P = A - K (H A - R K'). This order costs n^2 m.

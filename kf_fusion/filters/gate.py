@@ -28,6 +28,7 @@ class Gate:
         count, noise_at = channel.size, channel.size + channel.context
         data = np.zeros(noise_at + count * count)
         self.payload, self.context = data.view(np.uint8).data, data[count:].data
+        self.values: Any = data.data
         self.noise = data[noise_at:].reshape(count, count)
         self.predicted = [0.0] * count
         self.innovation = np.zeros(count)
@@ -38,8 +39,13 @@ class Gate:
         self.flat_response = self.response.ravel().data
         #: Transposed, with one row for each component.
         self.gain = np.zeros((count, layout.size))
+        self.response_transposed = self.response.T
         self.transposes = self.gain.T, self.cross.T, self.noise.T
         self._total, self._identity = np.zeros((count, count)), np.eye(count)
+        self._root, self._inverse = np.zeros((2, count, count))
+        self._root_diagonal: Any = self._root.ravel().data[:: count + 1]
+        self._outputs = self._root.T, self._inverse.T
+        self._weighted = np.zeros(count)
         self._views: Any = (
             data.data,
             self.innovation.data,
@@ -68,9 +74,9 @@ class Gate:
         extra = 0.0
         if tuning[REFLECTED_SHARE] and 0 in distances:
             extra = self._allow_for_reflection(distances)
-        nis, root, inverse = self._solve()
-        result[NIS], result[DOF] = nis, len(distances)
-        half_log_determinant = sum(map(math.log, root.diagonal().tolist()))
+        nis = result[NIS] = self._solve()
+        result[DOF] = len(distances)
+        half_log_determinant = sum(map(math.log, self._root_diagonal))
         result[LOG_LIKELIHOOD] = extra - half_log_determinant - (nis + len(distances) * LOG_TAU) / 2
         status = FUSED
         while nis > tuning[GATES + len(distances)]:
@@ -79,11 +85,11 @@ class Gate:
             worst = max(distances, key=distances.__getitem__)
             del distances[worst]
             self._blank(worst)
-            status, (nis, _, inverse) = PARTLY_FUSED, self._solve()
+            status, nis = PARTLY_FUSED, self._solve()
         if tuning[ROBUST] or tuning[REPEATS] > 1.0:
             self._weigh(distances, nis)
-            inverse = self._solve()[2]
-        inverse.dot(self.cross, self.gain)
+            self._solve()
+        self._inverse.dot(self.cross, self.gain)
         return status
 
     def _compare(self) -> dict[int, float]:
@@ -135,10 +141,11 @@ class Gate:
         self.noise += added
         self._total += added
 
-    def _solve(self) -> tuple[float, Array, Array]:
-        """The NIS, and the root and inverse of the innovation's covariance."""
-        root, inverse, failed = dposv(self._total, self._identity)
-        nis = ddot(self.innovation, inverse.dot(self.innovation))
+    def _solve(self) -> float:
+        """The NIS. Leaves the root and the inverse of the innovation's covariance."""
+        self._root[...], self._inverse[...] = self._total, self._identity
+        failed = dposv(*self._outputs, 0, 1, 1)[2]
+        nis: float = ddot(self.innovation, self._inverse.dot(self.innovation, self._weighted))
         if failed or math.isnan(nis):
             raise FloatingPointError("the innovation's covariance is not positive definite")
-        return nis, root, inverse.T
+        return nis

@@ -100,9 +100,10 @@ class KalmanFilter(ABC):
 
     def update(self, gate: Gate) -> int:
         """Fuse the gate's payload, if it passes."""
-        if gate.channel.drifting:
+        channel = gate.channel
+        if channel.drifting:
             self._resize_drifts(gate)
-        if gate.channel.scaled:
+        if channel.scaled:
             self._observe_scaled(gate)
         else:
             self.observe(gate)
@@ -120,7 +121,7 @@ class KalmanFilter(ABC):
 
     def _resize_drifts(self, gate: Gate) -> None:
         slots, covariance, first = self.slots, self._cells, self.layout.held
-        values, parameters, context = gate.payload.cast("d"), self.parameters, gate.context
+        values, parameters, context = gate.values, self.parameters, gate.context
         for component, state, usual, held, at in gate.channel.drifting:
             if math.isfinite(values[component]):
                 drifts.allow(slots, covariance, state, first + held, parameters[usual], context[at])

@@ -1,9 +1,8 @@
 import math
+from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from support.drive import angle_error, assert_valid, drive, make, stamp
 
 from kf_fusion import Outcome
@@ -97,14 +96,12 @@ EVERYTHING = {
     "mocap": {"type": "pose", "mode": "relative"},
     "command": {"type": "control"},
 }
-NUMBERS = st.floats(-10, 10) | st.floats() | st.just(0.0)
-MEASUREMENTS = st.tuples(
-    st.sampled_from(sorted(EVERYTHING)),
-    st.integers(-(10**8), 10**9) | st.sampled_from([0, 1, 10**10, -(10**10), 10**17]),
-    st.lists(NUMBERS, min_size=9, max_size=9),
-    st.none() | NUMBERS,
-    st.sampled_from("abz"),
-)
+
+
+def any_number(random):
+    huge = random.choice([-1, 1]) * 10 ** random.uniform(-8, random.choice([8, 20, 300]))
+    special = random.choice([math.nan, math.inf, -math.inf])
+    return random.choices([random.uniform(-10, 10), 0.0, special, huge], [9, 4, 1, 6])[0]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -112,19 +109,18 @@ MEASUREMENTS = st.tuples(
     ("model", "kind"), [("wheeled", "ekf"), ("wheeled", "ukf"), ("rigid_body", "ekf")]
 )
 def test_any_measurements_leave_a_finite_state_and_a_valid_covariance(model, kind, compiled):
-    @settings(max_examples=25, deadline=None, derandomize=True, database=None)
-    @given(st.lists(MEASUREMENTS, min_size=5, max_size=20))
-    def check(measurements):
+    for random in map(Random, range(25)):
         fusion = make(model, EVERYTHING, compiled, filter=kind, anchors={"a": [0, 0], "b": [5, 1]})
         now = 0
-        for sensor, gap, values, variance, name in measurements:
-            now += gap
-            fusion.add(sensor, now, values[: len(fusion.sensors[sensor].fields)], variance, name)
+        for sensor in random.choices(sorted(EVERYTHING), k=20):
+            leap = random.choice([0, 1, 10**10, -(10**10), 10**17])
+            now += random.randint(-(10**8), 10**9) if random.random() < 0.8 else leap
+            values = [any_number(random) for _ in fusion.sensors[sensor].fields]
+            variance = random.choice([None, any_number(random)])
+            fusion.add(sensor, now, values, variance, random.choice("abz"))
             if estimate := fusion.estimate():
                 assert_valid(estimate)
-        assert sum(health.received for health in fusion.health.values()) == len(measurements)
-
-    check()
+        assert sum(health.received for health in fusion.health.values()) == 20
 
 
 def test_a_covariance_that_turns_indefinite_is_repaired_and_counted(compiled):

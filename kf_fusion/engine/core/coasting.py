@@ -119,7 +119,9 @@ class Coasting:
         if gap == heard:  # fewer than two readings, so its rate is unknown
             return math.inf
         usual = configured or max(SHORTEST_SILENCE, SILENT_PERIODS * gap)
-        return float(heard) + (usual if row[at + MASK] in (0, SILENT) else max(usual, LEFT_OUT_SILENCE))
+        return float(heard) + (
+            usual if row[at + MASK] in (0, SILENT) else max(usual, LEFT_OUT_SILENCE)
+        )
 
     def _is_random_walk(self, rule: str) -> bool:
         """Whether a derivative is zero but for control inputs, of which there are none."""

@@ -1,7 +1,7 @@
 """The record of a sensor's fault."""
 
+from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
 
 
 class FaultKind(str, Enum):
@@ -28,7 +28,8 @@ class FaultKind(str, Enum):
 SET_ASIDE = (FaultKind.IMPOSSIBLE, FaultKind.FROZEN, FaultKind.UNFILLED, FaultKind.CONTRADICTED)
 
 
-class Fault(NamedTuple):
+@dataclass(frozen=True)
+class Fault:
     """One spell of a fault."""
 
     sensor: str

@@ -105,7 +105,9 @@ class Stepper:
                 adjust(row, payload)
         return self._fuse(row, dt, event.sensor, payload)
 
-    def _remember(self, sensor: Stateful, row: Array, channel: int, payload: bytes) -> bytes | Outcome:
+    def _remember(
+        self, sensor: Stateful, row: Array, channel: int, payload: bytes
+    ) -> bytes | Outcome:
         """A sensor that is left out may update its memory, but not the estimate."""
         if not (self.assembly.monitors(row, channel)[:, monitor.MASK] >= monitor.FROZEN).any():
             return sensor.update_memory(row, self.layout, payload)
@@ -132,7 +134,9 @@ class Stepper:
         if status == problem.FAILED:
             return Result(Outcome.FAILED, self._predict(row, dt), tuple(range(size)))
         if not after.item(self.layout.result + DOF):
-            masks = self.assembly.monitors(after, channel)[:, monitor.MASK]
+            masks = self.assembly.monitors(after, channel)[
+                : len(self.assembly.sensors[channel].fused), monitor.MASK
+            ]
             return Result(LEFT_OUT.get(masks.max(initial=0), OUTCOMES[status]), after)
         is_outlier = status != problem.FUSED or self._is_discounted(after, channel)
         rejected = self._rejected(after, channel) if is_outlier else ()

@@ -95,7 +95,9 @@ class FrozenCheck:
         table = np.array([self._exclusion.monitors(step, track.sensor) for step in own])
         first = own[-min(length, len(own))]
         leapt = np.abs(self._exclusion.sigmas_off(first)) > monitor.CLIP
-        moved = any(self._is_moving(step) for step in steps if step.stamp > first.stamp)
+        # A device may begin to hold its value a little before the robot stands.
+        halfway = (first.stamp + track.stamp) // 2
+        moved = any(self._is_moving(step) for step in steps if step.stamp > halfway)
         before = {i: self._before_run(table[:, i], int(slots[i, REPEATS])) for i in due}
         needed = {i: repeats.repeats_needed(before[i], self._sigma(own, i)) for i in due}
         zeros = [i for i in due if slots[i, LAST] == 0.0 and kinds[i] in ZERO_AT_REST]

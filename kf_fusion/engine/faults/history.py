@@ -1,8 +1,9 @@
 """The recent past, kept so that a stretch can be run again without a suspect sensor."""
 
+from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import chain, islice, starmap
 from typing import Any, NamedTuple
 
 from kf_fusion.engine.core.stepper import Event
@@ -11,9 +12,8 @@ from kf_fusion.engine.tracking.step import Step
 #: A rerun starts at the last step of a period of 2^28 ns, about a quarter of a second. The choice
 #: goes by stamps alone, so that it does not depend on the order of arrival.
 PERIOD_BITS = 28
-MAX_EVENTS = 4000
-#: The most numbers that the kept rows may hold, if every step ends a period.
-MAX_NUMBERS = 4_000_000
+#: The most that is kept: events, steps that end a period, and numbers in their rows.
+MAX_EVENTS, MAX_STARTS, MAX_NUMBERS = 4000, 200, 1_000_000
 
 
 class Stretch(NamedTuple):
@@ -24,26 +24,54 @@ class Stretch(NamedTuple):
 
 
 class History:
-    """The steps that are too old to rewind to. Most are kept as their event alone."""
+    """The steps that are too old to rewind to, behind the `recent` ones that are not."""
 
     def __init__(self, row_width: int, recent: deque[Step]) -> None:
-        self._recent, self._length = recent, min(MAX_EVENTS, MAX_NUMBERS // row_width)
-        #: Append a step that ends a period, and the first four fields of any other.
-        self.older: deque[Any] = deque(maxlen=self._length)
+        self._recent = recent
+        #: Blocks of events as four columns, which are quick to make and hold no rows.
+        self._blocks: deque[tuple[tuple[Any, ...], ...]] = deque()
+        self._count = 0
+        #: Each step that ends a period.
+        self._starts: deque[Step] = deque(maxlen=min(MAX_STARTS, MAX_NUMBERS // row_width))
+
+    def keep(self, steps: list[Step]) -> None:
+        """Take in the steps that have just left the recent ones."""
+        block = tuple(islice(zip(*steps, strict=False), 4))
+        self._blocks.append(block)
+        self._count += len(steps)
+        while self._count - len(self._blocks[0][0]) >= MAX_EVENTS:
+            self._count -= len(self._blocks.popleft()[0])
+        stamps, at = (*block[0], self._recent[0].stamp), 0
+        if steps[0].sensor < 0:
+            self._starts.append(steps[0])
+            at = 1
+        while (at := bisect_left(stamps, _next_period(stamps[at]), at)) <= len(steps):
+            self._starts.append(steps[at - 1])
+
+    def clear(self) -> None:
+        """Forget all but the recent steps."""
+        self._blocks.clear()
+        self._starts.clear()
+        self._count = 0
 
     def events(self) -> Iterator[Event]:
         """The events before the one in hand, the newest first."""
-        return (Event(*entry[:4]) for entry in self._entries())
+        recent = (step[:4] for step in reversed(self._recent))
+        older = (zip(*map(reversed, block), strict=True) for block in reversed(self._blocks))
+        return starmap(Event, islice(chain(recent, chain.from_iterable(older)), MAX_EVENTS))
 
     def since(self, stamp: int, event: Event) -> Stretch:
         """The stretch up to `event`, from before a stamp or from as far back as is kept."""
-        start, events, count = self._recent[-1], [event], 1
-        for entry in self._entries():
-            if entry[0] >> PERIOD_BITS != events[-1].stamp >> PERIOD_BITS or entry[1] < 0:
-                start, count = entry, len(events)
-                if start.stamp < stamp:
+        recent, older = reversed(self._recent), reversed(self._starts)
+        start, events, count, left = self._recent[-1], [event], 1, self._starts.maxlen or 0
+        for earlier in self.events():
+            step = next(recent, None)
+            # A step without a sensor is a pose that was set, and has no event to run again.
+            if events[-1].stamp >= _next_period(earlier.stamp) or earlier.sensor < 0:
+                start, count, left = step or next(older), len(events), left - 1
+                if start.stamp < stamp or not left:
                     break
-            events.append(Event(*entry[:4]))
+            events.append(earlier)
         return Stretch(start, events[count - 1 :: -1])
 
     def last_readings(self, count: int, event: Event) -> Stretch:
@@ -52,5 +80,6 @@ class History:
         stamps = list(islice(own, count - 1))
         return self.since(stamps[-1] if stamps else event.stamp, event)
 
-    def _entries(self) -> Iterable[Any]:
-        return islice(chain(reversed(self._recent), reversed(self.older)), self._length)
+
+def _next_period(stamp: int) -> int:
+    return ((stamp >> PERIOD_BITS) + 1) << PERIOD_BITS

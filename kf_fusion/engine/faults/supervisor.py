@@ -1,6 +1,7 @@
 """Each step with fault detection: acts on the monitors' alarms, and says which faults last."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from kf_fusion.engine.core.fault import Fault, FaultKind
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
@@ -108,9 +109,9 @@ class Supervisor:
         is_masked = track.row is not None and any(track.row[self._masks].tolist())
         if not (is_masked or dispute or others or momentary):
             return track
-        starts = {fault[:2]: fault.start for fault in before}
+        starts = {(fault.sensor, fault.kind): fault.start for fault in before}
         faults = tuple(
-            fault._replace(start=starts.get(fault[:2], fault.start))
+            replace(fault, start=starts.get((fault.sensor, fault.kind), fault.start))
             for fault in (*momentary, *self._faults(track, dispute, is_masked))
         )
         alternatives = tuple(filter(None, others))

@@ -28,7 +28,7 @@ COSTS = {
 }
 #: Added for a sensor that fails in several quantities at once, and for one that repeats itself.
 WHOLE_SENSOR_COST, REPEATING_COST = 1.3, -4.0
-#: A sensor repeats itself if at least this many of its latest readings equal the last of the same id.
+#: A sensor repeats itself if this many of its latest readings equal the last of the same id.
 REPEATED = 2
 RATES = (Quantity.SPEED, Quantity.TURN_RATE, Quantity.FORCE)
 LOCATING = (Quantity.POSITION, Quantity.OTHER)

@@ -11,8 +11,8 @@ from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.isolation import EXPLAINED
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.monitor import TREND
-from kf_fusion.sensors.base.roles import Stateful
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.roles import Stateful
 
 #: Wald's sequential test: the log-likelihood ratios at which a trial fails and passes.
 FAILS, PASSES = -4.0, 3.0
@@ -38,7 +38,9 @@ def stepped_trials(
         if track.row is not None and evidence > FAILS and not exclusion.alarms(track):
             trials.append(trial._replace(track=track, evidence=evidence))
         else:
-            dispute = dispute._replace(persistent=True, drifting=dispute.drifting or trial.realigned)
+            dispute = dispute._replace(
+                persistent=True, drifting=dispute.drifting or trial.realigned
+            )
     if not trials or event.stamp - trials[-1].since >= LONGEST * dispute.window / AT_ONCE:
         trials = [each for each in trials if event.stamp - each.since < OLDEST * dispute.window]
         sensor = exclusion.assembly.sensors[part.sensor]

@@ -1,6 +1,7 @@
 """The spells of each sensor's faults, kept right when a rewind changes them."""
 
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from kf_fusion.engine.core.fault import Fault, FaultKind
@@ -49,12 +50,12 @@ class FaultLog:
             own = {fault.kind: fault for fault in faults if fault.sensor == sensor}
             for kind, index in latest.items():
                 if kind not in own and spells[index].end is None:
-                    spells[index] = spells[index]._replace(end=stamp)
+                    spells[index] = replace(spells[index], end=stamp)
             for kind, fault in own.items():
                 former = spells[latest[kind]] if kind in latest else None
                 if former and (former.end is None or fault.start - former.end < JOINED):
                     parts = tuple(dict.fromkeys(former.parts + fault.parts))
-                    spells[latest[kind]] = former._replace(parts=parts, end=None)
+                    spells[latest[kind]] = replace(former, parts=parts, end=None)
                 else:
                     latest[kind] = len(spells)
                     spells.append(fault)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import islice
 
 from kf_fusion.engine.core.stepper import Event
-from kf_fusion.engine.faults.history import PERIOD_BITS, History
+from kf_fusion.engine.faults.history import History
 from kf_fusion.engine.faults.supervisor import Supervisor
 from kf_fusion.engine.loop.counters import SensorCounters
 from kf_fusion.engine.loop.fault_log import FaultLog
@@ -14,7 +14,7 @@ from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
-MAX_STEPS = 5000
+MAX_STEPS, BATCH = 5000, 32
 #: A jump in the stamps longer than this is not believed until more measurements confirm it.
 LEAP = 10 * NANOSECONDS
 CONFIRMATIONS = 8
@@ -31,7 +31,10 @@ class Timeline:
         self.window = round(window * NANOSECONDS)
         self.steps = deque([NOTHING])
         self._history = History(tracker.assembly.layout.width, self.steps)
-        self._keep = self._history.older.append
+        #: Whoever appends a step sets `trusted`, and calls `release` once there are more steps
+        #: than `release_at`. Releasing in batches is quicker.
+        self.trusted: int | None = None
+        self.release_at = 0
         self._dof = tracker.assembly.layout.result + DOF
         #: How many more steps must follow the last leap before history may be let go.
         self._unconfirmed = 0
@@ -39,6 +42,8 @@ class Timeline:
 
     def insert(self, event: Event, reason: Outcome | None) -> Outcome:
         """Apply an event at its place in time."""
+        if self.trusted is not None:
+            self.release(self.trusted)
         steps, leap = self.steps, max(LEAP, self.window)
         newest = steps[-1]
         later = self._count_later(event)
@@ -67,23 +72,28 @@ class Timeline:
 
     def release(self, trusted: int) -> None:
         """Let go of the steps that are too old to rewind to, counting back from a trusted stamp."""
-        steps, horizon = self.steps, trusted - self.window
+        steps, horizon, old = self.steps, trusted - self.window, []
+        self.trusted = None
         if self._unconfirmed:
             self._unconfirmed -= 1
+            self.release_at = 0
             return
         while steps[1].stamp < horizon or len(steps) > MAX_STEPS:
-            old = steps.popleft()
-            is_start = (old[0] ^ steps[0][0]) >> PERIOD_BITS or old[1] < 0
-            self._keep(old if is_start else old[:4])
-            if self.on_step:
-                self.on_step(steps[0])
+            old.append(steps.popleft())
+        self._finalise(old)
 
     def flush(self) -> None:
         """Make every step final."""
-        while len(self.steps) > 1:
-            self._keep(self.steps.popleft())
+        self.trusted = None
+        self._finalise([self.steps.popleft() for _ in range(len(self.steps) - 1)])
+
+    def _finalise(self, old: list[Step]) -> None:
+        self.release_at = min(MAX_STEPS, len(self.steps) + BATCH)
+        if old:
+            self._history.keep(old)
             if self.on_step:
-                self.on_step(self.steps[0])
+                for step in (*old[1:], self.steps[0]):
+                    self.on_step(step)
 
     def restart(self, step: Step) -> None:
         """Make every step final, and go on from this one."""
@@ -91,7 +101,7 @@ class Timeline:
         self.fault_log.apply(
             self.steps[0], step._replace(stamp=max(step.stamp, self.steps[0].stamp))
         )
-        self._history.older.clear()
+        self._history.clear()
         self.steps[0] = step
 
     def _count_later(self, event: Event) -> int:

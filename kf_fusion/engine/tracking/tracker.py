@@ -124,6 +124,8 @@ class Tracker:
         is_sane = all(abs(row.item(at)) <= bound for at, bound in self._bounds)
         former = row if is_sane and self._bounds and not self.initialiser.prior.locators else None
         outcome, mixture, status = self._wait(TrackStatus(former=former), event)
+        if outcome is Outcome.FAILED:
+            outcome, mixture, status = self._wait(ORDINARY, event)
         return outcome, mixture, status._replace(diverged=True)
 
     def _after_gap(self, former: Array) -> Array:

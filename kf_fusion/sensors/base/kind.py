@@ -1,6 +1,6 @@
 """The declarations and hooks that a kind of sensor fills in."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from enum import Flag, auto
 from typing import ClassVar
@@ -29,7 +29,8 @@ class Observes(Flag):
     COMPASS = auto()
 
 
-class SensorKind(ABC):
+# No ABC: the engine asks for roles at each step, and its isinstance is several times slower.
+class SensorKind:
     """A subclass of `Sensor` gives `measured` and `equations`. The rest have defaults."""
 
     #: The quantities that it can report, each with the default sigma for when none is stated.

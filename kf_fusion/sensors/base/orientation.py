@@ -32,11 +32,12 @@ class Orientation:
             # The turn from the estimate to the measurement, in the world frame.
             error = [[vectors.dot(row, other) for other in vectors.ATTITUDE] for row in measured]
             east, north, up = error[2]
+            twist = f"atan2({error[1][0]} - {error[0][1]}, {error[0][0]} + {error[1][1]})"
             # Adding the device's angles to both sides lets a monitor see them.
             self.equations = {
                 "roll": f"{roll} - atan2({north}, {up})",
                 "pitch": f"{pitch} + atan2({east}, {up})",
-                "yaw": f"{yaw} - atan2({error[1][0]} - {error[0][1]}, {error[0][0]} + {error[1][1]})",
+                "yaw": f"{yaw} - {twist}",
             }
 
     def fill(self, values: list[float], angles: Sequence[float], world: Array | None) -> None:

@@ -167,7 +167,9 @@ class Sensor(SensorKind, Generic[Settings]):
             (reflections.share, reflections.size),
         )
         angles = tuple(index for index, part in enumerate(self.components) if part in self.angles)
-        scaled, drifting = tuple(self.errors.scaled.values()), tuple(self.errors.drifting)
+        scaled, configured = tuple(self.errors.scaled.values()), self._configured.diagonal()
+        # Under a configured sigma the drift keeps its size, and the filter need not look.
+        drifting = tuple(each for each in self.errors.drifting if not configured[each[0]])
         distance = (
             self.fused.index("range") if isinstance(self, Locator) and "range" in self.fused else -1
         )
