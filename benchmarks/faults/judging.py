@@ -40,7 +40,7 @@ class Track:
 
     def records(self) -> list[tuple[str, Any]]:
         """Every fault record, with its sensor."""
-        return [(s, r) for s, health in self.health.items() for r in getattr(health, "faults", ())]
+        return [(s, r) for s, health in self.health.items() for r in health.faults]
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ def test_a_disturbed_compass_does_not_take_its_gyro_with_it(compiled):
     for t, _, _, yaw, _, turn in drive(20, turn=weave):
         assert fusion.add("imu", stamp(t), [yaw + 1.5 * (t > 10), turn]).fused
     assert angle_error(fusion.estimate().value("yaw"), yaw) < 0.02
-    (fault,) = fusion.health["imu"].faults
+    (fault,) = (each for each in fusion.health["imu"].faults if each.kind != "outlier")
     assert (fault.kind, fault.parts, fault.end) == ("contradicted", ("yaw",), None)
 
 

@@ -24,7 +24,7 @@ def start(path, *overrides):
 
 @pytest.fixture
 def saved(tmp_path):
-    localiser, checkpointer = start(tmp_path / "robot.json")
+    localiser, checkpointer = start(tmp_path / "robot.json", "sensors.wheels.limits.silence=60")
     for second in range(100, 120):
         localiser.world.add("wheels", second * SECOND, {"vx": 1.05, "wz": 0.0})
         localiser.world.add("gps", second * SECOND, [48.0 + 9e-6 * (second - 100), 11.0])

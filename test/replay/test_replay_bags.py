@@ -143,6 +143,8 @@ def bytes_held():
 def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 100)
     monkeypatch.setattr(statistics, "POINTS", 20)
+    monkeypatch.setattr("kf_fusion.engine.faults.history.MAX_EVENTS", 200)
+    monkeypatch.setattr("kf_fusion.engine.faults.history.MAX_STARTS", 20)
     add, held = statistics.RunStatistics.add, []
 
     def add_and_measure(self, block):

@@ -38,6 +38,8 @@ class Explanation(NamedTuple):
     alarmed: bool = False
     #: Whether enough speaks against the suspect to publish this track.
     convincing: bool = False
+    #: The evidence that it needs. That is more from a witness that has often been wrong.
+    needed: float = CONVINCING
 
     @property
     def is_plausible(self) -> bool:
@@ -47,14 +49,14 @@ class Explanation(NamedTuple):
     @property
     def is_promising(self) -> bool:
         """Whether it can be published, now or once it is due."""
-        is_supported = self.convincing or self.evidence >= CONVINCING
+        is_supported = self.convincing or self.evidence >= self.needed
         return is_supported and not self.suspect.indispensable
 
     def weighed(self, sigmas_off: float) -> "Explanation":
         """The same after a reading of the alarming sensor, this far off the incumbent."""
         # An inertial track is lost without its accelerometer, so only gross errors count there.
         is_due = self.track.stamp >= self.due and Quantity.FORCE not in self.suspect.quantities
-        if self.evidence >= CONVINCING and (is_due or sigmas_off > GROSS):
+        if self.evidence >= self.needed and (is_due or sigmas_off > GROSS):
             return self._replace(convincing=True)
         return self._replace(convincing=True) if self.alarmed and sigmas_off > GROSS else self
 
@@ -84,8 +86,12 @@ class Dispute(NamedTuple):
     @property
     def leader(self) -> Explanation | None:
         """The explanation that is published; None while the incumbent is."""
-        eligible = (each for each in self.explanations if each.convincing and each.is_promising)
-        return next(eligible, None) if self.contradicted else None
+        for each in self.explanations if self.contradicted else ():
+            if each.convincing and each.is_promising:
+                return each
+            if each.alarmed and not each.suspect.indispensable:
+                break  # a sensor's word alone convicts none that is more reliable than itself
+        return None
 
     @property
     def is_promising(self) -> bool:

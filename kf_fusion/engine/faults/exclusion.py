@@ -169,6 +169,14 @@ class Exclusion:
 
         return track.edited(change)
 
+    def doubted(self, track: Step, sensor: int, slack: float) -> Step:
+        """The track with all thresholds of a sensor raised."""
+
+        def change(row: Array) -> None:
+            self.assembly.monitors(row, sensor)[:, SLACK] += slack
+
+        return track.edited(change)
+
     def rerun(
         self, stretch: Stretch, now: Step, without: Sequence[Part], epoch: float = 0.0
     ) -> Iterator[Step]:

@@ -28,6 +28,8 @@ READINGS, UNDONE = 24, 12
 NEVER = 1e15
 #: The robot moves if its speed or turn rate is this many sigmas from zero.
 MOVING = 3.0
+#: A driver's running mean leaves less than this of a rate that has fallen to zero.
+ZERO = 1e-9
 ANGLES = (Quantity.HEADING, Quantity.TILT)
 HELD_AT_REST = (Quantity.POSITION, Quantity.HEIGHT, *ANGLES)
 ZERO_AT_REST = (Quantity.SPEED, Quantity.TURN_RATE, Quantity.HEIGHT, Quantity.OTHER)
@@ -100,7 +102,7 @@ class FrozenCheck:
         moved = any(self._is_moving(step) for step in steps if step.stamp > halfway)
         before = {i: self._before_run(table[:, i], int(slots[i, REPEATS])) for i in due}
         needed = {i: repeats.repeats_needed(before[i], self._sigma(own, i)) for i in due}
-        zeros = [i for i in due if slots[i, LAST] == 0.0 and kinds[i] in ZERO_AT_REST]
+        zeros = [i for i in due if abs(slots[i, LAST]) < ZERO and kinds[i] in ZERO_AT_REST]
         stops = [i for i in zeros if needed[i] < math.inf and not repeats.straddles_zero(before[i])]
         postponed, coarse = {}, []
         for index in due:
@@ -134,7 +136,7 @@ class FrozenCheck:
         slots, moving = self._exclusion.monitors(track, track.sensor), self._is_moving(track)
         held = [index for index in due if slots[index, DUE] < NEVER]
         for index in due:
-            contradicted = index in alarms and slots[index, LAST] != 0.0
+            contradicted = index in alarms and abs(slots[index, LAST]) >= ZERO
             unfilled = index in alarms and self.is_unfilled(track, track.sensor, index)
             if unfilled or (index in held and (moving or contradicted)):
                 return self._freeze(track, index, history)

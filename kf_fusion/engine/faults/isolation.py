@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from kf_fusion.engine.core.stepper import Event
-from kf_fusion.engine.faults.dispute import Dispute, Explanation
+from kf_fusion.engine.faults.dispute import CONVINCING, Dispute, Explanation
 from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.history import History, Stretch
 from kf_fusion.engine.faults.suspects import LOCATING, Suspect, find_suspects, worst_anchor
 from kf_fusion.engine.tracking.step import Step
-from kf_fusion.filters.monitor import CALM, CLIP, GAP, REPEATS, TREND
+from kf_fusion.filters.monitor import CALM, CLIP, GAP, REPEATS, SLACK, TREND
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.sensors.base.roles import Stateful
 
@@ -126,7 +126,9 @@ class Isolation:
         if not self._is_explained(step, component):
             return None
         cost = suspect.cost + LEAP_COST * min(leaps, LEAPS_COUNTED)
-        return Explanation(suspect, step, cost, track.stamp, evidence)
+        slack = exclusion.monitors(track, track.sensor)[component, SLACK]
+        needed = CONVINCING * max(1.0, slack) ** 2
+        return Explanation(suspect, step, cost, track.stamp, evidence, needed=needed)
 
     def _fits_alone(
         self, track: Step, component: int, stretch: Stretch, others: Sequence[Suspect]

@@ -26,8 +26,8 @@ MASKED = {
 }
 #: A candidate track that has taken this many rejected positions may be the right one.
 CREDIBLE_LEAD = 1
-#: How much a threshold is raised when its alarm has come to nothing.
-FALSE_ALARM_SLACK = 1.0
+#: How much a threshold is raised when its alarm has come to nothing, and when its dispute has.
+FALSE_ALARM_SLACK, UNPROVEN_SLACK = 1.0, 2.0
 
 
 class Supervisor:
@@ -90,7 +90,11 @@ class Supervisor:
         result = self._resolution.advance(
             dispute._replace(incumbent=track), Event(*track[:4]), reason
         )
-        return (track, result) if isinstance(result, Dispute) else (result, None)
+        if isinstance(result, Dispute):
+            return track, result
+        if dispute.contradicted and not dispute.persistent:
+            return self._exclusion.doubted(result, dispute.witness, UNPROVEN_SLACK), None
+        return result, None
 
     def _published(self, track: Step, dispute: Dispute | None, before: tuple[Fault, ...]) -> Step:
         others: list[GaussianSum | None] = []

@@ -1,11 +1,10 @@
 """The parts of sensors that can fail by themselves, and how readily each is blamed."""
 
-from itertools import islice
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.faults.exclusion import Exclusion, Part
 from kf_fusion.engine.faults.history import History, Stretch
 from kf_fusion.engine.tracking.step import Step
@@ -107,14 +106,11 @@ def worst_anchor(exclusion: Exclusion, steps: list[Step], sensor: int) -> Suspec
 def _repeats_itself(exclusion: Exclusion, sensor: int, history: History) -> bool:
     """Monitors miss this where ids take turns, or where there was no noise to go by."""
     size = 8 * len(exclusion.assembly.sensors[sensor].fused)
-    latest: dict[str, Event] = {}
-    repeated = 0
+    readings: dict[str, list[bytes]] = {}
     for event in islice((e for e in history.events() if e.sensor == sensor and e.payload), 64):
-        later = latest.setdefault(event.id, event)
-        if later is not event:
-            if later.payload[:size] != event.payload[:size]:
-                return False
-            repeated += 1
-            if repeated >= max(REPEATED, len(latest)):
-                return True
-    return False
+        readings.setdefault(event.id, []).append(event.payload[:size])
+    runs = [[len(list(run)) for _, run in groupby(values)] for values in readings.values()]
+    repeats = [lengths[0] - 1 for lengths in runs if sum(lengths) > 1]
+    # One that has repeated before its last change, too, has no noise and has been moved.
+    always_has = all(len(lengths) > 1 and lengths[1] > 1 for lengths in runs)
+    return all(repeats) and sum(repeats) >= REPEATED and not always_has
