@@ -14,7 +14,7 @@ import numpy as np
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
 from kf_fusion.equations.system import System, slot
-from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.layout import DOF, Layout
 from kf_fusion.models.motion import Motion
 from kf_fusion.sensors.base.roles import Locator
 from kf_fusion.sensors.base.sensor import Sensor
@@ -99,7 +99,7 @@ class ForwardPrior:
                 self.begin(layout, row, True)
             return
         memory, now = self._memory(layout, row), row.item(layout.time)
-        if not (spread := row.item(layout.variances)) > 0.0:
+        if not (row.item(layout.result + DOF) and (spread := row.item(layout.variances)) > 0.0):
             return
         dt, sigma = now - memory[LAST], math.sqrt(spread)
         if self._unmeasured_turns and variance > FOUND_HEADING**2:

@@ -17,6 +17,7 @@ from kf_fusion.engine.faults.exclusion import Exclusion, Part
 from kf_fusion.engine.faults.history import History
 from kf_fusion.engine.tracking.step import ORDINARY, Step, step_of
 from kf_fusion.filters import monitor
+from kf_fusion.filters.layout import DOF
 from kf_fusion.filters.monitor import DUE, FIRST_DUE, FROZEN, HEARD, LAST, MASK, REPEATS
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.quantities import Quantity, quantities
@@ -194,10 +195,9 @@ class FrozenCheck:
 
     def _sigma(self, steps: list[Step], component: int) -> float:
         """The smallest sigma that the component's innovations have had."""
-        at = self._assembly.layout.variances + component
-        variances = [
-            s.row.item(at) for s in steps if s.row is not None and s.outcome is Outcome.FUSED
-        ]
+        layout = self._assembly.layout
+        compared = (s.row for s in steps if s.row is not None and s.row.item(layout.result + DOF))
+        variances = [row.item(layout.variances + component) for row in compared]
         return math.sqrt(min(filter(math.isfinite, variances), default=0.0))
 
     @staticmethod
