@@ -179,10 +179,14 @@ class Config(NodeSettings):
 
     def with_values(self, values: Mapping[str, Any]) -> "Config":
         """A checked copy with these dotted keys set. None puts a key back to its default."""
+        return parse_config(self.values_with(values), self.source)
+
+    def values_with(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The nested parameters with these dotted keys set, not yet checked."""
         parameters = unflatten(self.parameters)
         for key, value in values.items():
             assign(parameters, key, value)
-        return parse_config(parameters, self.source)
+        return parameters
 
 
 def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Config:

@@ -1,6 +1,7 @@
 """Detects time-correlated measurement errors from the autocorrelation of the innovations.
 
-They would make the fit overconfident, so it keeps one reading in n, and sets `repeats` to n.
+A filter that follows such an error predicts the next reading well, and is the worse for it. So the
+fit sets `repeats`, and scores only readings that are further ahead than the error lasts.
 """
 
 import numpy as np
@@ -17,17 +18,16 @@ MIN_CORRELATION, SIGNIFICANCE = 0.1, 3.5
 NEGLIGIBLE, MAX_LAG = 0.05, 200
 #: The innovations show only part of a correlated error, since the filter tracks the rest.
 MARGIN = 4.0
-#: Thinning leaves at least this many readings to fit.
+#: No error lasts so long that a log holds fewer of them than this.
 MIN_KEPT = 80
 
 
-def decimation(objective: Objective, trial: Trial, source: int) -> int:
+def readings_per_error(objective: Objective, trial: Trial, source: int) -> int:
     """How many successive readings of a sensor, from one anchor, count as one."""
-    rows = np.flatnonzero(objective.fitted & (objective.sources == source))
-    rows = rows[np.argsort(objective.series[rows], kind="stable")]
-    longest = max(
-        _correlation_time(column, objective.series[rows]) for column in trial.residuals[rows].T
-    )
+    series = objective.bench.series
+    rows = np.flatnonzero(objective.compared & (objective.bench.sources == source))
+    rows = rows[np.argsort(series[rows], kind="stable")]
+    longest = max(_correlation_time(column, series[rows]) for column in trial.residuals[rows].T)
     return 1 if longest == 1.0 else max(1, min(round(MARGIN * longest), len(rows) // MIN_KEPT))
 
 

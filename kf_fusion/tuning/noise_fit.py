@@ -94,7 +94,7 @@ class NoiseFit:
             alone = self.point.copy()
             alone[index] = 0.0
             points = [self.point, alone, self._along(index, -self.point[index])]
-            now, *totals = (rows.sum() for rows in self._rows(points))
+            now, *totals = (rows @ self._objective.weights for rows in self._rows(points))
             if min(totals) < now + SIGNIFICANT:
                 self.point, self.free[index] = points[1 + int(np.argmin(totals))], False
         if not self.free.all():
@@ -155,7 +155,7 @@ class NoiseFit:
 
     def _totals(self, points: Sequence[Array]) -> list[float]:
         return [
-            float(rows.sum() + point @ point / (2 * PRIOR**2))
+            float(rows @ self._objective.weights + point @ point / (2 * PRIOR**2))
             for point, rows in zip(points, self._rows(points), strict=True)
         ]
 
@@ -167,7 +167,8 @@ class NoiseFit:
             scores = (np.array(moved) - here) / STEP
             information = self._information[np.ix_(free, free)] = self._fisher(scores)
             # A forward difference is the slope half a step further on.
-            gradient = scores.clip(-JUMP, JUMP).sum(axis=1) - STEP / 2 * information.diagonal()
+            gradient = scores.clip(-JUMP, JUMP) @ self._objective.weights
+            gradient -= STEP / 2 * information.diagonal()
             # Far from the minimum all scores agree, and their covariance would allow any step.
             steepness = np.abs(gradient)
             damping = (steepness > information.diagonal()) * (steepness + steepness.clip(max=2.0))
@@ -178,7 +179,7 @@ class NoiseFit:
 
     def _fisher(self, scores: Array) -> Array:
         scores = scores.clip(-TYPICAL_SCORE, TYPICAL_SCORE)
-        sources = self._objective.sources[self._objective.fitted]
+        sources = self._objective.bench.sources[self._objective.fitted]
         for source in np.unique(sources):
             scores[:, sources == source] -= scores[:, sources == source].mean(axis=1)[:, None]
-        return np.asarray(scores @ scores.T)
+        return np.asarray((scores * self._objective.weights) @ scores.T)

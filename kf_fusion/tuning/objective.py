@@ -1,26 +1,26 @@
-"""The objective: the negative log-likelihood of a setting, over all the recordings."""
+"""What a fit minimises: the negative log-likelihood of withheld readings, and of the next ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import Enum
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.internal import Engine
+from kf_fusion.config import Config
 from kf_fusion.errors import FusionError
 from kf_fusion.sensors.base.sensor import Sensor
+from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, TRUTH, Bench
 from kf_fusion.tuning.parameters import Setting, as_values
-from kf_fusion.tuning.recording import SPANS, Recording, is_held_out
-from kf_fusion.tuning.trial import Task, Trial, joined
-from kf_fusion.tuning.workers import Runner
+from kf_fusion.tuning.passes import Start
+from kf_fusion.tuning.trial import Task, Trial
 
-#: The source index of ground-truth rows.
-TRUTH = -1
 #: A reading left without an innovation costs its sensor's worst cost plus this.
 PENALTY = 5.0
 MIN_READINGS = 20
+#: A sensor's one-step innovations count as this many at most, so that no fast sensor outvotes the
+#: rest. A stretch's probes share their errors, and count as a few.
+MOST_READINGS, STRETCH_WEIGHTS = 400, {SHORT: 2.0, LONG: 4.0}
 
 
 class Gating(Enum):
@@ -30,7 +30,6 @@ class Gating(Enum):
     NONE = 1.0
     #: Only gross outliers are rejected, since each reading that crosses a gate makes the cost jump.
     WIDE = 1.0 - 1e-7
-    OWN = 0.0
 
     def changes(self, sensor: Sensor[Any]) -> dict[str, Any]:
         """The config keys that give a sensor this gating."""
@@ -47,76 +46,73 @@ def _needs_huber(sensor: Sensor[Any]) -> bool:
 
 
 class Objective:
-    """Each array has the rows of a `Trial`, for one recording after another."""
+    """Quick passes of one config under many settings."""
 
     def __init__(
-        self, fusion: Engine, recordings: list[Recording], runner: Runner, tick: Callable[[], Any]
+        self,
+        bench: Bench,
+        config: Config,
+        sensors: Sequence[Sensor[Any]],
+        starts: tuple[Start, ...],
     ) -> None:
-        self.names = list(fusion.sensors)
-        self._count, self._runner, self._tick = len(recordings), runner, tick
-        self.sources, self.series, self.spans, self._fresh = (
-            np.concatenate(column)
-            for column in zip(*(_rows(each, n) for n, each in enumerate(recordings)), strict=True)
-        )
-        self.held_out = is_held_out(self.spans)
-        #: The scored rows, and those of them that are not held out.
-        self.counted = self.fitted = self._fresh
-        #: By the sensor's index: one in how many of its readings the fit sees.
-        self.thinning: dict[int, int] = {}
+        self.bench, self._config, self.starts = bench, config, starts
         self.gating = Gating.NONE
-        self._sensors = [sensor for sensor in fusion.sensors.values() if sensor.outputs]
+        self._sensors = [sensor for sensor in sensors if sensor.outputs]
+        #: The rows that are scored, and their weights.
+        self.fitted, self.weights = bench.fresh, np.ones(0)
+        #: The rows with a one-step innovation.
+        self.compared = bench.fresh
 
     @property
     def substitutes_huber(self) -> bool:
         """Whether some sensor gets Huber weights only while its gate is off."""
         return any(map(_needs_huber, self._sensors))
 
-    def begin(self, setting: Setting, thinning: dict[int, int]) -> None:
+    def begin(self, setting: Setting, too_soon: Array | None = None) -> Trial:
         """Fix the scored rows: those that have an innovation under this setting."""
-        self.thinning = thinning
-        (trial,) = self.trials([setting])
-        self.counted = self._fresh & np.isfinite(trial.costs)
-        self.fitted = self.counted & ~self.held_out
-        if self.fitted.sum() < MIN_READINGS or not (self.counted & self.held_out).any():
+        bench, (trial,) = self.bench, self.trials([setting])
+        self.fitted = bench.fresh & np.isfinite(trial.costs)
+        if (count := np.count_nonzero(self.fitted & (bench.kinds == ONE_STEP))) < MIN_READINGS:
             raise FusionError(
-                f"the filter compared only {self.counted.sum()} new readings with its predictions. "
+                f"the filter compared only {count} new readings with its predictions. "
                 "Record for longer; if the log is long, `kf-fusion replay` says what is wrong."
             )
+        self.compared = self.fitted & (bench.kinds == ONE_STEP)
+        if too_soon is not None:
+            self.fitted = self.fitted & ~too_soon
+        sources, kinds, groups = (
+            each[self.fitted] for each in (bench.sources, bench.kinds, bench.groups)
+        )
+        self.weights = np.ones(len(sources))
+        for source, kind in set(zip(sources.tolist(), kinds.tolist(), strict=True)):
+            rows = (sources == source) & (kinds == kind)
+            most = MOST_READINGS * len(bench.recordings) * (4 if source == TRUTH else 1)
+            total = (
+                most if kind == ONE_STEP else STRETCH_WEIGHTS[kind] * len(np.unique(groups[rows]))
+            )
+            self.weights[rows] = min(1.0, total / np.count_nonzero(rows))
+        return trial
 
-    def trials(self, settings: Sequence[Setting]) -> list[Trial]:
-        """A run of the fit's readings for each setting."""
-        changes = {f"{sensor.key}.repeats": 1.0 for sensor in self._sensors if sensor.is_global}
+    def trials(self, settings: Sequence[Setting], with_stretches: bool = True) -> list[Trial]:
+        """A quick pass for each setting."""
+        changes: dict[str, Any] = {"fault_detection": False}
         for sensor in self._sensors:
             changes |= self.gating.changes(sensor)
-        return self.run([Task(as_values(each) | changes, self.thinning) for each in settings])
-
-    def run(self, tasks: Sequence[Task]) -> list[Trial]:
-        results, trials = self._runner(tasks), []
-        for _ in tasks:
-            trials.append(joined(list(islice(results, self._count))))
-            self._tick()
-        return trials
-
-    def costs(self, trial: Trial) -> Array:
-        """The cost of each row that counts, and 0 for the others."""
-        costs = np.where(self.counted, trial.costs, 0.0)
-        missing = ~np.isfinite(costs)
-        for source in np.unique(self.sources[missing]):
-            own = self.sources == source
-            others = costs[own & self.counted & ~missing]
-            costs[own & missing] = (others.max() if len(others) else 1e3) + PENALTY
-        return costs
+        configs = (self._config.values_with(as_values(each) | changes) for each in settings)
+        return self.bench.run([Task(each, self.starts, with_stretches) for each in configs])
 
     def fit_costs(self, settings: Sequence[Setting]) -> list[Array]:
-        """For each setting, the costs of the rows that are not held out."""
-        return [self.costs(trial)[self.fitted] for trial in self.trials(settings)]
+        """For each setting, the cost of each scored row, before its weight."""
+        return [self._costs(trial, self.fitted) for trial in self.trials(settings)]
 
+    def one_step_costs(self, settings: Sequence[Setting]) -> list[Array]:
+        """For each setting, the cost of each row in `compared`."""
+        return [self._costs(trial, self.compared) for trial in self.trials(settings, False)]
 
-def _rows(recording: Recording, number: int) -> tuple[Array, Array, Array, Array]:
-    true = recording.truth.stamps if recording.truth else recording.stamps[:0]
-    return (
-        np.append(recording.sensors, np.full(len(true), TRUTH)),
-        np.append(recording.series, np.zeros(len(true), dtype=int)),
-        number * SPANS + recording.spans(np.append(recording.stamps, true)),
-        np.append(recording.fresh, np.ones(len(true), dtype=bool)),
-    )
+    def _costs(self, trial: Trial, rows: Array) -> Array:
+        costs, sources = trial.costs[rows], self.bench.sources[rows]
+        missing = ~np.isfinite(costs)
+        for source in np.unique(sources[missing]):
+            others = costs[(sources == source) & ~missing]
+            costs[(sources == source) & missing] = (others.max() if len(others) else 1e3) + PENALTY
+        return np.asarray(costs)

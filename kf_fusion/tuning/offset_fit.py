@@ -32,12 +32,14 @@ def fit_offset(
     objective: Objective, setting: Setting, param: Parameter, followers: Sequence[Parameter]
 ) -> Offset:
     """The best offset, with its followers moving alike; its start if the gain is insignificant."""
-    spans = np.unique(objective.spans[objective.fitted], return_inverse=True)[1]
+    spans = np.unique(objective.bench.groups[objective.compared], return_inverse=True)[1]
     costs: dict[float, Array] = {}
 
     def scan(values: Sequence[float]) -> Array:
         new = [value for value in dict.fromkeys(values) if value not in costs]
-        rows = objective.fit_costs([setting | shifted(setting, param, v, followers) for v in new])
+        rows = objective.one_step_costs(
+            [setting | shifted(setting, param, v, followers) for v in new]
+        )
         costs.update((v, np.bincount(spans, each)) for v, each in zip(new, rows, strict=True))
         return np.array([costs[value].sum() for value in values])
 

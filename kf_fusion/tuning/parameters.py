@@ -15,12 +15,15 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import per_component
+from kf_fusion.tuning.payloads import payloads_of
 from kf_fusion.tuning.recording import Recording
+from kf_fusion.tuning.scatter import white_noise
 
 #: Components that share one number, if they start with one.
 TIED = (("x", "y"), ("roll", "pitch"), ANGULAR_VELOCITY, ACCELERATION)
 #: Positive numbers that only some kinds of sensor have.
-SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "multipath_sigma")
+DRIFTING = ("multipath_sigma", "anchor_drift")
+SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "side_slip_sigma", *DRIFTING)
 #: No parameter changes by more than this factor.
 MAX_STEP = math.log(1e4)
 MIN_RESPONSE_TIME, MIN_SCALE, MAX_REFLECTED = 0.02, 1e-6, 0.95
@@ -45,6 +48,7 @@ class Parameter:
     #: The entries of a covariance, which it scales as a whole by its square.
     matrix: tuple[float, ...] = ()
     least: float = 0.0
+    most: float = math.inf
 
     @property
     def label(self) -> str:
@@ -59,13 +63,13 @@ class Parameter:
     def moved(self, steps: float) -> float:
         """The value at this distance from the start, on a log scale; a logit scale for a share."""
         steps = min(max(steps, -MAX_STEP), MAX_STEP)
-        if not steps:
-            return self.start
         if self.kind is Kind.SHARE:
+            if not steps:
+                return self.start
             return float(
                 MAX_REFLECTED * expit(logit(min(self.start, 0.94) / MAX_REFLECTED) + steps)
             )
-        return max(self.least, self.start * math.exp(steps))
+        return min(self.most, max(self.least, self.start * math.exp(steps)))
 
 
 Setting = dict[Parameter, float]
@@ -85,10 +89,19 @@ def as_values(setting: Mapping[Parameter, float]) -> dict[str, Any]:
 def find_parameters(fusion: Engine, recordings: Sequence[Recording]) -> list[Parameter]:
     """All tunable parameters. A noise of zero was turned off on purpose, and stays so."""
     params = list(_of_model(fusion.config.model))
-    for name, sensor in fusion.sensors.items():
-        sigmas = np.vstack([recording.sigmas[name] for recording in recordings])
+    if fusion.config.filter == "imm":
+        params += [
+            Parameter(f"imm.{k}", v, least=1.0 if k == "manoeuvre" else 0.0)
+            for k, v in asdict(fusion.config.imm).items()
+        ]
+    is_alone = len(fusion.sensors) == 1
+    for sensor in fusion.sensors.values():
+        sigmas = np.vstack([payloads_of(each, sensor).sigmas(sensor) for each in recordings])
         if len(sigmas):
-            params += [*_of_noise(sensor, sigmas), *_of_calibration(sensor), *_of_others(sensor)]
+            scatters = [white_noise(each, sensor) for each in recordings]
+            floors = {part: min(each[part] for each in scatters) for part in sensor.fused}
+            params += _of_noise(sensor, sigmas, floors)
+            params += [*_of_calibration(sensor, is_alone), *_of_others(sensor)]
     written = {key.lower(): key for key in _keys(fusion.config.parameters)}
     return [replace(param, key=_as_written(param.key, written)) for param in params]
 
@@ -114,7 +127,9 @@ def _of_model(model: Any) -> Iterator[Parameter]:
         yield Parameter("model.q", 1.0, matrix=tuple(np.ravel(model.q).tolist()))
 
 
-def _of_noise(sensor: Sensor[Any], sigmas: Array) -> Iterator[Parameter]:
+def _of_noise(
+    sensor: Sensor[Any], sigmas: Array, floors: Mapping[str, float]
+) -> Iterator[Parameter]:
     """Measurement noise. A sigma from the messages is scaled, not replaced, since it varies."""
     settings, key = sensor.settings, sensor.key
     if getattr(settings, "r", ()):
@@ -128,17 +143,25 @@ def _of_noise(sensor: Sensor[Any], sigmas: Array) -> Iterator[Parameter]:
         fixed = assumed | per_component(settings.sigma, sensor.fused, key)
         scales = per_component(settings.sigma_scale, sensor.fused, key)
         stated = {part: scales.get(part, 1.0) for part in sensor.fused if part not in fixed}
-        yield from _grouped(f"{key}.sigma", fixed)
-        yield from _grouped(f"{key}.sigma_scale", stated, MIN_SCALE)
+        usual = dict(zip(sensor.fused, np.median(sigmas, axis=0).tolist(), strict=False))
+        for name, starts in (("sigma", fixed), ("sigma_scale", stated)):
+            for param in _grouped(f"{key}.{name}", starts):
+                # The floor is a sigma, and the parameter may be a factor on one.
+                floor = min(floors[part] * param.start / usual[part] for part in param.parts)
+                floor = max(floor, MIN_SCALE if name == "sigma_scale" else param.least)
+                yield replace(param, least=floor)
 
 
-def _of_calibration(sensor: Sensor[Any]) -> Iterator[Parameter]:
+def _of_calibration(sensor: Sensor[Any], is_alone: bool) -> Iterator[Parameter]:
     """Drifts and bias walks. One log cannot test the prior sigma of a scale or a bias."""
     calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
     drifts = per_component(calibrate.drift, sensor.fused, key)
-    yield from _grouped(f"{key}.drift", drifts)
-    if drifts or getattr(sensor.settings, "multipath_sigma", None):
-        yield Parameter(f"{key}.drift_time", calibrate.drift_time)
+    for param in _grouped(f"{key}.drift", drifts):
+        # With no second sensor, a large drift could stand in for the motion itself.
+        yield replace(param, most=param.start) if is_alone else param
+    if drifts or any(getattr(sensor.settings, name, None) for name in DRIFTING):
+        least = calibrate.drift_time if is_alone and drifts else 0.0
+        yield Parameter(f"{key}.drift_time", calibrate.drift_time, least=least)
     walks = per_component(
         calibrate.bias_walk, list(per_component(calibrate.bias, sensor.fused, key)), key
     )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from itertools import product, starmap
+from itertools import product
 from typing import Any
 
 from kf_fusion.errors import FusionError
@@ -32,7 +32,9 @@ def usable_cores() -> int:
 def on_cores(recordings: list[Recording], jobs: int) -> Iterator[Runner]:
     """Run in this many processes; with one, in this process."""
     if jobs == 1:
-        yield lambda batch: starmap(run_trial, ((r, v) for v, r in product(batch, recordings)))
+        yield lambda batch: (
+            run_trial(r, n, t) for t, (n, r) in product(batch, enumerate(recordings))
+        )
         return
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (recordings,))
@@ -55,8 +57,8 @@ def on_dask(recordings: list[Recording], address: str) -> Iterator[Runner]:
 
         def run(batch: Sequence[Task]) -> Iterator[Trial]:
             futures = [
-                client.submit(_run_opaque, recording, _Opaque(values), pure=False)
-                for values, recording in product(batch, held)
+                client.submit(_run_opaque, recording, number, _Opaque(task), pure=False)
+                for task, (number, recording) in product(batch, enumerate(held))
             ]
             try:
                 yield from (future.result() for future in futures)
@@ -76,8 +78,8 @@ class _Opaque:
         self.content = content
 
 
-def _run_opaque(recording: _Opaque, values: _Opaque) -> Trial:
-    return run_trial(recording.content, values.content)
+def _run_opaque(recording: _Opaque, number: int, task: _Opaque) -> Trial:
+    return run_trial(recording.content, number, task.content)
 
 
 @contextmanager
@@ -115,4 +117,4 @@ def _exit_with_parent() -> None:
 
 
 def _run_in_worker(task: tuple[Task, int]) -> Trial:
-    return run_trial(_recordings[task[1]], task[0])
+    return run_trial(_recordings[task[1]], task[1], task[0])

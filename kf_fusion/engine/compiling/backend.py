@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from kf_fusion.engine.compiling import numba_cache
 from kf_fusion.engine.core.stepper import Stepper
+from kf_fusion.filters.program import Runner, numpy_runner
 
 PENDING = "it is still being compiled"
 
@@ -41,6 +42,12 @@ class Backend:
             )
             return
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
+
+    def runner(self) -> Runner:
+        """What runs a program of steps on the filter in use."""
+        if self._compiled:
+            return self._compiled.runner()
+        return numpy_runner(self._stepper.assembly.problem, self._stepper.step)
 
     def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
         """Switch once the compiled filter is ready. The heavy part runs in another process."""

@@ -70,6 +70,10 @@ class Timeline:
         self.release(previous.stamp)
         return outcome
 
+    def supervised(self, event: Event, reason: Outcome | None) -> Step:
+        """The step that an event in time order would add."""
+        return self.supervisor.advance(self.steps[-1], event, reason, self._history)
+
     def release(self, trusted: int) -> None:
         """Let go of the steps that are too old to rewind to, counting back from a trusted stamp."""
         steps, horizon, old = self.steps, trusted - self.window, []
@@ -136,7 +140,7 @@ class Timeline:
         return step
 
     def _apply(self, event: Event, reason: Outcome | None, is_new: bool) -> Step:
-        step = self.supervisor.advance(self.steps[-1], event, reason, self._history)
+        step = self.supervised(event, reason)
         self.fault_log.apply(self.steps[-1], step)
         counter = self._counters[event.sensor]
         self.steps.append(step)

@@ -110,6 +110,12 @@ class Sensor(SensorKind, Generic[Settings]):
         return -1 if special else self.payload_size
 
     @property
+    def noise_slots(self) -> slice:
+        """Where the noise covariance is among a payload's numbers."""
+        end = self.payload_size // 8
+        return slice(end - len(self.components) ** 2, end)
+
+    @property
     def is_global(self) -> bool:
         """Whether it observes the position in the world, and so can make the pose jump."""
         return Observes.POSITION in self.observes

@@ -75,6 +75,11 @@ class RememberedPose(Odometer, Stateful, Sensor[PoseSettings]):
         reading[~present] = 0.0
         return matrix(reading[:3], rotations.matrix_from_euler(*reading[3:]))
 
+    @property
+    def noise_slots(self) -> slice:
+        """The noise follows the reported pose."""
+        return slice(len(POSE), len(POSE) + len(self.components) ** 2)
+
     def noise(self, payload: bytes) -> Array:
         """The covariance in a payload."""
         size = len(self.components)

@@ -1,0 +1,82 @@
+"""The recordings and the workers that every trial shares, and what each row of a trial is."""
+
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.config import Config
+from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.tuning.passes import Start
+from kf_fusion.tuning.recording import SPANS, Recording
+from kf_fusion.tuning.stretches import usual_period
+from kf_fusion.tuning.trial import Task, Trial, find_start, joined
+from kf_fusion.tuning.workers import Runner
+
+#: The source of ground-truth rows.
+TRUTH = -1
+# The kinds of row: a reading's one-step innovation, and its probe in a short or a long stretch.
+ONE_STEP, SHORT, LONG = range(3)
+
+
+class Bench:
+    """Each array has the rows of a `Trial`, for one recording after another."""
+
+    def __init__(
+        self, recordings: list[Recording], runner: Runner, tick: Callable[[], Any] = lambda: None
+    ) -> None:
+        self.recordings, self._runner, self._tick = recordings, runner, tick
+        self.names = list(recordings[0].rows)
+        columns = zip(*(_rows(each, n) for n, each in enumerate(recordings)), strict=True)
+        #: The sensor's index; the kind; seconds ahead; the stretch, or else the span; the series.
+        self.sources, self.kinds, self.horizons, self.groups, self.series, self.fresh = map(
+            np.concatenate, columns
+        )
+        self.size = sum(len(each.stamps) for each in recordings)
+
+    def starts(self, config: Config) -> tuple[Start, ...] | None:
+        """Where quick passes under a config begin; None if it never starts on some recording."""
+        found = [find_start(recording, config) for recording in self.recordings]
+        return None if None in found else tuple(filter(None, found))
+
+    def period(self, source: int) -> float:
+        """The usual seconds between a sensor's readings of one id."""
+        recording = self.recordings[0]
+        rows = recording.rows[self.names[source]]
+        return usual_period(recording.stamps[rows], recording.series[rows]) / NANOSECONDS
+
+    def run(self, tasks: Sequence[Task]) -> list[Trial]:
+        """The trial of each task."""
+        results, trials = self._runner(tasks), []
+        for _ in tasks:
+            trials.append(joined(list(islice(results, len(self.recordings)))))
+            self._tick()
+        return trials
+
+
+def _rows(recording: Recording, number: int) -> tuple[Array, ...]:
+    stretches, count = recording.stretches, len(recording.stamps)
+    true = recording.truth.stamps if recording.truth else recording.stamps[:0]
+    sensors = np.repeat(
+        np.arange(len(recording.rows)), [rows.stop - rows.start for rows in recording.rows.values()]
+    )
+    kinds = np.where(stretches.is_long[stretches.owners], LONG, SHORT)
+    first = number * (SPANS + len(recording.stamps))
+
+    def column(readings: Any, probes: Any, truth: Any) -> Array:
+        parts = zip((readings, probes, truth), (count, len(stretches.rows), len(true)), strict=True)
+        return np.concatenate([np.broadcast_to(part, size) for part, size in parts])
+
+    return (
+        column(sensors, sensors[stretches.rows], TRUTH),
+        column(ONE_STEP, kinds, ONE_STEP),
+        column(0.0, stretches.horizons, 0.0),
+        first
+        + column(
+            recording.spans(recording.stamps), SPANS + stretches.owners, recording.spans(true)
+        ),
+        column(recording.series, recording.series[stretches.rows], 0),
+        column(recording.fresh, True, True),
+    )

@@ -1,0 +1,162 @@
+"""The stages in which one config's numbers are fitted."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kf_fusion.config import Config
+from kf_fusion.config.writing import rounded
+from kf_fusion.engine.internal import Engine
+from kf_fusion.tuning import noise_fit, offset_fit
+from kf_fusion.tuning.bench import Bench
+from kf_fusion.tuning.correlated_errors import MARGIN, readings_per_error
+from kf_fusion.tuning.noise_fit import NoiseFit
+from kf_fusion.tuning.objective import Gating, Objective
+from kf_fusion.tuning.offset_fit import Offset, anchored, fit_offset, shifted
+from kf_fusion.tuning.parameters import Kind, Parameter, as_values, find_parameters
+from kf_fusion.tuning.passes import Start
+
+#: The search for the noise ends when it can gain less than this for each reading: at first, and
+#: at the end.
+ROUGH, FINE = 0.01, 0.001
+
+
+class Fitted(NamedTuple):
+    value: float
+    #: The standard error: in seconds for an offset, else relative.
+    error: float
+    determined: bool
+
+
+class Fit:
+    """Fits the noise, and then on request the time offsets and what is left of the noise."""
+
+    def __init__(
+        self, bench: Bench, config: Config, starts: tuple[Start, ...], stage: Callable[[str], Any]
+    ) -> None:
+        self._bench, self._config, self._stage = bench, config, stage
+        self._fusion = fusion = Engine(bench.recordings[0].complete(config), compiled=False)
+        self._objective = Objective(bench, config, list(fusion.sensors.values()), starts)
+        self._start = {param: param.start for param in find_parameters(fusion, bench.recordings)}
+        self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
+        self._has_truth = any(recording.truth for recording in bench.recordings)
+        self._offsets: dict[Parameter, Offset] = {}
+        self._objective.begin(self._fit.setting())
+
+    def roughly(self, probe: bool = True) -> None:
+        """Fit the noise until little is left to gain."""
+        self._fit.tolerance = ROUGH * self._objective.weights.sum()
+        self._fit.search() if probe else self._fit.descend()
+
+    def finish(self) -> None:
+        """Fit time offsets and noise in turn, since an error in either masks the other."""
+        fit = self._fit
+        self._fit_offsets()
+        self._allow_for_correlation()
+        self._stage("noise, in detail")
+        self._objective.gating, fit.tolerance = Gating.WIDE, FINE * self._objective.weights.sum()
+        fit.change({})
+        fit.descend()
+        self._stage("what the data cannot determine")
+        fit.restore_undetermined()
+
+    @property
+    def config(self) -> Config:
+        """The config with the values so far."""
+        results = self.results()
+        changed = {p.key for p, fitted in results.items() if fitted.value != p.start}
+        return self._config.with_values(
+            as_values({p: f.value for p, f in results.items() if p.key in changed})
+        )
+
+    def _of(self, *kinds: Kind) -> list[Parameter]:
+        return [param for param in self._start if param.kind in kinds]
+
+    def _source(self, param: Parameter) -> int:
+        return self._bench.names.index(param.sensor or "")
+
+    def _is_command(self, param: Parameter) -> bool:
+        return not self._fusion.sensors[param.sensor or ""].outputs
+
+    def _fit_offsets(self) -> None:
+        """Alternate with the noise fit, and end with the filter's real weights."""
+        for _ in range(2):
+            if not self._scan_offsets():
+                break
+            self._stage("noise")
+            self._fit.descend()
+        # Huber weights make a filter lag, which would hide a part of each delay.
+        if self._objective.substitutes_huber:
+            self._objective.gating = Gating.WIDE
+            self._scan_offsets()
+            self._objective.gating = Gating.NONE
+
+    def _scan_offsets(self) -> bool:
+        """Whether any moved. Each is found against the busiest sensor, which only truth moves."""
+        sources = self._bench.sources[self._objective.compared]
+        params = self._of(Kind.OFFSET)
+        params.sort(key=lambda param: -np.count_nonzero(sources == self._source(param)))
+        reference, *others = params
+        self._offsets.setdefault(reference, Offset(reference.start, 0.0))
+        self._stage("time offsets")
+        moved = False
+        for param in params if self._has_truth else others:
+            setting, followers = self._fit.setting(), others if param is reference else []
+            offset = self._offsets[param] = fit_offset(self._objective, setting, param, followers)
+            if self._is_command(param) and offset.error > offset_fit.DETERMINED:
+                # A controller reacts to the motion that is predicted, which mimics a delay.
+                offset = self._offsets[param] = offset._replace(value=param.start)
+            if offset.value != setting[param]:
+                moved |= abs(offset.value - setting[param]) > offset.error
+                self._fit.change(shifted(setting, param, offset.value, followers))
+        return moved
+
+    def _allow_for_correlation(self) -> None:
+        """Refit without the near predictions of any sensor whose errors are time-correlated."""
+        fit, objective, bench = self._fit, self._objective, self._bench
+        self._stage("time-correlated errors")
+        (trial,) = objective.trials(
+            [fit.setting() | dict.fromkeys(self._of(Kind.REPEATS), 1.0)], False
+        )
+        counts = {
+            p: readings_per_error(objective, trial, self._source(p)) for p in self._of(Kind.REPEATS)
+        }
+        fit.change({param: float(count) for param, count in counts.items()})
+        too_soon = np.zeros(len(bench.sources), bool)
+        for param in (param for param, count in counts.items() if count > 1):
+            own = bench.sources == self._source(param)
+            lasts = counts[param] / MARGIN * bench.period(self._source(param))
+            too_soon |= own & (bench.horizons < min(lasts, bench.horizons[own].max() / 2))
+        if too_soon.any():
+            objective.begin(fit.setting(), too_soon)
+            fit.change({})
+            fit.descend()
+
+    def results(self) -> dict[Parameter, Fitted]:
+        fit, setting = self._fit, self._fit.setting()
+        results = {param: Fitted(param.start, math.inf, False) for param in self._start}
+        for param, free, error in zip(fit.params, fit.free, fit.errors.tolist(), strict=True):
+            if free:
+                results[param] = Fitted(
+                    rounded(setting[param]), error, error < noise_fit.DETERMINED
+                )
+        for param in self._of(Kind.REPEATS):
+            results[param] = Fitted(setting[param], math.nan, True)
+        return results | self._offset_results()
+
+    def _offset_results(self) -> dict[Parameter, Fitted]:
+        offsets = self._offsets
+        if self._has_truth:
+            values = {k: o.value for k, o in offsets.items() if o.error < math.inf}
+        else:
+            values = anchored(offsets, list(filter(self._is_command, offsets)))
+        # The reference gets the smallest error of the offsets measured against it.
+        least = min((offset.error for offset in offsets.values() if offset.error), default=math.inf)
+        results = {}
+        for param, value in values.items():
+            error, change = offsets[param].error or least, round(value - param.start, 3)
+            value = round(param.start + change, 9) if change else param.start
+            results[param] = Fitted(value, error, error < offset_fit.DETERMINED)
+        return results

@@ -1,0 +1,170 @@
+"""One config on one recording: through the whole engine, or quickly through the bare filter."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.config import Config
+from kf_fusion.engine.compiling.backend import Backend
+from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.loop.counters import SensorCounters
+from kf_fusion.engine.loop.timeline import Timeline
+from kf_fusion.engine.tracking.step import NOTHING, Step
+from kf_fusion.engine.tracking.tracker import Tracker
+from kf_fusion.filters.layout import DOF
+from kf_fusion.filters.problem import FUSED, NO_CHANNEL
+from kf_fusion.filters.program import CURRENT, HAND_BACK, PEEK
+from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.sensors.base.roles import Stateful
+from kf_fusion.tuning.payloads import payloads_of
+from kf_fusion.tuning.recording import Recording
+from kf_fusion.tuning.schedule import NO_ROW, Schedule, schedule, side_tracks
+
+#: How many measurements a Gaussian sum gets to become one, before a start is picked from it.
+SETTLING = 200
+
+
+class Start(NamedTuple):
+    """A single Gaussian from which quick passes begin."""
+
+    stamp: int
+    row: Array
+
+
+class Pass:
+    """Its `notes` have a line for each row of the recording, and then one for each probe.
+
+    A line is the step's result, as in a row, followed on request by the mean and the variances.
+    """
+
+    def __init__(self, recording: Recording, config: Config, with_states: bool = False) -> None:
+        self._recording = recording
+        self.assembly = assembly = Assembly(recording.complete(config))
+        self._tracker = Tracker(assembly)
+        self._backend = Backend(self._tracker.stepper)
+        if config.compiled:
+            self._backend.compile()
+        self.payloads = [payloads_of(recording, sensor) for sensor in assembly.sensors]
+        count, layout = len(recording.stamps), assembly.layout
+        self.stamps, self._channels = recording.stamps.copy(), np.full(count + 1, NO_CHANNEL)
+        # The last of each stands for NO_ROW.
+        self._addresses, self._is_special = np.zeros(count + 1, np.int64), np.zeros(count + 1, bool)
+        for index, (sensor, packed) in enumerate(zip(assembly.sensors, self.payloads, strict=True)):
+            rows = recording.rows[sensor.name]
+            self.stamps[rows] += sensor.offset
+            self._channels[rows] = np.where(packed.counts > 0, index, NO_CHANNEL)
+            self._addresses[rows] = packed.table.ctypes.data + sensor.payload_size * packed.firsts
+            self._is_special[rows] = (packed.counts > 1) | isinstance(sensor, Stateful)
+        order = np.argsort(self.stamps, kind="stable")
+        self.order: Array = order[self._channels[order] != NO_CHANNEL]
+        self._slots = np.arange(layout.result, layout.width)
+        if with_states:
+            variances = layout.mean_size + np.arange(layout.size) * (layout.size + 1)
+            self._slots = np.concatenate([self._slots, np.arange(layout.time), variances])
+        self.notes = np.full((count + len(recording.stretches.rows), len(self._slots)), np.nan)
+        self.rejected = np.zeros(count, bool)
+
+    def starts(self) -> list[Start]:
+        """The first single Gaussian; or each component of a sum that is slow to become one."""
+        step, left = NOTHING, SETTLING
+        for event in self._events(self.order):
+            if (mixture := step.mixture) and event.stamp > step.stamp:
+                is_settled = mixture.is_single and not (step.status and step.status.awaits_compass)
+                if is_settled or (left <= 0 and not mixture.tentative):
+                    break
+            step = self._tracker.advance(step, event, None)
+            left -= step.row is not None
+        return [Start(step.stamp, row) for row in step.mixture.rows] if step.mixture else []
+
+    def run_quickly(self, start: Start, with_stretches: bool, share: float = 1.0) -> None:
+        """The bare filter from a start, with no reacquisition or fault detection."""
+        offsets = tuple((each.name, each.offset) for each in self.assembly.sensors)
+        key, cache = (
+            (offsets, len(self.order), start.stamp, with_stretches, share),
+            self._recording.cache,
+        )
+        known, planned = cache.get("schedule", (None, None))
+        if known != key:
+            order = self.order[self.stamps[self.order] > start.stamp]
+            stretches = self._recording.stretches if with_stretches else None
+            planned = schedule(
+                self.stamps, order[: round(share * len(order))], start.stamp, stretches
+            )
+            cache["schedule"] = key, planned
+        self._follow(planned, start.row)
+
+    def run_in_full(self) -> None:
+        """The engine as the node runs it. Each stretch sets out from its likeliest row."""
+        since = int(self.stamps.min())
+        sides: dict[int, list[Schedule]] = {}
+        for at, side in side_tracks(self.stamps, self.order, since, self._recording.stretches):
+            sides.setdefault(at - 1, []).append(side)
+        layout = self.assembly.layout
+        for at, (row, step) in enumerate(zip(self.order.tolist(), self._steps(), strict=True)):
+            if step.row is not None:
+                self.notes[row] = step.row[self._slots]
+                self.rejected[row] = step.outcome is Outcome.GATED
+                for side in sides.get(at, ()):
+                    self._follow(side, step.row)
+        self.notes[self.notes[:, DOF] == 0.0, : layout.width - layout.result] = np.nan
+
+    def _steps(self) -> Iterator[Step]:
+        """As `Fusion.add` takes them, for measurements that are packed and in order."""
+        assembly, stepper = self.assembly, self._tracker.stepper
+        counters = [SensorCounters(sensor, assembly.layout) for sensor in assembly.sensors]
+        timeline = Timeline(self._tracker, counters, 0.0)
+        steps, sizes = timeline.steps, [sensor.ordinary_size for sensor in assembly.sensors]
+        for event in self._events(self.order):
+            last, row = steps[-1], np.empty(assembly.layout.width)
+            dt = (event.stamp - last.stamp) / NANOSECONDS
+            is_usual = (
+                not last.status
+                and len(event.payload) == sizes[event.sensor]
+                and dt < assembly.max_gap
+            )
+            if (
+                is_usual
+                and last.row is not None
+                and stepper.step(last.row, row, dt, event.sensor, event.payload) == FUSED
+            ):
+                steps.append(Step(*event, Outcome.FUSED, row, None))
+            else:
+                steps.append(timeline.supervised(event, None))
+            if len(steps) > timeline.release_at:
+                timeline.release(last.stamp)
+            yield steps[-1]
+
+    def _events(self, rows: Array) -> Iterator[Event]:
+        recording = self._recording
+        firsts = [recording.rows[sensor.name].start for sensor in self.assembly.sensors]
+        columns = zip(
+            rows.tolist(), self.stamps[rows].tolist(), self._channels[rows].tolist(), strict=True
+        )
+        for row, stamp, channel in columns:
+            payload = self.payloads[channel].payload(row - firsts[channel])
+            yield Event(stamp, channel, recording.measurements[row].id or "", payload)
+
+    def _follow(self, planned: Schedule, start: Array) -> None:
+        actions, rows, dts, targets = planned
+        handed = np.where(self._is_special[rows], HAND_BACK, actions)
+        operations = np.column_stack([handed, self._channels[rows], self._addresses[rows]])
+        work = np.tile(start, (3, 1))
+        notes, run, at = np.full((len(rows), len(self._slots)), np.nan), self._backend.runner(), 0
+        special = self._events(rows[self._is_special[rows]])
+        while (at := run(work, operations, dts, at, len(rows), self._slots, notes)) < len(rows):
+            event = Event(0, 0, "", b"")
+            if rows[at] != NO_ROW:
+                event = next(
+                    special if handed[at] == HAND_BACK else self._events(rows[at : at + 1])
+                )
+            after = self._tracker.stepper.advance(work[CURRENT], dts.item(at), event).row
+            notes[at] = after[self._slots]
+            if actions[at] != PEEK:
+                work[CURRENT] = after
+            at += 1
+        layout = self.assembly.layout
+        notes[notes[:, DOF] == 0.0, : layout.width - layout.result] = np.nan
+        self.notes[targets[targets != NO_ROW]] = notes[targets != NO_ROW]
