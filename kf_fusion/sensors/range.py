@@ -7,21 +7,16 @@ from typing import TypeVar
 
 from kf_fusion.equations import vectors
 from kf_fusion.measurement import Outcome
+from kf_fusion.sensors.base.anchors import AnchorErrors, AnchorSettings
+from kf_fusion.sensors.base.error_model import ErrorModel
 from kf_fusion.sensors.base.noise import Noise
 from kf_fusion.sensors.base.roles import AnchorLocator
 from kf_fusion.sensors.base.sensor import Sensor
-from kf_fusion.sensors.base.settings import Reflections, SensorSettings
+from kf_fusion.sensors.base.settings import Reflections
 from kf_fusion.sensors.base.start_points import around, nearest_at_range
 from kf_fusion.settings import setting
 
-Settings = TypeVar("Settings", bound="AnchorSettings")
-
-
-@dataclass(frozen=True, kw_only=True)
-class AnchorSettings(SensorSettings):
-    """What sensors of anchors have in common."""
-
-    anchor: str = setting("", "The one anchor that it measures; by default each measurement's id.")
+Settings = TypeVar("Settings", bound=AnchorSettings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,30 +47,43 @@ class Range(AnchorLocator, Sensor[Settings]):
         self.sight = vectors.subtract(self.context(3), self.body.point(self.mount.offset_symbols))
         return {"range": vectors.norm(self.sight)} if self.body.axes else {}
 
+    def calibrated(self, equations: dict[str, str], errors: ErrorModel) -> list[str]:
+        """Each anchor's own errors come on top of those that all share."""
+        outputs = dict(zip(equations, super().calibrated(equations, errors), strict=True))
+        anchor, topics = self.settings.anchor, getattr(self.settings, "topics", ())
+        self._anchor_errors = AnchorErrors(self, "range", [anchor] if anchor else topics)
+        return self._anchor_errors.apply(outputs)
+
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
-        """The reading, then the anchor's place."""
+        """The reading, then the anchor's place and the weights that pick its errors."""
         anchors = self.setup.anchors
         name = self.settings.anchor or id or (next(iter(anchors)) if len(anchors) == 1 else "")
         if name not in anchors:
             return Outcome.UNKNOWN_ID
         if -math.inf < reading[0] < 0.0:
             return Outcome.OUT_OF_RANGE
-        return *self.to_components.apply(reading), *anchors[name]
+        return (
+            *self.to_components.apply(reading),
+            *anchors[name],
+            *self._anchor_errors.weights(name),
+        )
 
     def start_points(
         self, values: Mapping[str, float], context: Sequence[float], yaw: float
     ) -> list[dict[str, float]]:
         """Places around the anchor."""
-        return around(context, values["range"], len(self.body.axes)) if "range" in values else []
+        if "range" not in values:
+            return []
+        return around(context[:3], values["range"], len(self.body.axes))
 
     def apparent_position(
         self, values: Mapping[str, float], context: Sequence[float], at: Sequence[float], yaw: float
     ) -> list[float] | None:
         """For a bare range, the nearest point at that range."""
         if "range" in values and "bearing" not in values:
-            return nearest_at_range(context, values["range"], at)
+            return nearest_at_range(context[:3], values["range"], at)
         return super().apparent_position(values, context, at, yaw)
 
     def sources_wanted(self) -> int:
@@ -111,10 +119,8 @@ class RangeBearing(Range[RangeBearingSettings]):
         """The place from which a robot with this heading would see the landmark so."""
         if "bearing" not in values:
             return super().start_points(values, context, yaw)
-        distance = (
-            values.get("range")
-            or max(1.0, *(math.dist(context, other) for other in self.setup.anchors.values())) / 2
-        )
+        spacings = (math.dist(context[:3], other) for other in self.setup.anchors.values())
+        distance = values.get("range") or max(1.0, *spacings) / 2
         if self.settings.depth:
             distance /= max(math.cos(values["bearing"]), 0.1)
         direction = yaw + self.mount.pose[5] + values["bearing"]
