@@ -57,7 +57,7 @@ class Measurement(NamedTuple):
     values: Any
     #: One variance for each field, or the full matrix row by row. Zero or NaN means unknown.
     covariance: Sequence[float] | None = None
-    #: The anchor, landmark or satellite that was measured.
+    #: The anchor, landmark or satellite that was measured; or two anchors, as `pairs` joins them.
     id: str | None = None
     #: The names of the values, where they are not the sensor's own `fields`.
     fields: tuple[str, ...] | None = None

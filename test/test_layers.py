@@ -15,6 +15,7 @@ ORDER = [
     "arrays",
     "errors",
     "fields",
+    "pairs",
     "measurement",
     "rotations",
     "files",

@@ -10,6 +10,7 @@ from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.mounts import Whereabouts
 from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.messages.transforms import TransformTree
+from kf_fusion.pairs import SEPARATOR
 
 FRAMES_LISTED = 20
 
@@ -28,7 +29,9 @@ def topic_findings(
 
 def drop_details(topic: TopicState, anchors: Container[str]) -> dict[str, str]:
     """What a topic's latest message adds to the findings about dropped readings."""
-    unknown = [each.id for each in topic.latest if (each.id or "") not in anchors]
+    ids = (each.id or "" for each in topic.latest if (each.id or "") not in anchors)
+    named = (name for id in ids for name in id.split(SEPARATOR))
+    unknown = [name or None for name in named if name not in anchors]
     return {
         "latency": f"; the last was {topic.latency / NANOSECONDS:.2f} s old",
         "example": f", such as '{unknown[0]}'" if unknown else "",

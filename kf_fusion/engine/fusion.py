@@ -23,6 +23,7 @@ from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
+from kf_fusion.pairs import id_text
 from kf_fusion.rotations import Triple
 from kf_fusion.sensors.base.datum import Datum
 from kf_fusion.settings.parsing import as_mapping, parse_number
@@ -60,16 +61,17 @@ class Fusion:
         stamp: int,
         values: Any,
         covariance: Any = None,
-        id: str | float | None = None,
+        id: str | float | tuple[str | float, str | float] | None = None,
         _fields: tuple[str, ...] | None = None,
     ) -> Outcome:
         """Fuse one measurement, stamped in integer nanoseconds.
 
         `values` are in the order of the sensor's fields, or are a dict by name; NaN or None is
-        missing. `covariance` is their variances or their matrix. `id` is the anchor or satellite.
+        missing. `covariance` is their variances or their matrix. `id` is the anchor or satellite;
+        for a range difference, the pair (anchor, reference).
         """
         prepare, index, offset, size, counter = self._routes.get(sensor) or self._no_such(sensor)
-        name = "" if id is None else f"{id:.15g}" if isinstance(id, float) else str(id)
+        name = "" if id is None else id if type(id) is str else id_text(id)
         stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
         try:
             payload = prepare(values, covariance, name, _fields)

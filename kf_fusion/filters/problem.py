@@ -33,6 +33,9 @@ LEAST_SCALE = 0.1
 #: Sigma points whose mean distance from an anchor exceeds their centre's by this share reach around
 #: it. They then tell nothing of direction, and would never narrow again, so the tangent stands in.
 ENCIRCLING = 0.1
+#: The same holds for a difference of distances, once its curvature between opposite sigma points
+#: exceeds this share of its slope. Far from the anchors it levels off, and the estimate would run.
+CURVING = 0.1
 
 
 class Scaled(NamedTuple):
@@ -83,6 +86,8 @@ class Channel:
     #: 1 for each state whose covariance follows a new slope in a scale; 0 for those of the pose,
     #: which got where it is under the old one.
     following: Array = field(default_factory=lambda: np.ones(0))
+    #: Whether its one component is a difference of two distances.
+    difference: bool = False
     #: Where its components' monitors begin in a row, and a row of their limits for each.
     monitors: int = 0
     limits: Array = field(default_factory=lambda: np.empty((0, 3)))

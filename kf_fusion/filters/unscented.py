@@ -11,7 +11,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.covariance import upper_root
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.kalman import KalmanFilter
-from kf_fusion.filters.problem import ENCIRCLING, Problem
+from kf_fusion.filters.problem import CURVING, ENCIRCLING, Problem
 
 
 class UnscentedFilter(KalmanFilter):
@@ -60,7 +60,9 @@ class UnscentedFilter(KalmanFilter):
         change = self._readings[:, : gate.channel.size] - gate.predicted
         deviations = _wrapped(change, gate.channel.angles)
         at = gate.channel.distance
-        if at >= 0 and self._weight * deviations[:, at].sum() > ENCIRCLING * gate.predicted[at]:
+        if (gate.channel.difference and _curves(deviations[:, 0])) or (
+            at >= 0 and self._weight * deviations[:, at].sum() > ENCIRCLING * gate.predicted[at]
+        ):
             slopes = gate.flat_response
             function(self.slots, parameters, context, gate.predicted, slopes, None, 0.0, True)
             deviations = self._offsets.dot(np.reshape(slopes, (-1, self.layout.size)).T)
@@ -92,6 +94,12 @@ class UnscentedFilter(KalmanFilter):
         shift = self._weight * deviations.sum(axis=0)
         scatter = self._weight * deviations.T.dot(deviations)
         return shift, scatter + self._shift_weight * shift[:, None] * shift
+
+
+def _curves(deviations: Array) -> bool:
+    """Whether the readings at opposite points are far from opposite."""
+    ahead, behind = deviations.reshape(2, -1)
+    return bool(np.square(ahead + behind).sum() > CURVING**2 * np.square(ahead - behind).sum())
 
 
 def _wrapped(table: Array, columns: tuple[int, ...]) -> Array:

@@ -13,6 +13,7 @@ from kf_fusion.init_config.imu_entry import write_imu
 from kf_fusion.init_config.model_choice import choose_model
 from kf_fusion.init_config.roles import Roles, assign_roles
 from kf_fusion.init_config.signals import Signal, read_signal
+from kf_fusion.init_config.tdoa_entry import write_tdoa
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table, read_anchors, read_datum
 from kf_fusion.messages.catalogue import LAYOUTS
@@ -37,7 +38,7 @@ def draft_config(log: Log) -> Draft:
     draft.footer = ["Left out:", *left_out] if left_out else []
     if path := find_table(log.path, "datum"):
         draft.set("datum", read_datum(path, log.warn))
-    if roles.of("range", "range_bearing"):
+    if roles.of("range", "range_bearing", "tdoa"):
         draft.set("anchors", anchors)
     Engine(parse_config(draft.parameters, f"the config for {log.path}"), compiled=False)
     return draft
@@ -66,6 +67,8 @@ def _add_sensors(
         entry = entries.Entry(_name(kind, signal, draft), signal, roles, anchors, model, draft)
         if kind == "imu":
             write_imu(entry, axes[signal.name], not set(placed).isdisjoint(signal.stream.frames))
+        elif kind == "tdoa":
+            write_tdoa(entry)
         else:
             entries.WRITERS[kind](entry)
 

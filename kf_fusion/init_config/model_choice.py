@@ -109,6 +109,8 @@ def _point(roles: Roles, draft: Draft) -> Model:
         s.varying("z", "elevation") for s in roles.of("position", "radar")
     ):
         dimensions = 3
+    elif roles.of("tdoa") and roles.anchors_span_height:
+        dimensions = 3
     elif positions == roles.of(*GLOBAL) != [] and not any(s.varying("y") for s in positions):
         dimensions = 1
     axes = POSITION[:dimensions]

@@ -1,24 +1,27 @@
 """Decides what each stream measures, and which streams are worth fusing."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSITION, TWIST, VELOCITY
 from kf_fusion.init_config.signals import Signal
+from kf_fusion.pairs import RANGE_DIFFERENCE, split_pair
 
 COMMAND_NAME = re.compile(r"cmd|command|setpoint", re.IGNORECASE)
 #: Names that filters give their output, and planners their goals.
 OUTPUT_NAME = re.compile(r"filtered|fused|ekf|ukf|odometry/gps|odometry/(local|global)$")
 GOAL_NAME = re.compile(r"goal|initialpose|set_pose|clicked_point|particle|waypoint|target_pose")
 NOT_A_SENSOR = re.compile(r"truth|(^|[/_])gt($|[/_])|^/state$", re.IGNORECASE)
-GLOBAL = ("gps", "position", "pose", "range", "range_bearing", "radar", "pseudorange")
+GLOBAL = ("gps", "position", "pose", "range", "range_bearing", "tdoa", "radar", "pseudorange")
 #: The share of equal readings that makes one stream a copy of another, or a twist a command.
 MOSTLY = 0.5
 #: A position further than this from its origin, in metres, is a map projection's.
 PROJECTED = 1e5
+#: Anchors within this many metres of one height are level.
+LEVEL = 0.5
 
 
 @dataclass
@@ -27,6 +30,8 @@ class Roles:
 
     chosen: list[tuple[str, Signal]] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
+    #: Whether the anchors are at several heights, so that they can tell the robot's.
+    anchors_span_height: bool = False
 
     @property
     def is_located(self) -> bool:
@@ -43,9 +48,10 @@ class Roles:
         self.left_out[signal.name] = reason
 
 
-def assign_roles(signals: list[Signal], anchors: Collection[str]) -> Roles:
+def assign_roles(signals: list[Signal], anchors: Mapping[str, Sequence[float]]) -> Roles:
     """Give each signal a sensor type, or leave it out."""
-    roles = Roles()
+    heights = [(*place, 0.0, 0.0)[2] for place in anchors.values()] or [0.0]
+    roles = Roles(anchors_span_height=max(heights) - min(heights) > LEVEL)
     for signal in signals:
         kind = _kind(signal)
         if reason := _exclusion(signal, kind, anchors):
@@ -61,6 +67,8 @@ def assign_roles(signals: list[Signal], anchors: Collection[str]) -> Roles:
 def _kind(signal: Signal) -> str:
     if signal.has("range", "sat_x"):
         return "pseudorange"
+    if signal.has(RANGE_DIFFERENCE):
+        return "tdoa"
     if signal.has("latitude", "longitude"):
         return "gps"
     if signal.has("bearing") or signal.has("range"):
@@ -123,7 +131,9 @@ def _exclusion(signal: Signal, kind: str, anchors: Collection[str]) -> str:
         return "it has no usable fix" if signal.message == "NavSatFix" else "it has no usable data"
     if not kind:
         return "its fields do not say what it measures"
-    if kind in ("range", "range_bearing") and not anchors:
+    if kind == "tdoa" and not any(split_pair(id)[1] for id in signal.ids):
+        return "its rows do not name both an id and a reference"
+    if kind in ("range", "range_bearing", "tdoa") and not anchors:
         return "the anchors' places are unknown. Put an anchors.csv (id,x,y) in the log's folder"
     return ""
 

@@ -17,6 +17,7 @@ from kf_fusion.logs.side_files import SIDE_FILES, find_table, tables_in
 from kf_fusion.logs.tables.headings import spell
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.pairs import RANGE_DIFFERENCE, join_pair, split_pair
 from kf_fusion.sensors.base.roles import Scanner
 from kf_fusion.sensors.base.sensor import Sensor
 
@@ -158,5 +159,12 @@ def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:
     if readings.ids is None:
         return readings
     known = {spell(name): name for name in anchors} | {name: name for name in anchors}
-    ids = [name and (known.get(name) or known.get(spell(name), name)) for name in readings.ids]
+
+    def respell(name: str) -> str:
+        return known.get(name) or known.get(spell(name), name)
+
+    if RANGE_DIFFERENCE in readings.fields:
+        ids = [name and join_pair(*map(respell, split_pair(name))) for name in readings.ids]
+    else:
+        ids = [name and respell(name) for name in readings.ids]
     return replace(readings, ids=np.array(ids, dtype=object))

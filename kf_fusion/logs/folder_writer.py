@@ -16,6 +16,7 @@ from kf_fusion.logs.sensor_file import AS_METRES
 from kf_fusion.logs.side_files import SIDE_FILES
 from kf_fusion.logs.tables.stamps import format_stamp
 from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.pairs import RANGE_DIFFERENCE, REFERENCE, split_pair
 
 #: Stamps in nanoseconds, the names of the states, and a row of them for each stamp.
 Truth = tuple[Iterable[int], Sequence[str], Iterable[Sequence[float]]]
@@ -62,7 +63,9 @@ def _rows(measurement: Measurement) -> Iterator[Row]:
     names = measurement.fields
     assert names
     start: Row = {"t": format_stamp(measurement.stamp)}
-    if measurement.id is not None:
+    if measurement.id is not None and RANGE_DIFFERENCE in names:
+        start["id"], start[REFERENCE] = map(as_text_cell, split_pair(measurement.id))
+    elif measurement.id is not None:
         start["id"] = as_text_cell(measurement.id)
     if measurement.fault is Outcome.NO_FIX:
         start["status"] = -1

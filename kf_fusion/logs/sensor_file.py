@@ -13,6 +13,7 @@ from kf_fusion.logs.tables.headings import Heading
 from kf_fusion.logs.tables.stamps import read_stamps
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.pairs import RANGE_DIFFERENCE, REFERENCE, join_pair
 
 #: The axes that stand in the places of a fix's fields, as in its east-north-up covariance.
 AS_METRES = dict(zip(GEODETIC, POSITION, strict=True))
@@ -61,7 +62,9 @@ class Readings:
 def data_columns(table: Table) -> list[str]:
     """The names of the columns that could be fields: all but time, id, status and noise."""
     names = (h.name for i, h in enumerate(table.headings) if i != table.key and not is_noise(h))
-    others = ("", "t", "date", "nanosec", "id", "status")
+    others: tuple[str, ...] = ("", "t", "date", "nanosec", "id", "status")
+    if table.find(RANGE_DIFFERENCE) is not None:
+        others += (REFERENCE,)
     return [name for name in dict.fromkeys(names) if name not in others]
 
 
@@ -84,7 +87,7 @@ def read_readings(table: Table, wanted: Sequence[str]) -> Readings:
         values[:, fields.index(name)] = table.numbers(column)
     noise_names = [*GEODETIC_NOISE[: 3 * geodetic], *((name,) for name in fields[3 * geodetic :])]
     covariances = _covariances(table, noise_names)
-    ids, order = _ids_and_order(table, stamps)
+    ids, order = _ids_and_order(table, stamps, RANGE_DIFFERENCE in fields)
     status = table.find("status") if geodetic else None
     return Readings(
         fields,
@@ -100,11 +103,13 @@ def _no_fix(status: str) -> bool:
     return status.strip().casefold().replace(" ", "_") in ("-1", "-2", "-1.0", "-2.0", "no_fix")
 
 
-def _ids_and_order(table: Table, stamps: Array) -> tuple[Array | None, Array]:
+def _ids_and_order(table: Table, stamps: Array, in_pairs: bool) -> tuple[Array | None, Array]:
     column = table.find("id")
     if column is None:
         return None, np.argsort(stamps, kind="stable")
     ids = table.labels(column)
+    if in_pairs and (references := table.find(REFERENCE)) is not None:
+        ids = list(map(join_pair, ids, table.labels(references)))
     ranks = {name: rank for rank, name in enumerate(sorted(set(ids), key=lambda name: name or ""))}
     return np.array(ids, dtype=object), np.lexsort((np.array([ranks[i] for i in ids]), stamps))
 

@@ -11,10 +11,19 @@ from kf_fusion.measurement import Measurement
 from kf_fusion.messages.catalogue import LAYOUTS
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.sources import Source
+from kf_fusion.pairs import RANGE_DIFFERENCE
 
 _ONE_NUMBER = ("value",)
 #: The fields of landmarks and satellites, for which there is no standard message.
-_SIGHTING = ("range", "bearing", "range_rate", *SATELLITE, *SATELLITE_VELOCITY, "system")
+_SIGHTING = (
+    "range",
+    "bearing",
+    "range_rate",
+    RANGE_DIFFERENCE,
+    *SATELLITE,
+    *SATELLITE_VELOCITY,
+    "system",
+)
 
 
 def read_topic(topic: Topic, records: Iterable[Record]) -> list[Measurement]:

@@ -19,6 +19,7 @@ from kf_fusion.messages.cdr import (
 )
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.tables import Table
+from kf_fusion.pairs import RANGE_DIFFERENCE, REFERENCE, id_text
 
 #: The last second that a ROS stamp can hold.
 _LATEST = 2**31
@@ -128,6 +129,8 @@ class Decoder:
     def _row_names(self) -> tuple[str, ...]:
         source = self.source
         names = source.components or source.fields
+        if source.needs_reference:
+            return ("id", REFERENCE, *names)
         return ("id", *names) if source.takes_ids and source.id is None else names
 
     def _from_table(self, table: Table, stamp: int) -> list[Measurement]:
@@ -160,6 +163,11 @@ class Decoder:
             return [self.source.id] * count
         if "id" not in table:
             raise MalformedMessage("it has no field named id to say what was measured")
+        if RANGE_DIFFERENCE in table and REFERENCE in table:
+            pairs = zip(table["id"].tolist(), table[REFERENCE].tolist(), strict=True)
+            return [id_text(pair) for pair in pairs]
+        if self.source.needs_reference:
+            raise MalformedMessage("it has no field named reference, and the config names none")
         return [f"{value:.15g}" for value in table["id"].tolist()]
 
 

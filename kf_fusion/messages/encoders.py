@@ -12,6 +12,7 @@ from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.messages.catalogue import LAYOUTS, full_name
 from kf_fusion.messages.cdr import Writer
 from kf_fusion.messages.tables import RADAR_RETURN, Table
+from kf_fusion.pairs import REFERENCE, split_pair
 from kf_fusion.rotations import quaternion_from_euler
 
 _NO_FIX, _GPS_SERVICE, _COVARIANCE_KNOWN, _FLOAT64 = -1, 1, 3, 8
@@ -29,9 +30,14 @@ class _Batch:
 
     def table(self) -> Table:
         """Every column, after the ids if there are any."""
-        ids = [_number(each) for each in self.measurements if each.id is not None]
+        pairs = [split_pair(each.id) for each in self.measurements if each.id is not None]
         columns = dict(zip(self.fields, self.rows.T, strict=True))
-        return {"id": np.array(ids), **columns} if ids and len(self.rows) else columns
+        if not (pairs and len(self.rows)):
+            return columns
+        ids, references = zip(*pairs, strict=True)
+        named = {"id": ids, REFERENCE: references} if any(references) else {"id": ids}
+        sensor = self.first.sensor
+        return {k: np.array([_number(sensor, id) for id in v]) for k, v in named.items()} | columns
 
     def columns(self, names: Sequence[str], absent: float = nan) -> Array:
         """The named columns, side by side."""
@@ -61,12 +67,12 @@ class _Batch:
         return quaternion_from_euler(*(a if isfinite(a) else 0.0 for a in self.values(ANGLES)))
 
 
-def _number(measurement: Measurement) -> float:
+def _number(sensor: str, id: str) -> float:
     try:
-        return float(measurement.id or "")
+        return float(id)
     except ValueError:
         raise FusionError(
-            f"sensors.{measurement.sensor}: the id '{measurement.id}' cannot go into a row of "
+            f"sensors.{sensor}: the id '{id}' cannot go into a row of "
             "numbers. Number the anchors, or use sensor_msgs/msg/Range."
         ) from None
 

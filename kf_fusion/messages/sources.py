@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from kf_fusion.sensors.base.custom import CustomSensor
-from kf_fusion.sensors.base.roles import AnchorLocator, Scanner
+from kf_fusion.sensors.base.roles import AnchorLocator, PairLocator, Scanner
 
 _TOKEN = r"(?![0-9])[A-Za-z0-9_{}]+"
 #: The names that ROS 2 accepts, with its substitutions such as {node}.
@@ -34,6 +34,8 @@ class Source:
     #: Whether a user names its fields. It then takes any message's numbers in order.
     user_defined: bool = False
     takes_ids: bool = False
+    #: Whether each reading must name a reference anchor too.
+    needs_reference: bool = False
     takes_scans: bool = False
     #: Whether a velocity is in the world frame.
     in_world: bool = False
@@ -55,6 +57,7 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
             id=getattr(settings, "anchor", "") or None,
             user_defined=isinstance(sensor, CustomSensor),
             takes_ids=isinstance(sensor, AnchorLocator),
+            needs_reference=isinstance(sensor, PairLocator) and not settings.reference,
             takes_scans=isinstance(sensor, Scanner),
             in_world=getattr(sensor, "in_world", False),
         )

@@ -16,7 +16,18 @@ from kf_fusion.settings import Declaration, declarations
 CONFIG_FILE = "The path of a YAML config. Other parameters override what it says."
 #: The sections in which numbers may change while running, and the keys in them that may not.
 TUNABLE = ("sensors", "model", "anchors", "ukf")
-FIXED = ("type", "topic", "topics", "message", "frame_id", "frame", "anchor", "mode", "candidates")
+FIXED = (
+    "type",
+    "topic",
+    "topics",
+    "message",
+    "frame_id",
+    "frame",
+    "anchor",
+    "reference",
+    "mode",
+    "candidates",
+)
 
 
 def read_config(node: Any) -> Config:

@@ -18,6 +18,7 @@ from kf_fusion.sensors.radar import Radar, RadarSettings
 from kf_fusion.sensors.radar_velocity import RadarVelocity, RadarVelocitySettings
 from kf_fusion.sensors.range import Range, RangeBearing, RangeBearingSettings, RangeSettings
 from kf_fusion.sensors.state import StateSensor, StateSettings
+from kf_fusion.sensors.tdoa import Tdoa, TdoaSettings
 from kf_fusion.sensors.velocity import Velocity, VelocitySettings
 
 #: By `type`: the settings, and the class or function that makes the sensor from them.
@@ -29,6 +30,7 @@ KINDS: dict[str, tuple[type[SensorSettings], Callable[[str, Any, Setup], Sensor[
     "imu": (ImuSettings, Imu),
     "range": (RangeSettings, Range),
     "range_bearing": (RangeBearingSettings, RangeBearing),
+    "tdoa": (TdoaSettings, Tdoa),
     "radar": (RadarSettings, Radar),
     "radar_velocity": (RadarVelocitySettings, RadarVelocity),
     "pseudorange": (PseudorangeSettings, Pseudorange),

@@ -146,6 +146,24 @@ def test_a_wheeled_robot_from_imu_wheels_landmarks_pose_and_commands(graph):
     assert node.process.stop(signal.SIGINT) == 0
 
 
+def test_range_differences_as_rows(graph):
+    anchors = {**ANCHORS, "1": [0.0, 0.0], "2": [10.0, 12.0]}
+    ranges = {int(id): math.dist(place, (3, 4)) for id, place in anchors.items()}
+    pairs = [(id, other, ranges[id] - ranges[other]) for id, other in ((7, 8), (8, 1), (1, 2))]
+    messages = {
+        "pairs": (build.number_rows(pairs), ""),
+        "labelled": (
+            build.number_rows([p[::-1] for p in pairs], "range_difference,reference,id"),
+            "",
+        ),
+        "fixed": (build.number_rows([(id, ranges[id] - ranges[1]) for id in (2, 7, 8)]), ""),
+    }
+    tdoa = {"type": "tdoa", "sigma": 0.02}
+    kinds = {"pairs": tdoa, "labelled": tdoa, "fixed": {**tdoa, "reference": "1"}}
+    config = {"anchors": anchors, "sensors": kinds}
+    fuse_all(graph, config, lambda _: messages, lambda node, _: node.is_at((3, 4)))
+
+
 def test_a_radar_scan(graph):
     scan = build.radar_scan([(5.0, math.atan2(4, 3), 0.0, 0.0)])
     config = {"sensors": {"radar": {"type": "radar", "sigma": 0.02}}}

@@ -29,6 +29,7 @@ from kf_fusion.filters.monitor import (
     TREND,
 )
 from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.pairs import split_pair
 from kf_fusion.sensors.base.roles import Odometer, Stateful
 
 #: The degrees of freedom of the distribution by which tracks are compared.
@@ -41,6 +42,13 @@ class Part(NamedTuple):
     sensor: int
     components: tuple[int, ...]
     id: str | None = None
+
+    def names(self, sensor: int, id: str) -> bool:
+        """Whether a reading is of this part's anchor, alone or as one of a pair."""
+        if sensor != self.sensor or self.id is None:
+            return False
+        anchor, reference = split_pair(id)
+        return self.id == id or (bool(reference) and self.id in (anchor, reference))
 
 
 class Exclusion:
@@ -105,7 +113,7 @@ class Exclusion:
 
     def ratio(self, track: Step, other: Step, without: Part) -> float:
         """The log-likelihood ratio of one reading in two tracks, under Student's t."""
-        if track.row is None or other.row is None or (without.sensor, without.id) == track[1:3]:
+        if track.row is None or other.row is None or without.names(track.sensor, track.id):
             return 0.0
         total, at = 0.0, self.layout.variances
         pairs = zip(self.sigmas_off(track), self.sigmas_off(other), strict=True)
@@ -119,7 +127,7 @@ class Exclusion:
         self, track: Step, event: Event, reason: Outcome | None, without: Part | None = None
     ) -> Step:
         """The next step. A frozen component whose value has changed is taken back."""
-        if without and event.payload and (without.sensor, without.id) == event[1:3]:
+        if without and event.payload and without.names(event.sensor, event.id):
             step = self.tracker.advance(track, event._replace(payload=b""), Outcome.SET_ASIDE)
             return step._replace(payload=event.payload)
         step = self.tracker.advance(track, event, reason)
@@ -204,7 +212,7 @@ class Exclusion:
                 track = self.tracker.advance(track, self._blanked(event, without), None).edited(
                     prepare
                 )
-            elif named and (named.sensor, named.id) == event[1:3]:
+            elif named and named.names(event.sensor, event.id):
                 track = self.advance(track, event, None, named)
             else:
                 track = self.tracker.advance(track, event, None)
@@ -248,7 +256,7 @@ class Exclusion:
                 numbers.reshape(-1, sensor.payload_size // 8)[:, list(part.components)] = math.nan
                 return (
                     event._replace(payload=numbers.tobytes())
-                    if part.id in (None, event.id)
+                    if part.id is None or part.names(event.sensor, event.id)
                     else event
                 )
         return event

@@ -9,8 +9,9 @@ from kf_fusion.engine.faults.exclusion import Exclusion, Part
 from kf_fusion.engine.faults.history import History, Stretch
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.monitor import FROZEN, HEARD, MASK
+from kf_fusion.pairs import split_pair
 from kf_fusion.sensors.base.quantities import Quantity, quantities
-from kf_fusion.sensors.base.roles import AnchorLocator, Odometer
+from kf_fusion.sensors.base.roles import AnchorLocator, Odometer, PairLocator
 
 #: Where the data cannot tell which sensor is wrong, the cheapest is blamed. Wheels slip often,
 #: and iron turns compasses; gyros and fixes are seldom steadily wrong.
@@ -91,7 +92,9 @@ def find_suspects(
 def worst_anchor(exclusion: Exclusion, steps: list[Step], sensor: int) -> Suspect | None:
     """Of several anchors or satellites, the one whose readings were furthest off in these steps."""
     squares: dict[str, float] = {}
-    if isinstance(exclusion.assembly.sensors[sensor], AnchorLocator):
+    if isinstance(exclusion.assembly.sensors[sensor], PairLocator):
+        squares = _mean_squares_of_pairs(exclusion, [s for s in steps if s.sensor == sensor])
+    elif isinstance(exclusion.assembly.sensors[sensor], AnchorLocator):
         for step in (each for each in steps if each.sensor == sensor):
             squares[step.id] = squares.get(step.id, 0.0) + np.nansum(
                 np.square(exclusion.sigmas_off(step))
@@ -101,6 +104,17 @@ def worst_anchor(exclusion: Exclusion, steps: list[Step], sensor: int) -> Suspec
     everything = tuple(range(len(exclusion.assembly.sensors[sensor].fused)))
     part = Part(sensor, everything, max(squares, key=squares.__getitem__))
     return Suspect(part, frozenset([Quantity.POSITION]), ANCHOR_COST)
+
+
+def _mean_squares_of_pairs(exclusion: Exclusion, steps: list[Step]) -> dict[str, float]:
+    """By anchor, over the pairs that it is in. A sum would blame whichever is in most pairs."""
+    squares: dict[str, list[float]] = {}
+    for step in steps:
+        square = float(np.nansum(np.square(exclusion.sigmas_off(step))))
+        for anchor in filter(None, split_pair(step.id)):
+            squares.setdefault(anchor, []).append(square)
+    # Without a reference that all pairs share, nothing would be left.
+    return {name: float(np.mean(each)) for name, each in squares.items() if len(each) < len(steps)}
 
 
 def _repeats_itself(exclusion: Exclusion, sensor: int, history: History) -> bool:

@@ -17,7 +17,7 @@ ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 
 OFFSETS, DEVIATIONS, SHIFT, READING, ALARM, CHANNELS = range(27, 33)
 # Slots of each channel.
 FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
-DRIFTING, DRIFTING_COUNT, FOLLOWING, MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 15)
+DRIFTING, DRIFTING_COUNT, FOLLOWING, DIFFERENCE, MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 16)
 # Slots of NUMBERS.
 MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
 
@@ -54,6 +54,7 @@ class Plan:
             for slot, parts in ((SCALED, channel.scaled), (DRIFTING, channel.drifting)):
                 row[slot : slot + 2] = self._keep(np.array(parts, dtype=np.int64)), len(parts)
             row[FOLLOWING] = self._keep(channel.following)
+            row[DIFFERENCE] = channel.difference
             row[MONITORS:] = channel.monitors, self._keep(channel.limits)
         self.address = self._keep(table)
 

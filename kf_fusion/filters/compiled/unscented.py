@@ -5,7 +5,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.compiled import algebra, states
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.memory import call_model, doubles_at, integers_at, kernel, matrix
-from kf_fusion.filters.problem import ENCIRCLING
+from kf_fusion.filters.problem import CURVING, ENCIRCLING
 
 
 @kernel
@@ -41,7 +41,9 @@ def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: 
         for i in range(count):
             deviation = reading[i] - predicted[i]
             deviations[k, i] = rotations.wrap(deviation) if is_angle[i] else deviation
-    if channel[at.DISTANCE] >= 0 and _encircle(plan, deviations, channel[at.DISTANCE]):
+    if (channel[at.DIFFERENCE] != 0 and _curves(deviations)) or (
+        channel[at.DISTANCE] >= 0 and _encircle(plan, deviations, channel[at.DISTANCE])
+    ):
         jacobian = matrix(plan[at.RESPONSE], count, size)
         algebra.clear(jacobian)
         slopes = plan[at.RESPONSE]
@@ -89,6 +91,16 @@ def _encircle(plan: Array, deviations: Array, distance: int) -> bool:
     for k in range(deviations.shape[0]):
         total += deviations[k, distance]
     return bool(_weight(plan) * total > ENCIRCLING * doubles_at(plan[at.PREDICTED])[distance])
+
+
+@kernel
+def _curves(deviations: Array) -> bool:
+    """Whether the readings at opposite points are far from opposite."""
+    half, even, odd = deviations.shape[0] // 2, 0.0, 0.0
+    for k in range(half):
+        even += (deviations[k, 0] + deviations[half + k, 0]) ** 2
+        odd += (deviations[k, 0] - deviations[half + k, 0]) ** 2
+    return bool(even > CURVING**2 * odd)
 
 
 @kernel

@@ -13,7 +13,9 @@ from kf_fusion.arrays import Array
 #: A rate really can jump, and each rejected reading is lost motion, so only a spike is rejected.
 USUAL_LIMITS, RATE_LIMITS = (6, 5.0), (2, 0.0)
 #: Components that read the same whichever way the robot faces along its path.
-UNDIRECTED = frozenset(("x", "y", "z", "range", "range_rate", "roll", "pitch", "wx", "wy", "wz"))
+UNDIRECTED = frozenset(
+    ("x", "y", "z", "range", "range_difference", "range_rate", "roll", "pitch", "wx", "wy", "wz")
+)
 
 
 class Observes(Flag):

@@ -16,7 +16,7 @@ from kf_fusion.sensors.base.settings import per_component
 class Quantity(Enum):
     """The components of a sensor that measure one quantity tend to fail together."""
 
-    POSITION = ("x", "y", "range", "bearing", "elevation")
+    POSITION = ("x", "y", "range", "range_difference", "bearing", "elevation")
     HEIGHT = ("z",)
     TILT = ("roll", "pitch")
     HEADING = ("yaw",)

@@ -41,6 +41,10 @@ class AnchorLocator(Locator):
     """A locator whose readings each name an anchor, a landmark or a satellite by its id."""
 
 
+class PairLocator(AnchorLocator):
+    """A locator whose readings each compare two anchors. Its ids are those of `pairs`."""
+
+
 class Odometer(SensorKind):
     """Drives odom: it measures the robot's own displacement, with no jumps."""
 

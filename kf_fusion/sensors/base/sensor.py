@@ -23,7 +23,7 @@ from kf_fusion.sensors.base.frame_rotation import FrameRotation
 from kf_fusion.sensors.base.kind import Observes, SensorKind
 from kf_fusion.sensors.base.noise import Noise, resolve_noise
 from kf_fusion.sensors.base.placement import Placement
-from kf_fusion.sensors.base.roles import GatedByComponent, Locator, Scanner, Stateful
+from kf_fusion.sensors.base.roles import GatedByComponent, Locator, PairLocator, Scanner, Stateful
 from kf_fusion.sensors.base.settings import Reflections, SensorSettings, per_component
 
 Settings = TypeVar("Settings", bound=SensorSettings)
@@ -192,6 +192,7 @@ class Sensor(SensorKind, Generic[Settings]):
             linear and not scaled,
             drifting,
             np.array([state.name not in POSE for state in self.setup.system.states], dtype=float),
+            difference=isinstance(self, PairLocator),
         )
 
     def place(
