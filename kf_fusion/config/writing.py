@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from kf_fusion.config.comments import Comments
 from kf_fusion.config.keys import assign
 from kf_fusion.files.atomic import staged_folder
 
@@ -27,6 +28,8 @@ class Draft:
     #: What to say above and below the whole, one paragraph each.
     header: list[str] = field(default_factory=list)
     footer: list[str] = field(default_factory=list)
+    #: The comments of the file that this one replaces. They are written word for word.
+    kept: Comments = field(default_factory=Comments)
 
     def set(self, key: str, value: Any, comment: str = "") -> None:
         assign(self.parameters, key, value)
@@ -34,31 +37,43 @@ class Draft:
             self.comments[key] = comment
 
     def text(self) -> str:
-        body = ["/**:", "  ros__parameters:", *self._section(self.parameters, "", "    ")]
-        footer = ["", *_remarks(self.footer)] if self.footer else []
-        return "\n".join([*_remarks(self.header), *body, *footer, ""])
+        values = _without_empty(self.parameters)
+        kept = self.kept.moved_to(set(_keys(values)))
+        header = [*_verbatim(kept.header), *_remarks(self.header)]
+        body = ["/**:", "  ros__parameters:", *self._section(values, "", "    ", kept)]
+        footer = [*_verbatim(kept.footer), *_remarks(self.footer)]
+        return "\n".join([*header, *body, *(["", *footer] if footer else []), ""])
 
     def write(self, path: Path) -> None:
         """Write the whole file or nothing. Any other config of that name is kept beside it."""
         with staged_folder(path.parent, precious=[path.name]) as scratch:
             (scratch / path.name).write_text(self.text(), encoding="utf-8")
 
-    def _section(self, values: Mapping[str, Any], prefix: str, indent: str) -> Iterator[str]:
-        for name, value in _without_empty(values).items():
+    def _section(
+        self, values: Mapping[str, Any], prefix: str, indent: str, kept: Comments
+    ) -> Iterator[str]:
+        for name, value in values.items():
             key, start = f"{prefix}{name}", f"{indent}{_scalar(str(name))}:"
+            above, beside = kept.above.get(key, []), kept.beside.get(key, [])
+            if len(beside) > 1:  # They stood beside a list's items, which now share one line.
+                above, beside = [*above, *beside], []
+            yield from _verbatim(above, indent)
             yield from _remarks([self.comments.get(key, "")], indent)
-            line = f"{start} {_inline(value)}"
-            if isinstance(value, Mapping) and (len(line) > WIDTH or not self._is_brief(key, value)):
-                yield start
-                yield from self._section(value, f"{key}.", f"{indent}  ")
+            line, end = f"{start} {_inline(value)}", "".join(_verbatim(beside, "  "))
+            if isinstance(value, Mapping) and (
+                len(line) > WIDTH or not self._is_brief(key, value, kept)
+            ):
+                yield start + end
+                yield from self._section(value, f"{key}.", f"{indent}  ", kept)
             else:
-                yield line
+                yield line + end
+            yield from _verbatim(kept.below.get(key, []), indent)
 
-    def _is_brief(self, key: str, values: Mapping[str, Any]) -> bool:
+    def _is_brief(self, key: str, values: Mapping[str, Any], kept: Comments) -> bool:
         """A map of numbers with no comment of their own fits on a line."""
+        commented = {*self.comments, *kept.commented_keys()}
         return all(
-            _is_number(value) and f"{key}.{name}" not in self.comments
-            for name, value in values.items()
+            _is_number(value) and f"{key}.{name}" not in commented for name, value in values.items()
         )
 
 
@@ -69,12 +84,28 @@ def rounded(value: float, digits: int = 3) -> float:
 
 def _remarks(paragraphs: Iterable[str], indent: str = "") -> Iterator[str]:
     for paragraph in paragraphs:
-        text = "".join(letter if letter.isprintable() else " " for letter in paragraph)
+        text = _printable(paragraph)
         start = f"{indent}# "
         hanging = f"{start}  " if text.startswith("- ") else start
         yield from textwrap.wrap(
             text, WIDTH, initial_indent=start, subsequent_indent=hanging, break_on_hyphens=False
         )
+
+
+def _verbatim(lines: Iterable[str], indent: str = "") -> list[str]:
+    return [indent + _printable(line).rstrip() for line in lines]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _keys(values: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """The dotted key of each value and each section."""
+    for name, value in values.items():
+        yield f"{prefix}{name}"
+        if isinstance(value, Mapping):
+            yield from _keys(value, f"{prefix}{name}.")
 
 
 def _without_empty(values: Mapping[str, Any]) -> dict[str, Any]:
