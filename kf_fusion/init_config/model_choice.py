@@ -105,11 +105,8 @@ def _moves_along(twist: Signal, component: str) -> bool:
 def _point(roles: Roles, draft: Draft) -> Model:
     positions = roles.of("position")
     dimensions = 2
-    if roles.of("height") or any(
-        s.varying("z", "elevation") for s in roles.of("position", "radar")
-    ):
-        dimensions = 3
-    elif roles.of("tdoa") and roles.anchors_span_height:
+    sees_height = roles.of("height") or (roles.of("tdoa") and roles.anchors_span_height)
+    if sees_height or any(s.varying("z", "elevation") for s in roles.of("position", "radar")):
         dimensions = 3
     elif positions == roles.of(*GLOBAL) != [] and not any(s.varying("y") for s in positions):
         dimensions = 1

@@ -13,24 +13,26 @@ from kf_fusion.pairs import RANGE_DIFFERENCE
 MIN_READINGS = 10
 #: In metres: the sigma where no pair shows its noise, and the lowest that is given.
 USUAL_SIGMA, LOWEST_SIGMA = 0.3, 0.05
+#: Scatter from one reading to the next misses the errors that a few readings share.
+MARGIN = 2.0
 
 
 def write_tdoa(entry: Entry) -> None:
     """Write range differences, with the noise that their scatter shows."""
     entry.start("tdoa", [])
-    sigma = _scatter(entry.signal)
+    sigma = _sigma(entry.signal)
     entry.guess_noise([RANGE_DIFFERENCE], {RANGE_DIFFERENCE: sigma})
     entry.set("robust", "student")
     entry.set(
         "anchor_drift",
-        rounded(sigma, 1),
+        rounded(sigma, 2),
         "Reflections give each anchor an error that lasts for seconds.",
     )
     entry.set("calibrate.drift_time", 5.0)
 
 
-def _scatter(signal: Signal) -> float:
-    """The median of the pairs' white noise. Successive rows are of different pairs."""
+def _sigma(signal: Signal) -> float:
+    """From the median of the pairs' white noise. Successive rows are of different pairs."""
     values = signal.columns[RANGE_DIFFERENCE]
     series = (values[signal.ids == pair] for pair in np.unique(signal.ids))
     sigmas = [
@@ -38,4 +40,4 @@ def _scatter(signal: Signal) -> float:
         for each in series
         if len(each) >= MIN_READINGS
     ]
-    return max(float(np.median(sigmas)), LOWEST_SIGMA) if sigmas else USUAL_SIGMA
+    return max(MARGIN * float(np.median(sigmas)), LOWEST_SIGMA) if sigmas else USUAL_SIGMA

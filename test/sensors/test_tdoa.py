@@ -162,6 +162,6 @@ def test_init_drafts_a_config_that_tracks(tmp_path, form):
     assert kf_fusion("init", log, "--out", config) == 0
     (sensor,) = yaml.safe_load(config.read_text())["/**"]["ros__parameters"]["sensors"].values()
     assert sensor["type"] == "tdoa"
-    assert sensor["sigma"]["range_difference"] < 0.1
+    assert 0.03 < sensor["sigma"]["range_difference"] < 0.1
     last = Results(config, log, "--set", "compiled=false").table()[-1]
     assert math.dist((last["x"], last["y"]), circle(299 / RATE)[:2]) < 0.2
