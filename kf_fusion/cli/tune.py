@@ -1,4 +1,4 @@
-"""kf-fusion tune: fit a config's noise settings to logs."""
+"""kf-fusion tune: fit a config's numbers, and its structure, to logs."""
 
 import argparse
 import sys
@@ -10,8 +10,10 @@ from pathlib import Path
 from tqdm import tqdm
 
 from kf_fusion.config import load_config
+from kf_fusion.config.comments import read_comments
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import refuse_overwriting
+from kf_fusion.init_config.drafting import SIGNATURE
 from kf_fusion.logs.opening import open_log
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.summary import terminal_lines, tuned_draft
@@ -27,6 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="log folders or bags")
     parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
     parser.add_argument("--truth", action="store_true", help="also fit to each log's truth.csv")
+    parser.add_argument(
+        "--structure",
+        action=argparse.BooleanOptionalAction,
+        help="also try other models and states; by default only for a config from init",
+    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="processes; by default one a core")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -46,11 +53,14 @@ def run(arguments: argparse.Namespace) -> int:
         with open_log(path) as log:
             refuse_overwriting([out], [arguments.config, *log.files()])
             recordings.append(load_recording(config, log, arguments.truth))
+    comments = read_comments(arguments.config.read_text(encoding="utf-8-sig", errors="replace"), config.source)
+    is_drafted = SIGNATURE in " ".join(line.lstrip("# ") for line in comments.header)
+    restructure = is_drafted if arguments.structure is None else arguments.structure
     address = arguments.scheduler
     workers = on_dask(recordings, address) if address else on_cores(recordings, jobs)
     with workers as runner, _progress() as progress:
-        tuning = Tuner(recordings, runner, progress).run()
-    tuned_draft(config, tuning, [path.resolve().name for path in arguments.logs]).write(out)
+        tuning = Tuner(recordings, runner, progress).run(config, restructure)
+    tuned_draft(config, comments, tuning, [path.resolve().name for path in arguments.logs]).write(out)
     print(*terminal_lines(tuning), f"Wrote {out}", sep="\n")
     return 0
 

@@ -18,6 +18,8 @@ from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table, read_anchors, read_datum
 from kf_fusion.messages.catalogue import LAYOUTS
 
+#: In a config's header, this lets `tune` change its structure.
+SIGNATURE = "by `kf-fusion init`"
 BASE_FRAMES = ("base_link", "base_footprint")
 #: Short names for the sensors of a bag. A folder's sensors must have their files' names.
 NAMES = {"velocity": "odom", "odometry_pose": "odom", "control": "command", "state": "value"}
@@ -28,7 +30,7 @@ def draft_config(log: Log) -> Draft:
     anchors = read_anchors(path, log.warn) if (path := find_table(log.path, "anchors")) else {}
     readable = [s for s in log.streams() if s.message is None or s.message in LAYOUTS]
     roles = assign_roles([read_signal(log, stream) for stream in readable], anchors)
-    draft = Draft(header=[f"Drafted from {log.path.resolve().name} by `kf-fusion init`."])
+    draft = Draft(header=[f"Drafted from {log.path.resolve().name} {SIGNATURE}."])
     draft.set("filter", "ekf")
     _add_sensors(roles, anchors, _frames(log, draft), draft)
     left_out = [f"- {name}: {reason}." for name, reason in sorted(roles.left_out.items())]

@@ -8,6 +8,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
+from kf_fusion.errors import FusionError
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.tuning.passes import Start
 from kf_fusion.tuning.recording import SPANS, Recording
@@ -36,10 +37,12 @@ class Bench:
         )
         self.size = sum(len(each.stamps) for each in recordings)
 
-    def starts(self, config: Config) -> tuple[Start, ...] | None:
-        """Where quick passes under a config begin; None if it never starts on some recording."""
+    def starts(self, config: Config) -> tuple[Start, ...]:
+        """Where quick passes under a config begin, in each recording."""
         found = [find_start(recording, config) for recording in self.recordings]
-        return None if None in found else tuple(filter(None, found))
+        if any(start is None for start in found):
+            raise FusionError("the filter never starts. `kf-fusion replay` says what it waits for.")
+        return tuple(filter(None, found))
 
     def period(self, source: int) -> float:
         """The usual seconds between a sensor's readings of one id."""

@@ -16,7 +16,6 @@ from kf_fusion.tuning.noise_fit import NoiseFit
 from kf_fusion.tuning.objective import Gating, Objective
 from kf_fusion.tuning.offset_fit import Offset, anchored, fit_offset, shifted
 from kf_fusion.tuning.parameters import Kind, Parameter, as_values, find_parameters
-from kf_fusion.tuning.passes import Start
 
 #: The search for the noise ends when it can gain less than this for each reading: at first, and
 #: at the end.
@@ -33,14 +32,17 @@ class Fitted(NamedTuple):
 class Fit:
     """Fits the noise, and then on request the time offsets and what is left of the noise."""
 
-    def __init__(
-        self, bench: Bench, config: Config, starts: tuple[Start, ...], stage: Callable[[str], Any]
-    ) -> None:
+    def __init__(self, bench: Bench, config: Config, stage: Callable[[str], Any], like: "Fit | None" = None) -> None:
+        """The search sets out from the values of `like`, where that has the same parameters."""
         self._bench, self._config, self._stage = bench, config, stage
-        self._fusion = fusion = Engine(bench.recordings[0].complete(config), compiled=False)
-        self._objective = Objective(bench, config, list(fusion.sensors.values()), starts)
+        self.fusion = fusion = Engine(bench.recordings[0].complete(config), compiled=False)
+        self.starts = bench.starts(config)
+        self._objective = Objective(bench, config, list(fusion.sensors.values()), self.starts)
         self._start = {param: param.start for param in find_parameters(fusion, bench.recordings)}
         self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
+        if like:
+            known = dict(zip(like._fit.params, like._fit.point.tolist(), strict=True))
+            self._fit.point[:] = [known.get(param, 0.0) for param in self._fit.params]
         self._has_truth = any(recording.truth for recording in bench.recordings)
         self._offsets: dict[Parameter, Offset] = {}
         self._objective.begin(self._fit.setting())
@@ -78,7 +80,7 @@ class Fit:
         return self._bench.names.index(param.sensor or "")
 
     def _is_command(self, param: Parameter) -> bool:
-        return not self._fusion.sensors[param.sensor or ""].outputs
+        return not self.fusion.sensors[param.sensor or ""].outputs
 
     def _fit_offsets(self) -> None:
         """Alternate with the noise fit, and end with the filter's real weights."""

@@ -4,63 +4,93 @@ import math
 from collections.abc import Iterator, Sequence
 
 from kf_fusion.config import Config
+from kf_fusion.config.comments import Comments
 from kf_fusion.config.writing import Draft
+from kf_fusion.tuning.fit import Fitted
 from kf_fusion.tuning.parameters import Kind, Parameter
-from kf_fusion.tuning.tuner import Fitted, Tuning
+from kf_fusion.tuning.tuner import Tuning
+from kf_fusion.tuning.yardstick import FAILED, Score, earns_its_place
 
 #: Warn if a gate rejects more than this share of a sensor's readings.
 MANY_REJECTED = 0.03
 
 
 def terminal_lines(tuning: Tuning) -> Iterator[str]:
-    """The fitted values, the validation table and the conclusion."""
+    """The fitted values, the changes of structure, the scores and the conclusion."""
     yield from _table(
         ("Setting", "Before", "After", ""),
         [
             (param.label, f"{param.start:.6g}", f"{fitted.value:.6g}", _verdict(param, fitted))
-            for param, fitted in tuning.params.items()
+            for param, fitted in tuning.best.params.items()
         ],
     )
     yield ""
-    rows = []
-    for name, after in tuning.after.items():
-        before = tuning.before[name]
-        likelihood = f"{before.likelihood:.2f} -> {after.likelihood:.2f}"
-        size = f"{before.size:.2f} -> {after.size:.2f}"
-        rejected = f"{before.rejected:.1%} -> {after.rejected:.1%}"
-        rows.append((name, str(after.readings), likelihood, size, rejected))
-    yield from _table(
-        ("Held out", "Readings", "Log-likelihood", "Size (1 is right)", "Gated"), rows
-    )
+    yield from _scores(tuning)
     yield ""
-    for name, check in tuning.after.items():
-        if tuning.accepted and check.rejected > MANY_REJECTED:
-            yield (
-                f"The gate rejects {check.rejected:.0%} of {name}. Unless those are outliers, set "
-                f"sensors.{name}.gate to 1.0 and sensors.{name}.robust to huber."
-            )
+    if tuning.accepted:
+        yield from (f"Changed {each.key}: {each.text}." for each in tuning.best.changes)
+        for name, share in tuning.rejected.items():
+            if share > MANY_REJECTED:
+                yield (
+                    f"The gate rejects {share:.0%} of {name}. Unless those are outliers, set "
+                    f"sensors.{name}.gate to 1.0 and sensors.{name}.robust to huber."
+                )
+    written = tuning.after if tuning.accepted else tuning.before
+    if tuning.plain and earns_its_place(tuning.plain, written, False):
+        yield (
+            "A plain filter on the locating sensors alone predicts better, so the model or another "
+            "sensor misleads. See `kf-fusion replay`, or tune with --structure."
+        )
     yield _conclusion(tuning)
 
 
-def tuned_draft(config: Config, tuning: Tuning, logs: Sequence[str]) -> Draft:
-    """The config with the fitted values, each with what it was before."""
-    values = tuning.values
-    header = f"{config.source}, fitted to {', '.join(logs)} by `kf-fusion tune`."
-    draft = Draft(config.with_values(values).parameters, header=[header, _conclusion(tuning)])
-    for key in values:
-        params = [param for param in tuning.params if param.key == key]
+def tuned_draft(config: Config, kept: Comments, tuning: Tuning, logs: Sequence[str]) -> Draft:
+    """The config to write, with the input's comments, and with what each new value was before."""
+    header = [f"{config.source}, fitted to {', '.join(logs)} by `kf-fusion tune`.", _conclusion(tuning)]
+    if not tuning.accepted:
+        return Draft(config.parameters, header=header, kept=kept)
+    draft, params = Draft(tuning.best.config.parameters, header=header, kept=kept), tuning.best.params
+    draft.header += [f"Changed {each.key}: {each.text}." for each in tuning.best.changes]
+    for key in {param.key for param, fitted in params.items() if fitted.value != param.start}:
         notes = (
-            f"{','.join(k.parts)} was {k.start:.6g} (now {_verdict(k, tuning.params[k])})"
-            for k in params
+            f"{','.join(each.parts)} was {each.start:.6g} (now {_verdict(each, params[each])})"
+            for each in params
+            if each.key == key
         )
         draft.comments[key] = "; ".join(note.strip() for note in notes)
     return draft
 
 
+def _scores(tuning: Tuning) -> Iterator[str]:
+    columns = {"before": tuning.before, "after": tuning.after, "plain filter": tuning.plain or {}}
+    lengths = [f"Withheld for {seconds:.2g} s" for seconds in tuning.stretches]
+    rows = [
+        (name, label, *_cells(found[name], len(lengths)))
+        for name in tuning.before
+        for label, found in columns.items()
+        if name in found
+    ]
+    return _table(("Predicting", "Config", *lengths, "Inside 95%", "Log-likelihood"), rows)
+
+
+def _cells(score: Score, count: int) -> list[str]:
+    if score == FAILED:
+        return ["lost"] + [""] * (count + 1)
+    errors = [f"{error:.3g} m" for error in score.errors] + [""] * count
+    return [*errors[:count], f"{score.coverage:.0%}", f"{-score.cost:.2f}"]
+
+
 def _conclusion(tuning: Tuning) -> str:
-    if tuning.accepted:
-        return f"The log-likelihood of the held-out readings rose by {tuning.gain:.1f}."
-    return "The fit does no better on the held-out readings, so every setting is left as it was."
+    if not tuning.accepted:
+        return "Nothing beats the input on the withheld readings, so it is kept as it was."
+    errors = [
+        f"{name} from {before.errors[-1]:.3g} m to {after.errors[-1]:.3g} m"
+        for name, before in tuning.before.items()
+        if (after := tuning.after.get(name)) and before.errors and after.errors
+    ]
+    if errors:
+        return f"The error in predicting withheld readings went, for {'; for '.join(errors)}."
+    return "No sensor locates the robot, so the fit was judged by each next reading. It does better."
 
 
 def _verdict(param: Parameter, fitted: Fitted) -> str:

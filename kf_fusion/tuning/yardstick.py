@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, Bench
+from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, TRUTH, Bench
 from kf_fusion.tuning.trial import Trial
 
 #: A config that predicts fewer of the probes than this share has failed.
@@ -17,6 +17,10 @@ TRIMMED = 0.95
 SAME, WORSE = 0.02, 0.05
 #: In log-likelihood for each reading: a gain that counts, and a loss that no accuracy makes up for.
 GAIN, LOSS = 0.05, 0.5
+#: By how much the two gains together must favour the structure with more states.
+CLEAR = 0.05
+#: An error below this many metres is none.
+EXACT = 1e-9
 #: The 95% quantile of one normal variable.
 BOUND = 1.96
 
@@ -32,56 +36,68 @@ class Score(NamedTuple):
     coverage: float
 
 
-#: By sensor. It is empty if nothing was withheld.
+#: By sensor. Where nothing is withheld, a score has no errors, and is of the next reading alone.
 Scores = dict[str, Score]
 FAILED = Score((math.inf, math.inf), math.inf, 0.0)
 
 
 def scores(bench: Bench, trial: Trial) -> Scores:
-    """The score of each locating sensor."""
-    found = {}
-    for source in np.unique(bench.sources[bench.kinds != ONE_STEP]).tolist():
+    """The score of each locating sensor, or else of every sensor; and of any truth."""
+    found, withheld = {}, np.unique(bench.sources[bench.kinds != ONE_STEP]).tolist()
+    for source, name in [*enumerate(bench.names), (TRUTH, "truth.csv")]:
         own = (bench.sources == source) & bench.fresh
-        groups = [rows for kind in (SHORT, LONG) if (rows := own & (bench.kinds == kind)).any()]
-        probes, next_ones = own & (bench.kinds != ONE_STEP), own & (bench.kinds == ONE_STEP)
-        if np.isfinite(trial.place_costs[probes]).mean() < LEAST_PREDICTED:
-            found[bench.names[source]] = FAILED
-            continue
-        errors = tuple(_trimmed_mean(trial.distances[rows]) for rows in groups)
-        cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
-        sizes = np.abs(trial.residuals[probes])
-        coverage = np.mean(sizes[np.isfinite(sizes)] < BOUND)
-        found[bench.names[source]] = Score(errors, float(cost), float(coverage))
+        if source in withheld:
+            found[name] = _of_stretches(bench, trial, own)
+        elif (source == TRUTH or not withheld) and np.isfinite(trial.costs[own]).any():
+            found[name] = Score((), float(np.nanmean(trial.costs[own])), _coverage(trial, own))
     return found
 
 
 def error_ratios(new: Scores, old: Scores) -> list[float]:
     """For each sensor, the geometric mean of its errors as a share of the old ones."""
-    with np.errstate(all="ignore"):
-        ratios = [np.divide(new[name].errors, old[name].errors) for name in old if name in new]
-    return [
-        float(np.exp(np.log(np.nan_to_num(each, nan=1.0).clip(1e-9, 1e9)).mean()))
-        for each in ratios
-    ]
+    logarithms = (np.log(np.maximum([new[name].errors, old[name].errors], EXACT)) for name in old if name in new)
+    return [math.exp(np.mean(ours - theirs)) if len(ours) else 1.0 for ours, theirs in logarithms]
 
 
-def advantage(new: Scores, old: Scores) -> float:
-    """By how much one config beats another; 0 if it does not.
+def advantage(new: Scores, old: Scores) -> bool:
+    """Whether one config is more accurate and not much less honest, or as accurate and more so."""
+    accuracy, honesty = _gains(new, old)
+    return accuracy > SAME or (accuracy > -SAME and honesty > GAIN)
 
-    It must be more accurate and not much less honest, or as accurate and more honest.
-    """
-    if not new or any(score is FAILED for score in new.values()):
-        return 0.0
-    if not old or any(score is FAILED for score in old.values()):
-        return math.inf
+
+def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
+    """Whether one structure should replace another. States must clearly pay for themselves."""
+    accuracy, honesty = _gains(new, old)
+    total = accuracy + honesty
+    return total > -CLEAR if is_simpler else total > CLEAR and accuracy > -SAME
+
+
+def _gains(new: Scores, old: Scores) -> tuple[float, float]:
+    """The mean gain in the errors' logarithm, and in log-likelihood. A sensor's loss vetoes both."""
+    if not new or FAILED in new.values():
+        return -math.inf, -math.inf
+    if not old or FAILED in old.values():
+        return math.inf, math.inf
     ratios = error_ratios(new, old)
-    accuracy = -float(np.mean(np.log(ratios)))
     gains = [old[name].cost - new[name].cost for name in old if name in new]
-    gain = float(np.mean(gains))
-    if max(ratios) > 1.0 + WORSE or min(gains) < -LOSS:
-        return 0.0
-    wins = accuracy > SAME or (accuracy > -SAME and gain > GAIN)
-    return max(accuracy + gain, 1e-9) if wins else 0.0
+    if not gains or max(ratios) > 1.0 + WORSE or min(gains) < -LOSS:
+        return -math.inf, -math.inf
+    return -float(np.mean(np.log(ratios))), float(np.mean(gains))
+
+
+def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
+    groups = [rows for kind in (SHORT, LONG) if (rows := own & (bench.kinds == kind)).any()]
+    probes, next_ones = own & (bench.kinds != ONE_STEP), own & (bench.kinds == ONE_STEP)
+    if np.isfinite(trial.place_costs[probes]).mean() < LEAST_PREDICTED:
+        return FAILED
+    errors = tuple(_trimmed_mean(trial.distances[rows]) for rows in groups)
+    cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
+    return Score(errors, float(cost), _coverage(trial, probes))
+
+
+def _coverage(trial: Trial, rows: Array) -> float:
+    sizes = np.abs(trial.residuals[rows])
+    return float(np.mean(sizes[np.isfinite(sizes)] < BOUND))
 
 
 def _trimmed_mean(distances: Array) -> float:

@@ -1,0 +1,65 @@
+"""Chooses a structure: each change is tried in turn, and stays if it predicts better."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from kf_fusion.config import Config
+from kf_fusion.errors import FusionError
+from kf_fusion.tuning.bench import Bench
+from kf_fusion.tuning.fit import Fit
+from kf_fusion.tuning.structure import Change, Kind
+from kf_fusion.tuning.trial import Task
+from kf_fusion.tuning.yardstick import Scores, earns_its_place, scores
+
+
+class Candidate(NamedTuple):
+    """A structure, with its noise roughly fitted if the search fits."""
+
+    #: The input with the changes, and with its own numbers.
+    structure: Config
+    changes: tuple[Change, ...]
+    fit: Fit
+    scores: Scores
+
+
+class Search:
+    def __init__(self, bench: Bench, stage: Callable[[str], Any], fits: bool = True) -> None:
+        self._bench, self._stage, self._fits = bench, stage, fits
+
+    def begin(self, config: Config) -> Candidate:
+        """The config's own structure. Raises FusionError if it predicts too little to judge."""
+        self._stage("noise")
+        return self._candidate(config, (), None)
+
+    def improve(self, best: Candidate, kinds: Sequence[Kind]) -> Candidate:
+        """The best structure that changes of these kinds lead to."""
+        for kind in kinds:
+            tried: set[str] = set()
+            while change := self._next(kind, best, tried):
+                tried.add(change.text)
+                other = self.changed(best, change)
+                if other and earns_its_place(other.scores, best.scores, change.simplifies):
+                    best = other
+        return best
+
+    def changed(self, old: Candidate, change: Change) -> Candidate | None:
+        """The candidate after a change; None if its sensors and model do not go together."""
+        self._stage(f"trying {change.text}")
+        try:
+            config = old.structure.with_values(change.values)
+            return self._candidate(config, (*old.changes, change), old.fit)
+        except FusionError:
+            return None
+
+    @staticmethod
+    def _next(kind: Kind, best: Candidate, tried: set[str]) -> Change | None:
+        made = {change.key for change in best.changes if change.text in tried}
+        found = kind(best.fit.fusion)
+        return next((c for c in found if c.text not in tried and c.key not in made), None)
+
+    def _candidate(self, config: Config, changes: tuple[Change, ...], like: Fit | None) -> Candidate:
+        fit = Fit(self._bench, config, self._stage, like)
+        if self._fits:
+            fit.roughly(probe=like is None)
+        (trial,) = self._bench.run([Task(fit.config.parameters, fit.starts)])
+        return Candidate(config, changes, fit, scores(self._bench, trial))
