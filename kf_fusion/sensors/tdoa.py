@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import POSITION
@@ -22,6 +24,8 @@ from kf_fusion.settings import setting
 #: The search begins this share of a pair's spacing off the anchors' centre, which may lie on their
 #: line or plane, where it could not choose a side.
 OFF_CENTRE = 0.1
+#: A place is far at this many times the anchors' radius from their centre.
+FAR = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +83,7 @@ class Tdoa(PairLocator, Sensor[TdoaSettings]):
             return []
         anchor, reference = np.reshape(context[:6], (2, 3))
         spacing = math.dist(anchor, reference)
-        centre = np.mean(list(self.setup.anchors.values()), axis=0) + OFF_CENTRE * spacing
+        centre = self._extent[0] + OFF_CENTRE * spacing
         return [
             dict(zip(POSITION, centre.tolist(), strict=True)),
             *around(((anchor + reference) / 2).tolist(), 0.7 * spacing, len(self.body.axes)),
@@ -99,6 +103,18 @@ class Tdoa(PairLocator, Sensor[TdoaSettings]):
             return None
         miss = values[RANGE_DIFFERENCE] - (ranges[0] - ranges[1])
         return list(np.add(at, miss * slope / slope.dot(slope)).tolist())
+
+    def is_far(self, position: Sequence[float]) -> bool:
+        """Well outside the anchors, differences give a direction and hardly a distance."""
+        centre, radius = self._extent
+        return math.dist(position, centre[: len(position)]) > FAR * radius
+
+    @cached_property
+    def _extent(self) -> tuple[Array, float]:
+        """The anchors' centre, and the distance from there to the furthest."""
+        places = np.array(list(self.setup.anchors.values()))
+        centre = places.mean(axis=0)
+        return centre, float(np.linalg.norm(places - centre, axis=1).max())
 
     def sources_wanted(self) -> int:
         """Hyperbolas can cross twice, and pairs can repeat each other, so two are to spare."""

@@ -72,6 +72,18 @@ def test_it_comes_back_after_an_outage(kind):
     assert miss(fusion) < 0.1
 
 
+@pytest.mark.parametrize("seed", [5, 6])
+def test_a_track_that_an_early_outlier_sends_far_off_is_reacquired(seed):
+    def path(t):
+        return circle(t + 3 * seed)
+
+    fusion = build(ROOM, sigma=0.06, robust="student", anchor_drift=0.06)
+    rng = np.random.default_rng(seed)
+    rows = readings(ROOM, 250, path)
+    feed(fusion, [(*row[:2], row[2] + (rng.random() < 0.05) * rng.normal(0, 2)) for row in rows])
+    assert miss(fusion, path) < 0.1
+
+
 @pytest.mark.parametrize("kind", ["ekf", "ukf"])
 def test_compiled_agrees(kind):
     pytest.importorskip("numba")

@@ -11,6 +11,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.gaussian_sum import KNOWN_HEADING
 from kf_fusion.errors import require_known
+from kf_fusion.fields import POSE
 from kf_fusion.models.motion import VAGUE
 from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.roles import Locator
@@ -72,6 +73,14 @@ class Prior:
                 sigmas[index] = max(sigmas[index], state.sigma)
         given = frozenset(state.name for state in states if not state.wander)
         return Belief(values, sigmas, given, bool(self.locators))
+
+    def without_motion(self, belief: Belief) -> Belief:
+        """A belief whose speeds and other rates are back at their first values."""
+        names, values = self._assembly.names, belief.values.copy()
+        for index in range(self._assembly.model_size):
+            if names[index] not in POSE and not self._assembly.system.states[index].steady:
+                values[index] = self.first.values[index]
+        return belief._replace(values=values)
 
     def headings(self, values: Array, covariance: Array) -> list[tuple[Array, Array]]:
         """The belief as it is, or split into evenly spread headings if it has no idea of them."""

@@ -20,6 +20,8 @@ from kf_fusion.sensors.base.sensor import Sensor
 #: What an accepted position takes off the score, to which a rejected one adds 1. It is under 1
 #: because a mirror image fits half of the anchors.
 ACCEPTANCE_CREDIT = 0.7
+#: The same where the sensor says that a lost track would fit most readings.
+FAR_CREDIT = 0.1
 CANDIDATE_SCORE, MAX_SCORE = 2.0, 10.0
 #: A candidate is given up when it rejects more than this share of the positions.
 CANDIDATE_MISSES = 0.25
@@ -99,6 +101,7 @@ class CandidateTracker:
 
     def __init__(self, stepper: Stepper, initialiser: Initialiser) -> None:
         self._stepper, self._initialiser = stepper, initialiser
+        self._axes = [stepper.assembly.names.index(a) for a in stepper.assembly.motion.body.axes]
 
     def follow(
         self, reacquisition: Reacquisition | None, dt: float, event: Event, result: Result
@@ -119,7 +122,8 @@ class CandidateTracker:
             )
         if not counts:
             return reacquisition
-        score = min(MAX_SCORE, reacquisition.score + (1.0 if rejected else -ACCEPTANCE_CREDIT))
+        credit = FAR_CREDIT if self._is_far(sensor, result) else ACCEPTANCE_CREDIT
+        score = min(MAX_SCORE, reacquisition.score + (1.0 if rejected else -credit))
         if score <= 0.0:
             return None
         run = reacquisition.run._replace(length=reacquisition.run.length + rejected)
@@ -128,9 +132,11 @@ class CandidateTracker:
         )
         if reacquisition.candidate or not rejected or score < CANDIDATE_SCORE:
             return reacquisition
-        candidate = self._initialiser.start(
-            self._initialiser.prior.after(result.row), reacquisition.recent, result.row
-        )
+        belief = self._initialiser.prior.after(result.row)
+        if self._is_far(sensor, result):
+            # The speed that carried the track off would carry the candidate off too.
+            belief = self._initialiser.prior.without_motion(belief)
+        candidate = self._initialiser.start(belief, reacquisition.recent, result.row)
         return reacquisition._replace(
             candidate=candidate, lead=Rejections(event.stamp), hits=0, misses=0
         )
@@ -143,7 +149,9 @@ class CandidateTracker:
         if not (reacquisition.candidate and isinstance(sensor, Locator) and result.rejected):
             return None
         overdue = reacquisition.run._replace(length=reacquisition.closer)
-        proved = reacquisition.lead.is_due(event.stamp, sensor, 0) or overdue.is_due(
+        # A track that has run far off gets no more patience than one that a manoeuvre left behind.
+        lead = reacquisition.lead._replace(gradual=self._is_far(sensor, result))
+        proved = lead.is_due(event.stamp, sensor, 0) or overdue.is_due(
             event.stamp, sensor, 0, OVERDUE
         )
         return reacquisition.candidate if proved else None
@@ -176,6 +184,9 @@ class CandidateTracker:
             misses=misses,
             closer=reacquisition.closer + 1 if is_closer else 0,
         )
+
+    def _is_far(self, sensor: Sensor[Any], result: Result) -> bool:
+        return isinstance(sensor, Locator) and sensor.is_far(result.row[self._axes].tolist())
 
     def _is_near(self, result: Result) -> bool:
         nis, dof = (result.row.item(self._stepper.layout.result + slot) for slot in (NIS, DOF))

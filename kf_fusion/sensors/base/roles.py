@@ -28,6 +28,10 @@ class Locator(SensorKind):
         """How many different ids are worth a short wait before starting."""
         return 1
 
+    def is_far(self, position: Sequence[float]) -> bool:
+        """Whether its readings say so little there that a lost track would fit many of them."""
+        return False
+
     def apparent_position(
         self, values: Mapping[str, float], context: Sequence[float], at: Sequence[float], yaw: float
     ) -> list[float] | None:
