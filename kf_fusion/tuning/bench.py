@@ -9,10 +9,8 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.errors import FusionError
-from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.tuning.passes import Start
 from kf_fusion.tuning.recording import SPANS, Recording
-from kf_fusion.tuning.stretches import usual_period
 from kf_fusion.tuning.trial import Task, Trial, find_start, joined
 from kf_fusion.tuning.workers import Runner
 
@@ -43,12 +41,6 @@ class Bench:
         if any(start is None for start in found):
             raise FusionError("the filter never starts. `kf-fusion replay` says what it waits for.")
         return tuple(filter(None, found))
-
-    def period(self, source: int) -> float:
-        """The usual seconds between a sensor's readings of one id."""
-        recording = self.recordings[0]
-        rows = recording.rows[self.names[source]]
-        return usual_period(recording.stamps[rows], recording.series[rows]) / NANOSECONDS
 
     def run(self, tasks: Sequence[Task]) -> list[Trial]:
         """The trial of each task."""

@@ -1,7 +1,7 @@
 """Detects time-correlated measurement errors from the autocorrelation of the innovations.
 
-A filter that follows such an error predicts the next reading well, and is the worse for it. So the
-fit sets `repeats`, and scores only readings that are further ahead than the error lasts.
+A filter that follows such an error predicts the next reading well, and is the worse for it. No
+prediction shows that, so the fit ends by setting `repeats`.
 """
 
 import numpy as np

@@ -20,6 +20,7 @@ from kf_fusion.tuning.parameters import Kind, Parameter, as_values, find_paramet
 #: The search for the noise ends when it can gain less than this for each reading: at first, and
 #: at the end.
 ROUGH, FINE = 0.01, 0.001
+MODEL = ("model.noise.", "model.q", "model.Q")
 
 
 class Fitted(NamedTuple):
@@ -40,11 +41,14 @@ class Fit:
         self._objective = Objective(bench, config, list(fusion.sensors.values()), self.starts)
         self._start = {param: param.start for param in find_parameters(fusion, bench.recordings)}
         self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
+        self._fit.change(dict.fromkeys(self._of(Kind.REPEATS), 1.0))
+        self._offsets: dict[Parameter, Offset] = {}
         if like:
             known = dict(zip(like._fit.params, like._fit.point.tolist(), strict=True))
             self._fit.point[:] = [known.get(param, 0.0) for param in self._fit.params]
+            self._offsets = {p: found for p, found in like._offsets.items() if p in self._start}
+            self._fit.change({param: like._fit.setting()[param] for param in self._offsets})
         self._has_truth = any(recording.truth for recording in bench.recordings)
-        self._offsets: dict[Parameter, Offset] = {}
         self._objective.begin(self._fit.setting())
 
     def roughly(self, probe: bool = True) -> None:
@@ -55,14 +59,14 @@ class Fit:
     def finish(self) -> None:
         """Fit time offsets and noise in turn, since an error in either masks the other."""
         fit = self._fit
-        self._fit_offsets()
-        self._allow_for_correlation()
+        self.fit_offsets()
         self._stage("noise, in detail")
         self._objective.gating, fit.tolerance = Gating.WIDE, FINE * self._objective.weights.sum()
         fit.change({})
         fit.descend()
         self._stage("what the data cannot determine")
         fit.restore_undetermined()
+        self._allow_for_correlation()
 
     @property
     def config(self) -> Config:
@@ -82,7 +86,7 @@ class Fit:
     def _is_command(self, param: Parameter) -> bool:
         return not self.fusion.sensors[param.sensor or ""].outputs
 
-    def _fit_offsets(self) -> None:
+    def fit_offsets(self) -> None:
         """Alternate with the noise fit, and end with the filter's real weights."""
         for _ in range(2):
             if not self._scan_offsets():
@@ -116,31 +120,22 @@ class Fit:
         return moved
 
     def _allow_for_correlation(self) -> None:
-        """Refit without the near predictions of any sensor whose errors are time-correlated."""
-        fit, objective, bench = self._fit, self._objective, self._bench
+        """Count a sensor's readings for less if they share their errors."""
+        fit, objective = self._fit, self._objective
         self._stage("time-correlated errors")
-        (trial,) = objective.trials(
-            [fit.setting() | dict.fromkeys(self._of(Kind.REPEATS), 1.0)], False
-        )
-        counts = {
-            p: readings_per_error(objective, trial, self._source(p)) for p in self._of(Kind.REPEATS)
-        }
+        (trial,) = objective.trials([fit.setting()], False)
+        counts = {p: readings_per_error(objective, trial, self._source(p)) for p in self._of(Kind.REPEATS)}
+        if len(self.fusion.sensors) == 1 and counts:
+            # With no other sensor to lean on, it would only lag. So the gains stay as they are.
+            counts = {param: max(1, round(count / MARGIN)) for param, count in counts.items()}
+            fit.point[[each.key.startswith(MODEL) for each in fit.params]] += math.log(*counts.values()) / 2
         fit.change({param: float(count) for param, count in counts.items()})
-        too_soon = np.zeros(len(bench.sources), bool)
-        for param in (param for param, count in counts.items() if count > 1):
-            own = bench.sources == self._source(param)
-            lasts = counts[param] / MARGIN * bench.period(self._source(param))
-            too_soon |= own & (bench.horizons < min(lasts, bench.horizons[own].max() / 2))
-        if too_soon.any():
-            objective.begin(fit.setting(), too_soon)
-            fit.change({})
-            fit.descend()
 
     def results(self) -> dict[Parameter, Fitted]:
         fit, setting = self._fit, self._fit.setting()
         results = {param: Fitted(param.start, math.inf, False) for param in self._start}
         for param, free, error in zip(fit.params, fit.free, fit.errors.tolist(), strict=True):
-            if free:
+            if free or setting[param] != param.start:
                 results[param] = Fitted(
                     rounded(setting[param]), error, error < noise_fit.DETERMINED
                 )

@@ -68,7 +68,7 @@ class Objective:
         """Whether some sensor gets Huber weights only while its gate is off."""
         return any(map(_needs_huber, self._sensors))
 
-    def begin(self, setting: Setting, too_soon: Array | None = None) -> Trial:
+    def begin(self, setting: Setting) -> Trial:
         """Fix the scored rows: those that have an innovation under this setting."""
         bench, (trial,) = self.bench, self.trials([setting])
         self.fitted = bench.fresh & np.isfinite(trial.costs)
@@ -78,8 +78,6 @@ class Objective:
                 "Record for longer; if the log is long, `kf-fusion replay` says what is wrong."
             )
         self.compared = self.fitted & (bench.kinds == ONE_STEP)
-        if too_soon is not None:
-            self.fitted = self.fitted & ~too_soon
         sources, kinds, groups = (
             each[self.fitted] for each in (bench.sources, bench.kinds, bench.groups)
         )

@@ -61,5 +61,8 @@ class Search:
         fit = Fit(self._bench, config, self._stage, like)
         if self._fits:
             fit.roughly(probe=like is None)
-        (trial,) = self._bench.run([Task(fit.config.parameters, fit.starts)])
+        if self._fits and like is None:
+            # Spare states would otherwise earn their place by making up for a delay.
+            fit.fit_offsets()
+        (trial,) = self._bench.run([Task(fit.config.parameters)])
         return Candidate(config, changes, fit, scores(self._bench, trial))

@@ -12,7 +12,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.measurement import NANOSECONDS
 
 #: A long stretch is this share of the log and at most this long, but at least a few periods.
-SHARE, LONGEST, FEWEST_PERIODS = 1 / 12, 30 * NANOSECONDS, 3
+SHARE, LONGEST, FEWEST_PERIODS = 1 / 12, 120 * NANOSECONDS, 3
 #: With no other sensor to carry the estimate, a prediction further ahead than this means little.
 MOST_PERIODS_ALONE = 10
 SHORT_SHARE = 1 / 6

@@ -18,7 +18,7 @@ SAME, WORSE = 0.02, 0.05
 #: In log-likelihood for each reading: a gain that counts, and a loss that no accuracy makes up for.
 GAIN, LOSS = 0.05, 0.5
 #: By how much the two gains together must favour the structure with more states.
-CLEAR = 0.05
+CLEAR = 0.1
 #: An error below this many metres is none.
 EXACT = 1e-9
 #: The 95% quantile of one normal variable.
@@ -69,7 +69,7 @@ def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
     """Whether one structure should replace another. States must clearly pay for themselves."""
     accuracy, honesty = _gains(new, old)
     total = accuracy + honesty
-    return total > -CLEAR if is_simpler else total > CLEAR and accuracy > -SAME
+    return total > 0.0 if is_simpler else total > CLEAR and accuracy > -SAME
 
 
 def _gains(new: Scores, old: Scores) -> tuple[float, float]:
