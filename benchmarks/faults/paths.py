@@ -99,7 +99,7 @@ def _ramps(
     progress = np.interp(times, knots, (np.arange(len(knots)) + 1) // 2)
     index, u = progress.astype(int), progress % 1
     levels = np.concatenate([[0.0], targets, [0.0]])
-    return levels[index] + np.diff(levels)[index] * u**3 * (10 - 15 * u + 6 * u**2)
+    return np.asarray(levels[index] + np.diff(levels)[index] * u**3 * (10 - 15 * u + 6 * u**2))
 
 
 def _driven(rng: Generator, times: Array, angles: Array, twist: Array, height: float = 0.0) -> Path:
@@ -133,7 +133,7 @@ def _rotation(angles: Array) -> Rotation:
 
 
 def _integral(values: Array) -> Array:
-    return cumulative_trapezoid(values, dx=STEP, axis=0, initial=0)
+    return np.asarray(cumulative_trapezoid(values, dx=STEP, axis=0, initial=0))
 
 
 def _slope(values: Array) -> Array:

@@ -1,0 +1,35 @@
+"""A few seeded runs of the tuning benchmark. `python -m benchmarks.tuning` makes many."""
+
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.tuning import cases, variations
+from benchmarks.tuning.running import Result, run
+from benchmarks.tuning.scoring import Score
+from benchmarks.tuning.summary import WORSE, summary
+
+
+@pytest.mark.parametrize("case", cases.simulations([0, 1, 2, 3, 4, 9]), ids=lambda case: case.name)
+def test_tune_does_not_lose_to_init_and_neither_diverges(case):
+    result = run(case)
+    assert not result.diverged, str(result)
+    assert result.ratio < WORSE, str(result)
+
+
+def test_the_commands_never_see_the_truth(tmp_path):
+    tables = cases.simulations([0])[0].record(tmp_path / "log")
+    assert np.isfinite(tables["truth"]["x"]).all()
+    assert {path.name for path in (tmp_path / "log").iterdir()} == {"gps.csv", "datum.csv"}
+
+
+def test_the_last_locating_sensor_is_never_left_out():
+    names = set(variations.names({"gps": ["t", "latitude"], "odom": ["t", "vx"]}))
+    assert {name for name in names if name.startswith("without")} == {"without:odom"}
+
+
+def test_a_failed_command_counts_as_a_divergence_and_a_loss():
+    result = Result("run", 1.0, 1.0, {"init": Score(1.0, 0.95), "tune": Score(failure="crash")})
+    assert (result.diverged, result.ratio) == (["tune"], math.inf)
+    assert "worse than init in 1 of 1" in summary([result])
