@@ -33,6 +33,8 @@ NEAR_EAST = 0.6
 NEAR_EAST_ADRIFT = 1.1
 #: A lasting angle between heading and course with this sigma, in radians, is sideways drift.
 ADRIFT = 0.06
+#: A good compass turns as far as the gyro, to within this factor.
+GOOD_COMPASS = 1.4
 
 
 class Heading(NamedTuple):
@@ -116,6 +118,15 @@ def has_compass(imu: Signal, axes: Axes) -> bool:
         return False
     gyro = gyro_heading(imu, axes.up)
     return gyro is None or (turn_ratio(compass_heading(imu, axes.up), gyro) or 0.0) > 0.0
+
+
+def has_good_compass(imu: Signal, axes: Axes) -> bool:
+    """Whether its yaw also turns as far as the gyro does, so that it can correct the gyro."""
+    gyro = gyro_heading(imu, axes.up)
+    if gyro is None or not imu.varying("yaw"):
+        return False
+    ratio = turn_ratio(compass_heading(imu, axes.up), gyro) or 0.0
+    return 1 / GOOD_COMPASS < ratio / axes.rate_scale < GOOD_COMPASS
 
 
 def drifts_sideways(compass: Heading, roles: Roles) -> bool:

@@ -11,9 +11,11 @@ from kf_fusion.init_config import entries
 from kf_fusion.init_config.axes import find_axes
 from kf_fusion.init_config.imu_entry import write_imu
 from kf_fusion.init_config.model_choice import choose_model
+from kf_fusion.init_config.process_noise import scale_model
 from kf_fusion.init_config.roles import Roles, assign_roles
 from kf_fusion.init_config.signals import Signal, read_signal
 from kf_fusion.init_config.tdoa_entry import write_tdoa
+from kf_fusion.init_config.timing import scale_history
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table, read_anchors, read_datum
 from kf_fusion.messages.catalogue import LAYOUTS
@@ -37,6 +39,8 @@ def draft_config(log: Log) -> Draft:
     if not draft.parameters.get("sensors"):
         remedy = "Record GPS, odometry, an IMU, ranges or a position."
         raise FusionError("\n".join([f"{log.path} has nothing to fuse. {remedy}", *left_out]))
+    scale_model(roles, draft)
+    scale_history(roles, draft)
     draft.footer = ["Left out:", *left_out] if left_out else []
     if path := find_table(log.path, "datum"):
         draft.set("datum", read_datum(path, log.warn))

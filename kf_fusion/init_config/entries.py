@@ -9,10 +9,11 @@ import numpy as np
 
 from kf_fusion.config.writing import Draft, rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
+from kf_fusion.init_config.differences import changes, large, roughness
 from kf_fusion.init_config.landmarks import reads_depth
 from kf_fusion.init_config.model_choice import Model, in_world
 from kf_fusion.init_config.roles import Roles
-from kf_fusion.init_config.signals import Signal
+from kf_fusion.init_config.signals import Signal, scatter, series
 
 #: Sigmas of a stand-alone receiver, in metres: white noise, drift and constant bias.
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
@@ -26,8 +27,12 @@ FLOORS = (
     | dict.fromkeys(ACCELERATION, 0.1)
 )
 SUDDEN_IS_REAL = "A sudden change is usually real, so it is down-weighted, not rejected."
-#: From the median size of second differences to the sigma of white noise.
-MAD_TO_SIGMA = 1.4826 / math.sqrt(6.0)
+#: Where motion hides a sensor's noise, that is taken for this share of the most it could be.
+HIDDEN = 0.5
+#: Seconds by which a stamp may be off. Motion within that time is an error of the reading.
+TIMING = 0.1
+#: A stated sigma is kept unless the scatter is larger by this factor, which chance cannot explain.
+UNDERSTATED = 1.2
 
 
 @dataclass
@@ -68,6 +73,19 @@ class Entry:
             if part not in self.signal.stated
         }
         self.set("sigma", sigmas, "The readings state no noise." if sigmas else "")
+        # An IMU's fields are about its own axes, and a pseudorange's scatter holds the clock's.
+        if all(self.signal is not other for other in self.roles.of("imu", "pseudorange")):
+            self.cover_scatter({part: part for part in fused})
+
+    def cover_scatter(self, fields: Mapping[str, str]) -> None:
+        """Scale up the stated sigma of each component whose field scatters by more."""
+        ratios = {
+            part: scatter(self.signal, field) / stated
+            for part, field in fields.items()
+            if (stated := self.signal.stated_sigma(field))
+        }
+        if scales := {part: rounded(r, 2) for part, r in ratios.items() if r > UNDERSTATED}:
+            self.set("sigma_scale", scales, "The readings scatter by more than they state.")
 
     def use_robust(self, robust: str, comment: str) -> None:
         """Use robust weights in place of a gate."""
@@ -80,9 +98,14 @@ class Entry:
 
 
 def noise_sigma(signal: Signal, field: str) -> float:
-    """A smooth field's white noise, from the median of its second differences."""
-    diffs = np.abs(np.diff(signal.finite(field), 2)) if signal.has(field) else np.empty(0)
-    found = MAD_TO_SIGMA * float(np.median(diffs[diffs > 0.0])) if diffs.any() else 0.0
+    """A field's white noise: its scatter, or a guess where motion between readings hides that."""
+    readings = series(signal, field)
+    found = max(scatter(signal, field), HIDDEN * roughness(readings, 3))
+    if rough := roughness(readings, 2):
+        # A rate's vibration and its steps are noise to the model, though they are motion.
+        is_rate = field in TWIST + ACCELERATION
+        steps, spans = changes(readings, 1, 1)
+        found = max(found, rough if is_rate else min(rough, TIMING * large(steps / spans)))
     return max(found, FLOORS.get(field, 1e-6))
 
 
@@ -96,10 +119,16 @@ def gps(entry: Entry) -> None:
     fused = [axis for axis in POSITION if axis in entry.model.components]
     # A height sensor has a zero of its own, which the fixes' altitude would contradict.
     has_altitude = entry.signal.has("altitude") and not entry.roles.of("height")
-    entry.start("gps", fused if has_altitude else fused[:2])
+    fused = fused if has_altitude else fused[:2]
+    fields = dict(zip(fused, ("longitude", "latitude", "altitude"), strict=False))
+    entry.start("gps", fused)
     stated = _best_kind(entry.signal, "latitude") or entry.signal.stated_sigma("latitude")
     if stated is None:
-        entry.set("sigma", FIX_NOISE, "The fixes state no noise.")
+        sigmas = {part: max(FIX_NOISE, scatter(entry.signal, f)) for part, f in fields.items()}
+        sigmas = {part: rounded(sigma, 2) for part, sigma in sigmas.items()}
+        is_usual = set(sigmas.values()) == {FIX_NOISE}
+        entry.set("sigma", FIX_NOISE if is_usual else sigmas, "The fixes state no noise.")
+    entry.cover_scatter(fields)
     entry.use_robust("student", "A gate would reject fixes after an outage. Outliers count less.")
     entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
     entry.calibrate(
@@ -134,10 +163,13 @@ def position(entry: Entry) -> None:
 def height(entry: Entry) -> None:
     """Write a depth gauge or an altimeter."""
     entry.start("position", ["z"])
-    entry.draft.comments[f"sensors.{entry.name}.type"] = (
-        "Assumed: z is up, so it is negative under water. If not, set unit_scale: -1."
-    )
-    entry.guess_noise(["z"])
+    if entry.signal.has("z"):
+        entry.draft.comments[f"sensors.{entry.name}.type"] = (
+            "Assumed: z is up, so it is negative under water. If not, set unit_scale: -1."
+        )
+        entry.guess_noise(["z"])
+    elif "altitude" not in entry.signal.stated:
+        entry.guess_noise(["z"], {"z": max(FLOORS["z"], noise_sigma(entry.signal, "altitude"))})
     entry.use_robust("huber", SUDDEN_IS_REAL)
 
 
@@ -206,7 +238,7 @@ def ranges(entry: Entry) -> None:
     usual = {"bearing": 0.03}
     if "range" in fused:
         usual["range"] = max(0.05, 0.03 * float(np.median(entry.signal.finite("range"))))
-    entry.guess_noise(fused, usual)
+    entry.guess_noise(fused, {p: max(usual[p], scatter(entry.signal, p)) for p in fused})
     if "bearing" in fused:
         entry.use_robust("student", "A gate would reject the sightings that end a blind stretch.")
     else:

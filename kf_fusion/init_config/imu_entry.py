@@ -2,7 +2,13 @@
 
 from kf_fusion.config.writing import rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
-from kf_fusion.init_config.axes import Axes, compass_heading, has_compass, points_east
+from kf_fusion.init_config.axes import (
+    Axes,
+    compass_heading,
+    has_compass,
+    has_good_compass,
+    points_east,
+)
 from kf_fusion.init_config.entries import SUDDEN_IS_REAL, Entry, noise_sigma, only
 
 #: Starting sigmas and random walks that suit a consumer device.
@@ -34,7 +40,8 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
     # The fused turn rate is about the robot's z axis, which may be another of the device's.
     turning = max(0.01, axes.rate_scale * noise_sigma(entry.signal, f"w{axes.up[1]}"))
     entry.guess_noise(fused, {"wz": turning})
-    entry.use_robust("student" if "yaw" in fused else "huber", SUDDEN_IS_REAL)
+    # Student's weights would all but ignore a jolt, and the velocity would never recover it.
+    entry.use_robust("student" if "yaw" in fused and not forces else "huber", SUDDEN_IS_REAL)
     entry.calibrate(
         "A gyro has a bias, which wanders.",
         scale=only(fused, {"wz": 0.02} if entry.roles.is_located else {}),
@@ -48,7 +55,8 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
 def _components(entry: Entry, axes: Axes) -> list[str]:
     signal = entry.signal
     if entry.model.type == "inertial" and axes.force_scale:
-        return [*signal.varying(*ANGULAR_VELOCITY), *ACCELERATION]
+        compass = ["yaw"] if has_good_compass(signal, axes) else []
+        return [*compass, *signal.varying(*ANGULAR_VELOCITY), *ACCELERATION]
     compass = ["yaw"] if has_compass(signal, axes) else []
     if "roll" in entry.model.components:
         return [*signal.varying(*ANGLES[:2]), *compass, *signal.varying(*ANGULAR_VELOCITY)]

@@ -100,8 +100,8 @@ def _kind_of_ranging(signal: Signal) -> str:
 
 
 def _is_height(signal: Signal) -> bool:
-    """Whether it is a depth gauge or an altimeter: z alone, or with the rest left unfilled."""
-    return list(signal.columns) == ["z"] or signal.varying(*signal.columns) == ["z"]
+    """Whether it is a depth gauge or an altimeter: a height alone, or with the rest unfilled."""
+    return list(signal.columns) in (["z"], ["altitude"]) or signal.varying(*signal.columns) == ["z"]
 
 
 def _is_odometry(signal: Signal) -> bool:

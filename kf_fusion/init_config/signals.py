@@ -4,8 +4,11 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pymap3d
 
 from kf_fusion.arrays import Array
+from kf_fusion.fields import ANGLES
+from kf_fusion.init_config.differences import Series, white_noise
 from kf_fusion.logs.log import Log, Stream
 from kf_fusion.measurement import NANOSECONDS
 
@@ -13,6 +16,9 @@ from kf_fusion.measurement import NANOSECONDS
 SAMPLE, SCAN_ROWS = 100_000, 50
 #: No sensor reads this much. It is a placeholder, or a damaged number.
 MAX_VALUE = 1e12
+#: Sightings of a landmark that are further apart than this, in seconds, and scatter by this share
+#: of their whole spread, are from unrelated places.
+SELDOM, UNRELATED = 1.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,44 @@ class Signal:
     def stated_sigma(self, field: str) -> float | None:
         """The median sigma that the readings state."""
         return float(np.median(self.stated[field])) if field in self.stated else None
+
+
+def series(signal: Signal, field: str) -> list[Series]:
+    """A field's readings, for each id. Angles are unwrapped; latitude and longitude in metres."""
+    if not signal.has(field):
+        return []
+    values, found = signal.columns[field], []
+    if field in ("latitude", "longitude") and signal.has("latitude", "longitude"):
+        place = signal.filled("latitude"), signal.filled("longitude")
+        east, north, _ = pymap3d.geodetic2enu(*place, 0.0, place[0][0], place[1][0], 0.0)
+        values = np.where(np.isfinite(values), north if field == "latitude" else east, np.nan)
+    for name in np.unique(signal.ids):
+        own = (signal.ids == name) & np.isfinite(values)
+        times, first = np.unique(signal.times[own], return_index=True)
+        # A scan's rows are different targets, so their differences mean nothing.
+        if len(times) > max(1, 0.8 * own.sum()):
+            readings = values[own][first]
+            is_angle = field in (*ANGLES, "bearing")
+            found.append(Series(times, np.unwrap(readings) if is_angle else readings))
+    return found
+
+
+def scatter(signal: Signal, field: str) -> float:
+    """The sigma of the white noise that a field's readings show, id by id; 0 if they show none.
+
+    It leaves out motion and slow errors, so no sensor's sigma should be below it. It is in the
+    field's own unit, but in metres for latitude and longitude.
+    """
+    readings = series(signal, field)
+    sigma = white_noise(readings)
+    if sigma and field in ("range", "bearing") and len(readings) > 1:
+        period = np.median(np.concatenate([np.diff(each.times) for each in readings]))
+        spread = np.median([each.values.std() for each in readings])
+        if period > SELDOM and sigma > UNRELATED * min(
+            spread, 1.0 if field == "bearing" else spread
+        ):
+            return 0.0
+    return sigma
 
 
 def read_signal(log: Log, stream: Stream) -> Signal:

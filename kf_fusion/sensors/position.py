@@ -51,6 +51,8 @@ class Position(Sensor[PositionSettings]):
             per_component(value, self.fused, self.key)
             for value in (settings.calibrate.drift, settings.sigma, settings.sigma_scale)
         )
+        #: Whether an altitude with no latitude and longitude is its z, as from a barometer.
+        self._is_altimeter = settings.type == "position" and list(self.fused) == ["z"]
         #: For each drift: its component, its sigma, and `sigma_scale`; 0 if `sigma` overrides.
         self._drifts = [
             (self.fused.index(axis), drift, 0.0 if axis in sigmas else factors.get(axis, 1.0))
@@ -93,6 +95,8 @@ class Position(Sensor[PositionSettings]):
         if math.isfinite(reading[3]) and math.isfinite(reading[4]):
             values = self._project(*reading[3:], noise=noise)
         else:
+            if self._is_altimeter and math.isnan(reading[2]):
+                reading = [*reading[:2], reading[5], *reading[3:]]
             values = self.to_components.apply(reading)
             if not self.passes_through():
                 values = [a + b for a, b in zip(values, self._origin, strict=True)]
