@@ -241,6 +241,8 @@ def ranges(entry: Entry) -> None:
     entry.guess_noise(fused, {p: max(usual[p], scatter(entry.signal, p)) for p in fused})
     if "bearing" in fused:
         entry.use_robust("student", "A gate would reject the sightings that end a blind stretch.")
+    elif entry.signal.has_outages:
+        entry.use_robust("student", "A gate would reject the ranges that end an outage.")
     else:
         entry.set("robust", "student")
     if len(fused) == 2 and reads_depth(entry.signal, entry.anchors):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_fusion.config.writing import Draft, rounded
-from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY, VELOCITY
+from kf_fusion.fields import ANGULAR_VELOCITY, VELOCITY
 from kf_fusion.init_config.differences import MIN_DIFFERENCES, Series, changes, densities, large
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal, series
@@ -17,8 +17,6 @@ from kf_fusion.models import MODELS, ground, point_mass
 UNSEEN_TURN = 0.2
 #: A recording may be calmer than the next one, so no density goes below this share of its default.
 CALMEST = 0.001
-#: The share of a track's acceleration that a steady turn cannot be trusted to explain.
-LEFT_BY_TURNS = 0.3
 #: The states that hold each model's speed over the ground, and their usual starting sigma.
 SPEEDS = (
     dict.fromkeys(("wheeled", "ackermann", "rigid_body"), (("speed",), ground.SPEED_SIGMA))
@@ -39,8 +37,8 @@ class Track(NamedTuple):
     acceleration: float
     #: The time over which that density is largest: about the length of a manoeuvre.
     manoeuvre: float
-    #: The same density for its speed alone; None if the sensor does not show its direction.
-    along: float | None
+    #: Whether it is seen only along lines to anchors, which miss any motion across them.
+    is_partial: bool
 
     @property
     def turn_rate(self) -> float:
@@ -64,14 +62,14 @@ def model_noise(kind: str, roles: Roles) -> dict[str, float]:
             "angular_acceleration": turning,
         }
         followed = UNSEEN_TURN / track.period**1.5
-        if kind == "constant_turn" and track.along is not None and turning < followed:
-            # Its turn rate then explains most of the sideways acceleration.
-            shown["acceleration"] = max(track.along, LEFT_BY_TURNS * track.acceleration)
-        # Ranges miss any motion across them, so they can only raise the noise.
-        least = 1.0 if track.along is None else CALMEST
-        shown = {key: max(shown[key], least * usual[key]) for key in shown.keys() & usual.keys()}
+        shown = {key: max(shown[key], CALMEST * usual[key]) for key in shown.keys() & usual.keys()}
+        if track.is_partial and "acceleration" in shown:
+            shown["acceleration"] = max(shown["acceleration"], usual["acceleration"])
         if "angular_acceleration" in shown:
             shown["angular_acceleration"] = min(shown["angular_acceleration"], followed)
+    if kind == "inertial":
+        # The track is too smooth to show the jerk, and an accelerometer's is mostly vibration.
+        shown.pop("jerk", None)
     # A rate that is measured must be free to follow its sensor, so its noise only ever rises.
     for key, signals, parts in _measured_rates(kind, roles):
         own = [series(signal, part) for signal in signals for part in signal.varying(*parts)]
@@ -117,8 +115,6 @@ def _measured_rates(kind: str, roles: Roles) -> list[tuple[str, list[Signal], tu
     if not kind.startswith("constant"):
         turns = ("wz",) if kind == "wheeled" else tuple(ANGULAR_VELOCITY)
         rates.append(("angular_acceleration", roles.of("velocity", "imu"), turns))
-    if kind == "inertial":
-        rates.append(("jerk", roles.of("imu"), tuple(ACCELERATION)))
     return rates
 
 
@@ -153,14 +149,6 @@ def _motion(axes: list[Series], kind: str) -> Track | None:
     period, manoeuvre = (float(np.median(changes(axes, 1, lag)[1])) for lag in (1, peak))
     steps, spans = changes(axes, 1, min(found))
     speed = 2 * large(steps / spans)
-    along = None if kind == "range" else _along_track(axes, peak)
-    return Track(period, speed, found[peak], manoeuvre, along) if speed and found[peak] else None
-
-
-def _along_track(axes: list[Series], lag: int) -> float:
-    """The density of the white noise that would change the speed as much over this lag."""
-    times = max((axis.times for axis in axes), key=len)
-    places = np.column_stack([np.interp(times, *axis) for axis in axes[:2]])
-    spans = times[lag:] - times[:-lag]
-    speeds = np.linalg.norm(places[lag:] - places[:-lag], axis=1) / spans
-    return large((speeds[lag:] - speeds[:-lag]) / np.sqrt((spans[lag:] + spans[:-lag]) / 3))
+    if not (speed and found[peak]):
+        return None
+    return Track(period, speed, found[peak], manoeuvre, is_partial=kind == "range")

@@ -16,6 +16,8 @@ from kf_fusion.measurement import NANOSECONDS
 SAMPLE, SCAN_ROWS = 100_000, 50
 #: No sensor reads this much. It is a placeholder, or a damaged number.
 MAX_VALUE = 1e12
+#: A silence of this many periods is an outage.
+OUTAGE = 20
 #: Sightings of a landmark that are further apart than this, in seconds, and scatter by this share
 #: of their whole spread, are from unrelated places.
 SELDOM, UNRELATED = 1.0, 0.25
@@ -48,6 +50,12 @@ class Signal:
     def has_scans(self) -> bool:
         """Whether several rows usually share a stamp."""
         return len(np.unique(self.times)) < 0.8 * len(self.times)
+
+    @property
+    def has_outages(self) -> bool:
+        """Whether it ever falls silent for much longer than its period."""
+        gaps = np.diff(np.unique(self.times))
+        return bool(len(gaps) and gaps.max() > OUTAGE * np.median(gaps))
 
     @property
     def has_ids(self) -> bool:
