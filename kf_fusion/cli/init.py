@@ -6,6 +6,7 @@ from pathlib import Path
 from kf_fusion.files.atomic import refuse_overwriting
 from kf_fusion.init_config.drafting import draft_config
 from kf_fusion.logs.opening import open_log
+from kf_fusion.tuning.vetting import vet
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,12 +19,15 @@ def run(arguments: argparse.Namespace) -> int:
     with open_log(arguments.log) as log:
         refuse_overwriting([arguments.out], log.files())
         draft = draft_config(log)
+        verdicts = vet(draft, log)
     draft.write(arguments.out)
     print(f"model: {draft.parameters['model']['type']}")
     for name, sensor in draft.parameters["sensors"].items():
         source = f" on {sensor['topic']}" if "topic" in sensor else ""
         print(f"{name}: {sensor['type']}{source}, fuses {', '.join(sensor['fuse'] or ['all'])}")
     assumed = [f"{key}: {text}" for key, text in draft.comments.items() if "Assumed" in text]
-    print(*assumed, *draft.footer, f"Wrote {arguments.out}. Fit its noise with:", sep="\n")
+    print(
+        *assumed, *verdicts, *draft.footer, f"Wrote {arguments.out}. Fit its noise with:", sep="\n"
+    )
     print(f"  kf-fusion tune {arguments.out} {arguments.log} --out tuned.yaml")
     return 0

@@ -13,6 +13,7 @@ from kf_fusion.config import load_config
 from kf_fusion.config.comments import read_comments
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import refuse_overwriting
+from kf_fusion.files.text import decode_text
 from kf_fusion.init_config.drafting import SIGNATURE
 from kf_fusion.logs.opening import open_log
 from kf_fusion.tuning.recording import load_recording
@@ -53,14 +54,16 @@ def run(arguments: argparse.Namespace) -> int:
         with open_log(path) as log:
             refuse_overwriting([out], [arguments.config, *log.files()])
             recordings.append(load_recording(config, log, arguments.truth))
-    comments = read_comments(arguments.config.read_text(encoding="utf-8-sig", errors="replace"), config.source)
+    comments = read_comments(decode_text(arguments.config.read_bytes()), config.source)
     is_drafted = SIGNATURE in " ".join(line.lstrip("# ") for line in comments.header)
     restructure = is_drafted if arguments.structure is None else arguments.structure
     address = arguments.scheduler
     workers = on_dask(recordings, address) if address else on_cores(recordings, jobs)
     with workers as runner, _progress() as progress:
         tuning = Tuner(recordings, runner, progress).run(config, restructure)
-    tuned_draft(config, comments, tuning, [path.resolve().name for path in arguments.logs]).write(out)
+    tuned_draft(config, comments, tuning, [path.resolve().name for path in arguments.logs]).write(
+        out
+    )
     print(*terminal_lines(tuning), f"Wrote {out}", sep="\n")
     return 0
 

@@ -10,7 +10,7 @@ import numpy as np
 from kf_fusion.config.writing import Draft, rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.init_config.differences import changes, large, roughness
-from kf_fusion.init_config.landmarks import reads_depth
+from kf_fusion.init_config.landmarks import lies_far_outside, reads_depth
 from kf_fusion.init_config.model_choice import Model, in_world
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal, scatter, series
@@ -249,7 +249,7 @@ def ranges(entry: Entry) -> None:
         entry.set(
             "depth", True, "Assumed: landmarks seen together lie apart as depths would put them."
         )
-    if "range" in fused:
+    if "range" in fused and not lies_far_outside(entry.anchors, entry.signal.columns["range"]):
         entry.calibrate(
             "Ranges are often too long or short, by a share and by a constant.",
             scale={"range": 0.05},

@@ -1,4 +1,4 @@
-"""Tells a camera's depths from true distances, by the landmarks that it sees together."""
+"""What the places of anchors and landmarks say about the ranges to them."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,6 +10,16 @@ from kf_fusion.init_config.signals import Signal
 MIN_PAIRS = 30
 #: Depths must fit this much better, in the median error, to be believed.
 MARGIN = 0.8
+#: Beyond this many times the anchors' extent, they all lie in much the same direction.
+FAR = 2.0
+
+
+def lies_far_outside(anchors: Mapping[str, Sequence[float]], ranges: Array) -> bool:
+    """Whether an error of the ranges would look just like another position."""
+    places = np.array([place[:2] for place in anchors.values()]).reshape(-1, 2)
+    if not (len(places) and np.isfinite(ranges).any()):
+        return False
+    return bool(np.nanmedian(ranges) > FAR * np.hypot(*np.ptp(places, axis=0)))
 
 
 def reads_depth(signal: Signal, anchors: Mapping[str, Sequence[float]]) -> bool:

@@ -33,10 +33,17 @@ class Fitted(NamedTuple):
 class Fit:
     """Fits the noise, and then on request the time offsets and what is left of the noise."""
 
-    def __init__(self, bench: Bench, config: Config, stage: Callable[[str], Any], like: "Fit | None" = None) -> None:
+    def __init__(
+        self,
+        bench: Bench,
+        config: Config,
+        fusion: Engine,
+        stage: Callable[[str], Any],
+        like: "Fit | None" = None,
+    ) -> None:
         """The search sets out from the values of `like`, where that has the same parameters."""
         self._bench, self._config, self._stage = bench, config, stage
-        self.fusion = fusion = Engine(bench.recordings[0].complete(config), compiled=False)
+        self._fusion = fusion
         self.starts = bench.starts(config)
         self._objective = Objective(bench, config, list(fusion.sensors.values()), self.starts)
         self._start = {param: param.start for param in find_parameters(fusion, bench.recordings)}
@@ -84,7 +91,7 @@ class Fit:
         return self._bench.names.index(param.sensor or "")
 
     def _is_command(self, param: Parameter) -> bool:
-        return not self.fusion.sensors[param.sensor or ""].outputs
+        return not self._fusion.sensors[param.sensor or ""].outputs
 
     def fit_offsets(self) -> None:
         """Alternate with the noise fit, and end with the filter's real weights."""
@@ -124,11 +131,15 @@ class Fit:
         fit, objective = self._fit, self._objective
         self._stage("time-correlated errors")
         (trial,) = objective.trials([fit.setting()], False)
-        counts = {p: readings_per_error(objective, trial, self._source(p)) for p in self._of(Kind.REPEATS)}
-        if len(self.fusion.sensors) == 1 and counts:
+        counts = {
+            p: readings_per_error(objective, trial, self._source(p)) for p in self._of(Kind.REPEATS)
+        }
+        if len(self._fusion.sensors) == 1 and counts:
             # With no other sensor to lean on, it would only lag. So the gains stay as they are.
             counts = {param: max(1, round(count / MARGIN)) for param, count in counts.items()}
-            fit.point[[each.key.startswith(MODEL) for each in fit.params]] += math.log(*counts.values()) / 2
+            fit.point[[each.key.startswith(MODEL) for each in fit.params]] += (
+                math.log(*counts.values()) / 2
+            )
         fit.change({param: float(count) for param, count in counts.items()})
 
     def results(self) -> dict[Parameter, Fitted]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from kf_fusion.config import Config
+from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.tuning.bench import Bench
 from kf_fusion.tuning.fit import Fit
@@ -17,17 +18,22 @@ class Candidate(NamedTuple):
 
     #: The input with the changes, and with its own numbers.
     structure: Config
+    fusion: Engine
     changes: tuple[Change, ...]
-    fit: Fit
+    fit: Fit | None
     scores: Scores
 
 
 class Search:
-    def __init__(self, bench: Bench, stage: Callable[[str], Any], fits: bool = True) -> None:
+    """Tries structures on one bench."""
+
+    def __init__(
+        self, bench: Bench, stage: Callable[[str], Any] = lambda _: None, fits: bool = True
+    ) -> None:
         self._bench, self._stage, self._fits = bench, stage, fits
 
     def begin(self, config: Config) -> Candidate:
-        """The config's own structure. Raises FusionError if it predicts too little to judge."""
+        """The config's own structure. Raises FusionError if it predicts too little to fit."""
         self._stage("noise")
         return self._candidate(config, (), None)
 
@@ -51,18 +57,20 @@ class Search:
         except FusionError:
             return None
 
-    @staticmethod
-    def _next(kind: Kind, best: Candidate, tried: set[str]) -> Change | None:
+    def _next(self, kind: Kind, best: Candidate, tried: set[str]) -> Change | None:
         made = {change.key for change in best.changes if change.text in tried}
-        found = kind(best.fit.fusion)
+        found = kind(best.fusion, self._bench.recordings[0])
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
-    def _candidate(self, config: Config, changes: tuple[Change, ...], like: Fit | None) -> Candidate:
-        fit = Fit(self._bench, config, self._stage, like)
+    def _candidate(
+        self, config: Config, changes: tuple[Change, ...], like: Fit | None
+    ) -> Candidate:
+        fusion, fit = Engine(self._bench.recordings[0].complete(config), compiled=False), None
         if self._fits:
+            fit = Fit(self._bench, config, fusion, self._stage, like)
             fit.roughly(probe=like is None)
-        if self._fits and like is None:
-            # Spare states would otherwise earn their place by making up for a delay.
-            fit.fit_offsets()
-        (trial,) = self._bench.run([Task(fit.config.parameters)])
-        return Candidate(config, changes, fit, scores(self._bench, trial))
+            if like is None:
+                # Spare states would otherwise earn their place by making up for a delay.
+                fit.fit_offsets()
+        (trial,) = self._bench.run([Task((fit.config if fit else config).parameters)])
+        return Candidate(config, fusion, changes, fit, scores(self._bench, trial))

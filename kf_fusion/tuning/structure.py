@@ -9,9 +9,12 @@ from kf_fusion.config import Config, flatten
 from kf_fusion.config.writing import rounded
 from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import POSITION
+from kf_fusion.init_config.landmarks import lies_far_outside
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import per_component
+from kf_fusion.tuning.payloads import payloads_of
+from kf_fusion.tuning.recording import Recording
 
 POINT_MODELS = ("constant_velocity", "constant_turn")
 #: Anchors within this many metres of one height cannot tell the robot's.
@@ -32,7 +35,7 @@ class Change(NamedTuple):
 
 
 #: The changes of one kind that apply to a filter.
-Kind = Callable[[Engine], Iterator[Change]]
+Kind = Callable[[Engine, Recording], Iterator[Change]]
 
 
 def plain_filter(fusion: Engine) -> Change | None:
@@ -80,7 +83,7 @@ def _sigma(sensor: Sensor[Any]) -> float:
     return rounded(given.get(part, sensor.measured[part]), 2)
 
 
-def _models(fusion: Engine) -> Iterator[Change]:
+def _models(fusion: Engine, recording: Recording) -> Iterator[Change]:
     config, is_flat = fusion.config, "z" not in fusion.names
     if config.model.type not in POINT_MODELS or "y" not in fusion.names:
         return
@@ -90,7 +93,7 @@ def _models(fusion: Engine) -> Iterator[Change]:
         yield Change("model.type", f"the model {other}", _point_model(config, other, 2), is_simpler)
 
 
-def _dimensions(fusion: Engine) -> Iterator[Change]:
+def _dimensions(fusion: Engine, recording: Recording) -> Iterator[Change]:
     config = fusion.config
     heights = [(*place, 0.0, 0.0)[2] for place in config.anchors.values()]
     if config.model.type in POINT_MODELS and _ranging(fusion) and np.ptp(heights) > LEVEL:
@@ -99,7 +102,7 @@ def _dimensions(fusion: Engine) -> Iterator[Change]:
         yield Change("model.dimensions", f"{dimensions} dimensions", values)
 
 
-def _constraints(fusion: Engine) -> Iterator[Change]:
+def _constraints(fusion: Engine, recording: Recording) -> Iterator[Change]:
     model = fusion.config.model
     imus = [sensor for sensor in fusion.sensors.values() if sensor.settings.type == "imu"]
     if model.type == "inertial" and imus and not imus[0].settings.side_slip_sigma:
@@ -109,7 +112,7 @@ def _constraints(fusion: Engine) -> Iterator[Change]:
         yield Change("model.holonomic", "sideways drift, as on a boat", {"model.holonomic": True})
 
 
-def _weights(fusion: Engine) -> Iterator[Change]:
+def _weights(fusion: Engine, recording: Recording) -> Iterator[Change]:
     """Student's t ignores far readings, which is right for outliers and wrong for manoeuvres."""
     for sensor in fusion.sensors.values():
         if sensor.is_global and sensor.settings.robust != "none":
@@ -118,7 +121,7 @@ def _weights(fusion: Engine) -> Iterator[Change]:
             yield Change(key, f"{other} weights for {sensor.name}", {key: other})
 
 
-def _calibrations(fusion: Engine) -> Iterator[Change]:
+def _calibrations(fusion: Engine, recording: Recording) -> Iterator[Change]:
     """A fix's offset and drift stay: they keep the covariance honest, and no trial shows that."""
     for sensor in _ranging(fusion):
         calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
@@ -128,23 +131,32 @@ def _calibrations(fusion: Engine) -> Iterator[Change]:
                 yield Change(key, text, {f"{key}.{name}": None for name in names}, True)
 
 
-def _anchor_errors(fusion: Engine) -> Iterator[Change]:
+def _anchor_errors(fusion: Engine, recording: Recording) -> Iterator[Change]:
     for sensor in _ranging(fusion):
+        if "range" in sensor.fused:
+            ranges = payloads_of(recording, sensor).values(sensor)[:, 0]
+            if lies_far_outside(fusion.config.anchors, ranges):
+                continue
         if not sensor.settings.anchor_bias:
             key = f"{sensor.key}.anchor_bias"
             yield Change(key, f"an offset for each anchor of {sensor.name}", {key: _sigma(sensor)})
         if not sensor.settings.anchor_drift:
             key = f"{sensor.key}.anchor_drift"
-            values = {key: _sigma(sensor) / 2, f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME}
+            values = {
+                key: _sigma(sensor) / 2,
+                f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME,
+            }
             yield Change(key, f"a drift for each anchor of {sensor.name}", values)
 
 
-def _manoeuvres(fusion: Engine) -> Iterator[Change]:
+def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
     is_target = all(sensor.is_global for sensor in fusion.sensors.values())
     if is_target and fusion.config.model.type in POINT_MODELS and fusion.config.filter == "ekf":
         yield Change("filter", "a quiet and a manoeuvring mode", {"filter": "imm"})
 
 
-#: The changes that show without a fit, and all of them, each in the order of their trials.
-OF_MOTION: tuple[Kind, ...] = (_models, _dimensions, _constraints)
-ALL: tuple[Kind, ...] = (*OF_MOTION, _calibrations, _weights, _anchor_errors, _manoeuvres)
+#: Each in the order of its trials. A part of a log is enough to choose the model, but a constraint
+#: that holds on the runway may not hold in the air.
+OF_MODEL: tuple[Kind, ...] = (_models, _dimensions)
+OF_MOTION: tuple[Kind, ...] = (*OF_MODEL, _constraints)
+OF_ERRORS: tuple[Kind, ...] = (_calibrations, _weights, _anchor_errors, _manoeuvres)

@@ -1,7 +1,9 @@
 """The result of a fit in words: for the terminal, and as comments in the tuned config."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from kf_fusion.config import Config
 from kf_fusion.config.comments import Comments
@@ -13,6 +15,8 @@ from kf_fusion.tuning.yardstick import FAILED, Score, earns_its_place
 
 #: Warn if a gate rejects more than this share of a sensor's readings.
 MANY_REJECTED = 0.03
+#: How the comments of a fit begin, so that the next one can tell them from the user's.
+NOTE, NOTE_WIDTH = "# tune: ", 80
 
 
 def terminal_lines(tuning: Tuning) -> Iterator[str]:
@@ -46,19 +50,26 @@ def terminal_lines(tuning: Tuning) -> Iterator[str]:
 
 def tuned_draft(config: Config, kept: Comments, tuning: Tuning, logs: Sequence[str]) -> Draft:
     """The config to write, with the input's comments, and with what each new value was before."""
-    header = [f"{config.source}, fitted to {', '.join(logs)} by `kf-fusion tune`.", _conclusion(tuning)]
+    summary = [f"{config.source}, fitted to {', '.join(logs)}.", _conclusion(tuning)]
     if not tuning.accepted:
-        return Draft(config.parameters, header=header, kept=kept)
-    draft, params = Draft(tuning.best.config.parameters, header=header, kept=kept), tuning.best.params
-    draft.header += [f"Changed {each.key}: {each.text}." for each in tuning.best.changes]
+        return Draft(config.parameters, kept=replace(kept, header=_noted(kept.header, summary)))
+    summary += [f"Changed {each.key}: {each.text}." for each in tuning.best.changes]
+    above, params = dict(kept.above), tuning.best.params
     for key in {param.key for param, fitted in params.items() if fitted.value != param.start}:
         notes = (
             f"{','.join(each.parts)} was {each.start:.6g} (now {_verdict(each, params[each])})"
             for each in params
             if each.key == key
         )
-        draft.comments[key] = "; ".join(note.strip() for note in notes)
-    return draft
+        above[key] = _noted(above.get(key, []), ["; ".join(note.strip() for note in notes)])
+    kept = replace(kept, header=_noted(kept.header, summary), above=above)
+    return Draft(tuning.best.config.parameters, kept=kept)
+
+
+def _noted(lines: Sequence[str], notes: Sequence[str]) -> list[str]:
+    """Comment lines, with these notes in place of those of an earlier fit."""
+    wrapped = (line for note in notes for line in textwrap.wrap(note, NOTE_WIDTH))
+    return [line for line in lines if not line.startswith(NOTE)] + [NOTE + line for line in wrapped]
 
 
 def _scores(tuning: Tuning) -> Iterator[str]:
@@ -90,7 +101,9 @@ def _conclusion(tuning: Tuning) -> str:
     ]
     if errors:
         return f"The error in predicting withheld readings went, for {'; for '.join(errors)}."
-    return "No sensor locates the robot, so the fit was judged by each next reading. It does better."
+    return (
+        "No sensor locates the robot, so the fit was judged by each next reading. It does better."
+    )
 
 
 def _verdict(param: Parameter, fitted: Fitted) -> str:

@@ -55,22 +55,25 @@ class Tuner:
         """Fit the config's numbers, and on request choose its structure too."""
         search = self._search
         own = search.begin(config)
-        change = structure.plain_filter(own.fit.fusion)
+        change = structure.plain_filter(own.fusion)
         plain = change and search.changed(own, change)
         best = own
         if restructure:
             best = search.improve(own, structure.OF_MOTION)
             if plain and earns_its_place(plain.scores, best.scores, False):
                 best = plain
-            best = search.improve(best, structure.ALL[len(structure.OF_MOTION) :])
+            best = search.improve(best, structure.OF_ERRORS)
         rough, plainest = _entry(best), plain and _entry(plain)
+        assert best.fit
         best.fit.finish()
         return self._choose(config, [_entry(best), rough], plainest, restructure)
 
     def _begin(self, stage: str) -> None:
         self._stage = stage
 
-    def _choose(self, config: Config, entries: list[Entry], plain: Entry | None, restructure: bool) -> Tuning:
+    def _choose(
+        self, config: Config, entries: list[Entry], plain: Entry | None, restructure: bool
+    ) -> Tuning:
         """The first entry that beats the input; or the plain filter, if that beats it in turn."""
         self._begin("checking")
         bench, entries = self._bench, [*entries, *filter(None, [plain])]
@@ -80,7 +83,11 @@ class Tuner:
         allowed = range(len(entries) - bool(plain and not restructure))
         winners = [index for index in allowed if advantage(found[index], before)]
         chosen = next(iter(winners), 0)
-        if plain and len(entries) - 1 in winners and earns_its_place(found[-1], found[chosen], False):
+        if (
+            plain
+            and len(entries) - 1 in winners
+            and earns_its_place(found[-1], found[chosen], False)
+        ):
             chosen = len(entries) - 1
         rejected = {
             name: float(trials[chosen + 1].rejected[rows].mean())
@@ -90,8 +97,11 @@ class Tuner:
         lengths = (bench.horizons[bench.kinds == kind] for kind in (SHORT, LONG))
         stretches = tuple(float(each.max()) for each in lengths if len(each))
         of_plain = found[-1] if plain else None
-        return Tuning(entries[chosen], bool(winners), before, found[chosen], of_plain, stretches, rejected)
+        return Tuning(
+            entries[chosen], bool(winners), before, found[chosen], of_plain, stretches, rejected
+        )
 
 
 def _entry(candidate: Candidate) -> Entry:
+    assert candidate.fit
     return Entry(candidate.fit.config, candidate.changes, candidate.fit.results())

@@ -55,7 +55,11 @@ def scores(bench: Bench, trial: Trial) -> Scores:
 
 def error_ratios(new: Scores, old: Scores) -> list[float]:
     """For each sensor, the geometric mean of its errors as a share of the old ones."""
-    logarithms = (np.log(np.maximum([new[name].errors, old[name].errors], EXACT)) for name in old if name in new)
+    logarithms = (
+        np.log(np.maximum([new[name].errors, old[name].errors], EXACT))
+        for name in old
+        if name in new
+    )
     return [math.exp(np.mean(ours - theirs)) if len(ours) else 1.0 for ours, theirs in logarithms]
 
 
