@@ -1,48 +1,94 @@
-"""Detects time-correlated measurement errors from the autocorrelation of the innovations.
+"""Finds time-correlated measurement errors, and counts such readings for less.
 
-A filter that follows such an error predicts the next reading well, and is the worse for it. No
-prediction shows that, so the fit ends by setting `repeats`.
+A filter that follows such an error predicts the next reading well, and is overconfident. No
+prediction shows that, but the innovations' batch means do.
 """
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.tuning.objective import Objective
+from kf_fusion.config.writing import rounded
+from kf_fusion.tuning.bench import ONE_STEP, Bench
+from kf_fusion.tuning.entry import Entry, Fitted
+from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.trial import Trial
 
 #: Innovations are clipped to this many sigmas, so that outliers do not decide.
 CLIP = 3.0
-#: The lag-1 autocorrelation must reach this, and this many standard errors.
-MIN_CORRELATION, SIGNIFICANCE = 0.1, 3.5
-#: Correlations are summed until one falls below this.
-NEGLIGIBLE, MAX_LAG = 0.05, 200
+#: Batch means must scatter this many times too much, and by this many standard errors.
+MIN_EXCESS, SIGNIFICANCE = 1.2, 3.5
+#: No error lasts so long that a log holds fewer of them than this.
+FEWEST_BATCHES = 40
 #: The innovations show only part of a correlated error, since the filter tracks the rest.
 MARGIN = 4.0
-#: No error lasts so long that a log holds fewer of them than this.
-MIN_KEPT = 80
+#: How many values of `repeats` are offered, each this many times smaller than the last.
+RUNGS, RUNG = 6, 2.0
+MODEL_NOISE = ("model.noise.", "model.q", "model.Q")
 
 
-def readings_per_error(objective: Objective, trial: Trial, source: int) -> int:
+def with_repeats(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
+    """The entry with the `repeats` that its innovations call for, and then with fewer and fewer."""
+    times = {
+        param: _correlation_time(bench, trial, bench.names.index(param.sensor or ""))
+        for param in entry.params
+        if param.kind is Kind.REPEATS
+    }
+    is_alone = len(entry.structure.sensors) == 1
+    least = _claimed_repeats(entry) if is_alone else 1.0
+    most = {param: max(MARGIN * time, least) for param, time in times.items() if time > 1.0}
+    for rung in range(RUNGS):
+        counts = {param: round(count / RUNG**rung) for param, count in most.items()}
+        counts = {p: count for p, count in counts.items() if count > entry.params[p].value}
+        if not counts:
+            return
+        values = {param: Fitted(float(count), math.nan, True) for param, count in counts.items()}
+        if is_alone:
+            # With no other sensor to lean on, it would only lag. So the gains stay as they are.
+            ((param, count),) = counts.items()
+            factor = math.sqrt(count / entry.params[param].value)
+            values |= {
+                each: fitted._replace(value=rounded(factor * fitted.value))
+                for each, fitted in entry.params.items()
+                if each.key.startswith(MODEL_NOISE)
+            }
+        yield entry._replace(params={**entry.params, **values})
+
+
+def _claimed_repeats(entry: Entry) -> float:
+    """The `repeats` at which a lone sensor counts for as little as it did in the input.
+
+    Its slow errors pass for motion, so only the input can say how large they are. A drift state
+    says that already.
+    """
+    if any(param.key.endswith("drift_time") for param in entry.params):
+        return 1.0
+    shrinkage = [
+        (param.start / fitted.value) ** 2
+        for param, fitted in entry.params.items()
+        if param.key.endswith((".sigma", ".sigma_scale"))
+    ]
+    (repeats,) = (param.start for param in entry.params if param.kind is Kind.REPEATS)
+    return repeats * min(shrinkage, default=1.0)
+
+
+def _correlation_time(bench: Bench, trial: Trial, source: int) -> float:
     """How many successive readings of a sensor, from one anchor, count as one."""
-    series = objective.bench.series
-    rows = np.flatnonzero(objective.compared & (objective.bench.sources == source))
-    rows = rows[np.argsort(series[rows], kind="stable")]
-    longest = max(_correlation_time(column, series[rows]) for column in trial.residuals[rows].T)
-    return 1 if longest == 1.0 else max(1, min(round(MARGIN * longest), len(rows) // MIN_KEPT))
+    rows = (bench.sources == source) & (bench.kinds == ONE_STEP) & bench.fresh
+    return max(_variance_ratio(column, bench.series[rows]) for column in trial.residuals[rows].T)
 
 
-def _correlation_time(residuals: Array, series: Array) -> float:
-    """The integrated autocorrelation time 1 + 2 sum(rho_k), in readings; 1 for white noise."""
+def _variance_ratio(residuals: Array, series: Array) -> float:
+    """The largest b Var(mean of b readings) / Var(reading) that is significant; 1 if white."""
     present = np.isfinite(residuals)
     values, series = residuals[present].clip(-CLIP, CLIP), series[present]
-    if len(values) < MIN_KEPT or not values.any():
-        return 1.0
-    values = values - values.mean()
-    total, limit = 1.0, max(MIN_CORRELATION, SIGNIFICANCE / np.sqrt(len(values)))
-    for lag in range(1, min(MAX_LAG, len(values))):
-        products = values[lag:] * values[:-lag] * (series[lag:] == series[:-lag])
-        correlation = float(products.sum() / max(values @ values, 1e-300))
-        if correlation < (limit if lag == 1 else NEGLIGIBLE):
-            break
-        total += 2.0 * correlation
-    return total
+    runs, largest, size = [values[series == each] for each in np.unique(series)], 1.0, 2
+    while sum(len(run) // size for run in runs) >= FEWEST_BATCHES and values.any():
+        batches = np.vstack([run[: len(run) // size * size].reshape(-1, size) for run in runs])
+        ratio = float(size * np.mean(batches.mean(axis=1) ** 2) / np.mean(values**2))
+        if ratio > max(MIN_EXCESS, 1.0 + SIGNIFICANCE * math.sqrt(2 / len(batches))):
+            largest = max(largest, ratio)
+        size *= 2
+    return largest

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,23 +11,15 @@ from kf_fusion.config.writing import rounded
 from kf_fusion.engine.internal import Engine
 from kf_fusion.tuning import noise_fit, offset_fit
 from kf_fusion.tuning.bench import Bench
-from kf_fusion.tuning.correlated_errors import MARGIN, readings_per_error
+from kf_fusion.tuning.entry import Fitted
 from kf_fusion.tuning.noise_fit import NoiseFit
 from kf_fusion.tuning.objective import Gating, Objective
 from kf_fusion.tuning.offset_fit import Offset, anchored, fit_offset, shifted
-from kf_fusion.tuning.parameters import Kind, Parameter, as_values, find_parameters
+from kf_fusion.tuning.parameters import Kind, Parameter, find_parameters
 
 #: The search for the noise ends when it can gain less than this for each reading: at first, and
 #: at the end.
 ROUGH, FINE = 0.01, 0.001
-MODEL = ("model.noise.", "model.q", "model.Q")
-
-
-class Fitted(NamedTuple):
-    value: float
-    #: The standard error: in seconds for an offset, else relative.
-    error: float
-    determined: bool
 
 
 class Fit:
@@ -42,7 +34,7 @@ class Fit:
         like: "Fit | None" = None,
     ) -> None:
         """The search sets out from the values of `like`, where that has the same parameters."""
-        self._bench, self._config, self._stage = bench, config, stage
+        self._bench, self._stage = bench, stage
         self._fusion = fusion
         self.starts = bench.starts(config)
         self._objective = Objective(bench, config, list(fusion.sensors.values()), self.starts)
@@ -58,10 +50,14 @@ class Fit:
         self._has_truth = any(recording.truth for recording in bench.recordings)
         self._objective.begin(self._fit.setting())
 
-    def roughly(self, probe: bool = True) -> None:
-        """Fit the noise until little is left to gain."""
-        self._fit.tolerance = ROUGH * self._objective.weights.sum()
-        self._fit.search() if probe else self._fit.descend()
+    def roughly(self, probe: bool = True, sensor: str | None = None) -> None:
+        """Fit the noise, or that of one sensor alone, until little is left to gain."""
+        fit = self._fit
+        fit.tolerance = ROUGH * self._objective.weights.sum()
+        fit.free[:] = [sensor in (None, param.sensor) for param in fit.params]
+        fit.search() if probe else fit.descend()
+        fit.free[:] = True
+        fit.change({})
 
     def finish(self) -> None:
         """Fit time offsets and noise in turn, since an error in either masks the other."""
@@ -73,16 +69,6 @@ class Fit:
         fit.descend()
         self._stage("what the data cannot determine")
         fit.restore_undetermined()
-        self._allow_for_correlation()
-
-    @property
-    def config(self) -> Config:
-        """The config with the values so far."""
-        results = self.results()
-        changed = {p.key for p, fitted in results.items() if fitted.value != p.start}
-        return self._config.with_values(
-            as_values({p: f.value for p, f in results.items() if p.key in changed})
-        )
 
     def _of(self, *kinds: Kind) -> list[Parameter]:
         return [param for param in self._start if param.kind in kinds]
@@ -126,25 +112,10 @@ class Fit:
                 self._fit.change(shifted(setting, param, offset.value, followers))
         return moved
 
-    def _allow_for_correlation(self) -> None:
-        """Count a sensor's readings for less if they share their errors."""
-        fit, objective = self._fit, self._objective
-        self._stage("time-correlated errors")
-        (trial,) = objective.trials([fit.setting()], False)
-        counts = {
-            p: readings_per_error(objective, trial, self._source(p)) for p in self._of(Kind.REPEATS)
-        }
-        if len(self._fusion.sensors) == 1 and counts:
-            # With no other sensor to lean on, it would only lag. So the gains stay as they are.
-            counts = {param: max(1, round(count / MARGIN)) for param, count in counts.items()}
-            fit.point[[each.key.startswith(MODEL) for each in fit.params]] += (
-                math.log(*counts.values()) / 2
-            )
-        fit.change({param: float(count) for param, count in counts.items()})
-
     def results(self) -> dict[Parameter, Fitted]:
+        """The values so far."""
         fit, setting = self._fit, self._fit.setting()
-        results = {param: Fitted(param.start, math.inf, False) for param in self._start}
+        results = {param: Fitted(param.start) for param in self._start}
         for param, free, error in zip(fit.params, fit.free, fit.errors.tolist(), strict=True):
             if free or setting[param] != param.start:
                 results[param] = Fitted(

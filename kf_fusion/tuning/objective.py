@@ -21,6 +21,9 @@ MIN_READINGS = 20
 #: A sensor's one-step innovations count as this many at most, so that no fast sensor outvotes the
 #: rest. A stretch's probes share their errors, and count as a few.
 MOST_READINGS, STRETCH_WEIGHTS = 400, {SHORT: 2.0, LONG: 4.0}
+#: The others count for less beside a locating sensor: a smooth IMU predicts itself all too well.
+import os
+CARRIER_SHARE = float(os.environ.get('CS',0.1))
 
 
 class Gating(Enum):
@@ -81,10 +84,12 @@ class Objective:
         sources, kinds, groups = (
             each[self.fitted] for each in (bench.sources, bench.kinds, bench.groups)
         )
-        self.weights = np.ones(len(sources))
+        self.weights, withheld = np.ones(len(sources)), np.unique(sources[kinds != ONE_STEP])
         for source, kind in set(zip(sources.tolist(), kinds.tolist(), strict=True)):
             rows = (sources == source) & (kinds == kind)
             most = MOST_READINGS * len(bench.recordings) * (4 if source == TRUTH else 1)
+            if len(withheld) and source not in (*withheld, TRUTH):
+                most *= CARRIER_SHARE
             total = (
                 most if kind == ONE_STEP else STRETCH_WEIGHTS[kind] * len(np.unique(groups[rows]))
             )

@@ -1,5 +1,6 @@
 """A recording's readings as one sensor packs them. Between trials just the noise changes."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,9 +42,7 @@ class Payloads(NamedTuple):
 def payloads_of(recording: Recording, sensor: Sensor[Any]) -> Payloads:
     """The sensor's readings, with the noise that its settings give them."""
     settings, readings = sensor.settings, recording.measurements[recording.rows[sensor.name]]
-    noise = repr(
-        (settings.sigma, settings.sigma_scale, settings.calibrate.drift, getattr(settings, "r", ()))
-    )
+    noise = repr(replace(settings, time_offset=0.0, repeats=1.0))
     key = sensor.name, sensor.components, sensor.payload_size, sensor.body.angles
     if key not in recording.cache:
         recording.cache[key] = _Packed(sensor, readings, noise)

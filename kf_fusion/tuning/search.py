@@ -7,21 +7,37 @@ from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.tuning.bench import Bench
+from kf_fusion.tuning.entry import Entry
 from kf_fusion.tuning.fit import Fit
 from kf_fusion.tuning.structure import Change, Kind
-from kf_fusion.tuning.trial import Task
-from kf_fusion.tuning.yardstick import Scores, earns_its_place, scores
+from kf_fusion.tuning.trial import Task, Trial
+from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_more_accurate, scores
+
+
+#: The shares of a fit's changes that are tried. Where the model is wrong, the likeliest noise is
+#: often not the one that predicts best.
+SHARES = (1.0, 0.5, 0.0)
+
+
+class Judged(NamedTuple):
+    """An entry that has been run in full."""
+
+    entry: Entry
+    trial: Trial
+    scores: Scores
 
 
 class Candidate(NamedTuple):
-    """A structure, with its noise roughly fitted if the search fits."""
+    """A structure, with its best noise so far."""
 
-    #: The input with the changes, and with its own numbers.
-    structure: Config
+    best: Judged
     fusion: Engine
-    changes: tuple[Change, ...]
     fit: Fit | None
-    scores: Scores
+
+    @property
+    def scores(self) -> Scores:
+        """How it predicts."""
+        return self.best.scores
 
 
 class Search:
@@ -52,13 +68,19 @@ class Search:
         """The candidate after a change; None if its sensors and model do not go together."""
         self._stage(f"trying {change.text}")
         try:
-            config = old.structure.with_values(change.values)
-            return self._candidate(config, (*old.changes, change), old.fit)
+            config = old.best.entry.structure.with_values(change.values)
+            return self._candidate(config, (*old.best.entry.changes, change), old.fit)
         except FusionError:
             return None
 
+    def judge(self, entries: Sequence[Entry]) -> list[Judged]:
+        """Run each as the node would."""
+        trials = self._bench.run([Task(entry.config.parameters) for entry in entries])
+        pairs = zip(entries, trials, strict=True)
+        return [Judged(entry, trial, scores(self._bench, trial)) for entry, trial in pairs]
+
     def _next(self, kind: Kind, best: Candidate, tried: set[str]) -> Change | None:
-        made = {change.key for change in best.changes if change.text in tried}
+        made = {change.key for change in best.best.entry.changes if change.text in tried}
         found = kind(best.fusion, self._bench.recordings[0])
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
@@ -66,11 +88,15 @@ class Search:
         self, config: Config, changes: tuple[Change, ...], like: Fit | None
     ) -> Candidate:
         fusion, fit = Engine(self._bench.recordings[0].complete(config), compiled=False), None
+        entries = [Entry(config, changes, {})]
         if self._fits:
             fit = Fit(self._bench, config, fusion, self._stage, like)
-            fit.roughly(probe=like is None)
+            fit.roughly(like is None, changes[-1].sensor if changes else None)
             if like is None:
                 # Spare states would otherwise earn their place by making up for a delay.
                 fit.fit_offsets()
-        (trial,) = self._bench.run([Task((fit.config if fit else config).parameters)])
-        return Candidate(config, fusion, changes, fit, scores(self._bench, trial))
+            entries = [Entry(config, changes, fit.results()).shrunk(share) for share in SHARES]
+        best, *others = self.judge(entries)
+        for other in others:
+            best = other if is_more_accurate(other.scores, best.scores) else best
+        return Candidate(best, fusion, fit)

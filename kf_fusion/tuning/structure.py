@@ -33,6 +33,11 @@ class Change(NamedTuple):
     #: Whether it takes states away, and so wins a tie.
     simplifies: bool = False
 
+    @property
+    def sensor(self) -> str | None:
+        """The one sensor that it changes, if it leaves the model alone."""
+        return self.key.split(".")[1] if self.key.startswith("sensors.") else None
+
 
 #: The changes of one kind that apply to a filter.
 Kind = Callable[[Engine, Recording], Iterator[Change]]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from kf_fusion.config import Config
 from kf_fusion.config.comments import Comments
 from kf_fusion.config.writing import Draft
-from kf_fusion.tuning.fit import Fitted
+from kf_fusion.tuning.entry import Fitted
 from kf_fusion.tuning.parameters import Kind, Parameter
 from kf_fusion.tuning.tuner import Tuning
 from kf_fusion.tuning.yardstick import FAILED, Score, earns_its_place

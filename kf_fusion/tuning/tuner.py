@@ -2,30 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.tuning import structure
 from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, Bench
-from kf_fusion.tuning.fit import Fitted
-from kf_fusion.tuning.parameters import Parameter
+from kf_fusion.tuning.correlated_errors import RUNG, with_repeats
+from kf_fusion.tuning.entry import Entry
+from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.recording import Recording
-from kf_fusion.tuning.search import Candidate, Search
-from kf_fusion.tuning.structure import Change
-from kf_fusion.tuning.trial import Task
+from kf_fusion.tuning.search import Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
-from kf_fusion.tuning.yardstick import Scores, advantage, earns_its_place, scores
+from kf_fusion.tuning.yardstick import Scores, advantage, earns_its_place, is_as_accurate
 
 #: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
-
-
-class Entry(NamedTuple):
-    """A config as it would be written, and how it came about."""
-
-    config: Config
-    changes: tuple[Change, ...]
-    params: dict[Parameter, Fitted]
 
 
 @dataclass
@@ -46,6 +37,8 @@ class Tuning:
 
 
 class Tuner:
+    """Tunes configs to these recordings."""
+
     def __init__(self, recordings: list[Recording], runner: Runner, progress: Progress) -> None:
         self._stage = ""
         self._bench = Bench(recordings, runner, lambda: progress(self._stage))
@@ -53,55 +46,53 @@ class Tuner:
 
     def run(self, config: Config, restructure: bool = False) -> Tuning:
         """Fit the config's numbers, and on request choose its structure too."""
-        search = self._search
-        own = search.begin(config)
+        search, bench = self._search, self._bench
+        best = own = search.begin(config)
         change = structure.plain_filter(own.fusion)
         plain = change and search.changed(own, change)
-        best = own
         if restructure:
             best = search.improve(own, structure.OF_MOTION)
             if plain and earns_its_place(plain.scores, best.scores, False):
                 best = plain
             best = search.improve(best, structure.OF_ERRORS)
-        rough, plainest = _entry(best), plain and _entry(plain)
-        assert best.fit
-        best.fit.finish()
-        return self._choose(config, [_entry(best), rough], plainest, restructure)
-
-    def _begin(self, stage: str) -> None:
-        self._stage = stage
-
-    def _choose(
-        self, config: Config, entries: list[Entry], plain: Entry | None, restructure: bool
-    ) -> Tuning:
-        """The first entry that beats the input; or the plain filter, if that beats it in turn."""
-        self._begin("checking")
-        bench, entries = self._bench, [*entries, *filter(None, [plain])]
-        configs = [config, *(entry.config for entry in entries)]
-        trials = bench.run([Task(each.parameters) for each in configs])
-        before, *found = (scores(bench, trial) for trial in trials)
-        allowed = range(len(entries) - bool(plain and not restructure))
-        winners = [index for index in allowed if advantage(found[index], before)]
-        chosen = next(iter(winners), 0)
-        if (
-            plain
-            and len(entries) - 1 in winners
-            and earns_its_place(found[-1], found[chosen], False)
-        ):
-            chosen = len(entries) - 1
+        finished = self._finished(best)
+        (before,) = search.judge([Entry(config, (), {})])
+        chosen = self._allowing_for_correlation(finished)
+        claims_less = any(
+            param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
+            for param, fitted in chosen.entry.params.items()
+        )
+        accepted = advantage(chosen.scores, before.scores) or (
+            claims_less and is_as_accurate(chosen.scores, before.scores)
+        )
         rejected = {
-            name: float(trials[chosen + 1].rejected[rows].mean())
+            name: float(chosen.trial.rejected[rows].mean())
             for source, name in enumerate(bench.names)
             if (rows := (bench.sources == source) & (bench.kinds == ONE_STEP)).any()
         }
         lengths = (bench.horizons[bench.kinds == kind] for kind in (SHORT, LONG))
         stretches = tuple(float(each.max()) for each in lengths if len(each))
-        of_plain = found[-1] if plain else None
+        of_plain = plain.scores if plain else None
         return Tuning(
-            entries[chosen], bool(winners), before, found[chosen], of_plain, stretches, rejected
+            chosen.entry, accepted, before.scores, chosen.scores, of_plain, stretches, rejected
         )
 
+    def _begin(self, stage: str) -> None:
+        self._stage = stage
 
-def _entry(candidate: Candidate) -> Entry:
-    assert candidate.fit
-    return Entry(candidate.fit.config, candidate.changes, candidate.fit.results())
+    def _finished(self, rough: Candidate) -> Judged:
+        """The fit in detail, unless the rough one clearly beats it."""
+        assert rough.fit
+        rough.fit.finish()
+        self._begin("checking")
+        (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
+        return rough.best if advantage(rough.scores, fine.scores) else fine
+
+    def _allowing_for_correlation(self, best: Judged) -> Judged:
+        """Of the configs that predict as well, the one that claims the least."""
+        self._begin("time-correlated errors")
+        rungs = self._search.judge(list(with_repeats(best.entry, self._bench, best.trial)))
+        for rung in rungs:
+            if all(is_as_accurate(rung.scores, other.scores) for other in (best, *rungs)):
+                return rung
+        return best

@@ -26,10 +26,11 @@ def vet(draft: Draft, log: Log) -> list[str]:
             best, warnings = _best(Search(Bench(recordings, runner), fits=False), config)
     except FusionError as error:
         return [f"A trial of this config showed nothing: {error}"]
-    for change in best.changes:
+    config, changes, _ = best.best.entry
+    for change in changes:
         draft.comments[change.key] = f"Chosen by trial: {change.text}."
-    draft.parameters = best.structure.with_values({"compiled": None}).parameters
-    return [*(f"Chosen by trial: {change.text}." for change in best.changes), *warnings]
+    draft.parameters = config.with_values({"compiled": None}).parameters
+    return [*(f"Chosen by trial: {change.text}." for change in changes), *warnings]
 
 
 def _best(search: Search, config: Config) -> tuple[Candidate, list[str]]:

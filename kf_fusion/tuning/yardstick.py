@@ -69,6 +69,16 @@ def advantage(new: Scores, old: Scores) -> bool:
     return accuracy > SAME or (accuracy > -SAME and honesty > GAIN)
 
 
+def is_more_accurate(new: Scores, old: Scores) -> bool:
+    """Whether one config is clearly the more accurate, and not much less honest."""
+    return _gains(new, old)[0] > WORSE
+
+
+def is_as_accurate(new: Scores, old: Scores) -> bool:
+    """Whether no sensor's errors are noticeably larger."""
+    return FAILED not in new.values() and max(error_ratios(new, old), default=1.0) < 1.0 + SAME
+
+
 def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
     """Whether one structure should replace another. States must clearly pay for themselves."""
     accuracy, honesty = _gains(new, old)
@@ -77,7 +87,7 @@ def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
 
 
 def _gains(new: Scores, old: Scores) -> tuple[float, float]:
-    """The mean gain in the errors' logarithm, and in log-likelihood. A sensor's loss vetoes both."""
+    """The mean gain in the errors' logarithm, and in log-likelihood. Any sensor has a veto."""
     if not new or FAILED in new.values():
         return -math.inf, -math.inf
     if not old or FAILED in old.values():

@@ -36,11 +36,30 @@ def test_it_shows_its_work_and_leaves_the_input_and_the_truth_alone(files, alone
     shown = capsys.readouterr()
     assert "Fitting: time offsets" in shown.err
     assert "sensors.camera.sigma.x,y" in shown.out
-    assert "held-out readings rose" in shown.out
+    assert "error in predicting withheld readings went, for camera from" in shown.out
     assert config.read_bytes() == before
     assert (tmp_path / "out.yaml").read_text() == alone.read_text()
     assert load_config(alone).sensors["camera"].sigma["x"] == pytest.approx(0.1, rel=0.25)
     assert "was 0.5" in alone.read_text()
+
+
+def test_the_users_comments_stay_and_an_earlier_fits_notes_do_not_pile_up(files, alone, tmp_path):
+    text = alone.read_text().replace("    sensors:", "    # Ours are on the mast.\n    sensors:")
+    edited, out = tmp_path / "edited.yaml", tmp_path / "out.yaml"
+    edited.write_text(text)
+    assert tune(edited, files[1], out, "--jobs", "1") == 0
+    assert "    # Ours are on the mast.\n    sensors:" in out.read_text()
+    assert out.read_text().count("fitted to") == 1
+
+
+def test_the_structure_changes_only_on_request(tmp_path, capsys):
+    log, config = tmp_path / "log", tmp_path / "config.yaml"
+    write_run(point_run(1, duration=30), log)
+    # The sensor that points the wrong way can be dropped, but not tuned away.
+    Draft(point_config().values_with({"sensors.speed.unit_scale": -1.0})).write(config)
+    assert tune(config, log, tmp_path / "kept.yaml", "--jobs", "1") == 0
+    assert "Changed" not in capsys.readouterr().out
+    assert list(load_config(tmp_path / "kept.yaml").sensors) == ["camera", "speed"]
 
 
 def test_a_dask_cluster_gives_the_same_result(files, alone, tmp_path):

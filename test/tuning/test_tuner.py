@@ -8,14 +8,18 @@ from scipy.integrate import quad
 from support.tuning import TRUE_NOISE, point_config, point_run, write_run
 
 from kf_fusion.config import parse_config
+from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import Faults, simulate
+from kf_fusion.tuning.likelihood import mixture_nll, robust_cost
+from kf_fusion.tuning.parameters import as_values, find_parameters
 from kf_fusion.tuning.recording import load_recording
-from kf_fusion.tuning.trial import mixture_nll, robust_cost
+from kf_fusion.tuning.summary import terminal_lines
 from kf_fusion.tuning.tuner import Tuner
 from kf_fusion.tuning.workers import on_cores
+from kf_fusion.tuning.yardstick import Score, advantage
 
 
 def tune(config, tmp_path, *runs, truth=False):
@@ -24,11 +28,18 @@ def tune(config, tmp_path, *runs, truth=False):
         with open_log(write_run(run, tmp_path / str(number))) as log:
             recordings.append(load_recording(config, log, truth))
     with on_cores(recordings, 1) as runner:
-        return Tuner(recordings, runner, lambda stage: None).run()
+        return Tuner(recordings, runner, lambda stage: None).run(config)
 
 
 def by_key(tuning):
-    return {param.key: fitted for param, fitted in tuning.params.items()}
+    return {param.key: fitted for param, fitted in tuning.best.params.items()}
+
+
+def changed(tuning):
+    """The values that would be written, by key."""
+    moved = {param.key for param, fit in tuning.best.params.items() if fit.value != param.start}
+    setting = {param: fit.value for param, fit in tuning.best.params.items() if param.key in moved}
+    return as_values(setting) if tuning.accepted else {}
 
 
 def nees(config, run, names):
@@ -56,7 +67,7 @@ def test_noise_wrong_by_30_times_and_a_delay_are_recovered(tmp_path, factors):
     assert fitted["sensors.camera.time_offset"].value == pytest.approx(-0.1, abs=0.02)
     assert fitted["sensors.speed.time_offset"].value == 0.0
     assert fitted["sensors.camera.repeats"].value == 1.0
-    tuned, states = config.with_values(tuning.values), ("x", "y", "vx", "vy")
+    tuned, states = tuning.best.config, ("x", "y", "vx", "vy")
     fresh = [nees(tuned, point_run(seed, late, duration=15), states) for seed in range(20, 30)]
     assert 0.75 < np.mean(fresh) < 1.25
 
@@ -86,12 +97,12 @@ def test_a_wheeled_robot_is_recovered_and_its_slip_left_alone(tmp_path):
     for key in true.keys() - {"sensors.imu.sigma"}:
         assert fitted[key].value == pytest.approx(true[key], rel=0.25)
     assert not fitted["model.noise.slip"].determined
-    assert "model.noise.slip" not in tuning.values
+    assert "model.noise.slip" not in changed(tuning)
 
 
 def test_a_delay_is_blamed_on_the_late_sensor_even_if_that_is_the_fastest(tmp_path):
     late = Faults(stamp_lag=0.1, sensors=("speed",))
-    values = tune(point_config(), tmp_path, point_run(3, late)).values
+    values = changed(tune(point_config(), tmp_path, point_run(3, late)))
     assert values["sensors.speed.time_offset"] == pytest.approx(-0.1, abs=0.02)
     assert "sensors.camera.time_offset" not in values
 
@@ -102,7 +113,7 @@ def test_outliers_neither_inflate_the_noise_nor_hide_good_readings(tmp_path, fac
     fitted = by_key(tuning)
     for key, true in TRUE_NOISE.items():
         assert fitted[key].value == pytest.approx(true, rel=0.25)
-    assert tuning.after["camera"].size == pytest.approx(1.0, abs=0.3)
+    assert tuning.after["camera"].coverage == pytest.approx(0.9, abs=0.07)
 
 
 def test_the_likelihood_is_a_density_so_rejecting_readings_never_pays():
@@ -125,7 +136,7 @@ def test_a_drifting_error_gets_its_size_and_time_constant(tmp_path):
 
 def test_unmodelled_time_correlated_errors_do_not_make_the_filter_overconfident(tmp_path):
     config = point_config()
-    values = tune(config, tmp_path, point_run(7, drift=(0.5, 1.0), duration=200)).values
+    values = changed(tune(config, tmp_path, point_run(7, drift=(0.5, 1.0), duration=200)))
     assert values["sensors.camera.repeats"] > 3
     fresh = point_run(8, drift=(0.5, 1.0), duration=400)
     assert nees(config, fresh, ("x", "y")) > 5
@@ -137,31 +148,39 @@ def test_stated_sigmas_are_scaled_and_not_replaced(tmp_path):
     camera, speed = run.readings
     stated = camera.sigmas * np.where(camera.times % 2 < 1, 0.09, 0.11)[:, None]
     run = replace(run, readings=(replace(camera, sigmas=stated), speed))
-    values = tune(point_config().with_values({"sensors.camera.sigma": None}), tmp_path, run).values
+    values = changed(tune(point_config().with_values({"sensors.camera.sigma": None}), tmp_path, run))
     assert values["sensors.camera.sigma_scale"]["x"] == pytest.approx(10, rel=0.25)
     assert "sensors.camera.sigma" not in values
 
 
 def test_truth_shows_a_delay_that_all_sensors_share(tmp_path):
     run = point_run(10, Faults(stamp_lag=0.1), duration=60)
-    assert "sensors.camera.time_offset" not in tune(point_config(), tmp_path, run).values
-    values = tune(point_config(), tmp_path / "again", run, truth=True).values
+    assert "sensors.camera.time_offset" not in changed(tune(point_config(), tmp_path, run))
+    values = changed(tune(point_config(), tmp_path / "again", run, truth=True))
     assert values["sensors.camera.time_offset"] == pytest.approx(-0.1, abs=0.02)
     assert values["sensors.speed.time_offset"] == pytest.approx(-0.1, abs=0.02)
 
 
-def test_a_fit_that_the_held_out_readings_contradict_changes_nothing(tmp_path):
-    run = point_run(11, duration=80)
-    camera, speed = run.readings
-    # The camera is as noisy as the config says in the held-out spans, and exact elsewhere.
-    held_out = (camera.times // 2 % 4 == 3)[:, None]
-    exact = run.truth.at(camera.times, ("x", "y"))
-    values = exact + (camera.values - exact) * np.where(held_out, 1.0, 0.01)
-    tuning = tune(
-        point_config(), tmp_path, replace(run, readings=(replace(camera, values=values), speed))
-    )
-    assert by_key(tuning)["sensors.camera.sigma"].value < 0.05
-    assert tuning.values == {}
+def test_a_config_that_nothing_beats_is_kept(tmp_path):
+    tuning = tune(point_config(), tmp_path, point_run(11, duration=80))
+    assert not tuning.accepted
+    assert "kept as it was" in list(terminal_lines(tuning))[-1]
+
+
+def test_no_sigma_is_fitted_below_the_scatter_of_its_readings(tmp_path):
+    config = point_config(30, 1 / 30, 1)
+    with open_log(write_run(point_run(11), tmp_path / "log")) as log:
+        recording = load_recording(config, log)
+    params = find_parameters(Engine(config, compiled=False), [recording])
+    (sigma,) = (param for param in params if param.key == "sensors.camera.sigma")
+    assert 0.6 < sigma.moved(-5.0) / TRUE_NOISE["sensors.camera.sigma"] <= 1.0
+
+
+def test_one_sensors_gain_does_not_hide_anothers_loss():
+    old = {"gps": Score((1.0, 2.0), 1.0, 0.95), "uwb": Score((1.0, 2.0), 1.0, 0.95)}
+    better, worse = Score((0.1, 0.2), 0.0, 0.95), Score((1.1, 2.2), 1.0, 0.95)
+    assert advantage(old | {"gps": better}, old)
+    assert not advantage({"gps": better, "uwb": worse}, old)
 
 
 def test_matrices_are_scaled_as_a_whole(tmp_path):
@@ -169,6 +188,6 @@ def test_matrices_are_scaled_as_a_whole(tmp_path):
     model = {"type": "matrices", "states": ["vx"], "F": [1.0], "Q": [1e-4], "step": 0.1}
     sensor = {"type": "matrices", "H": [1.0], "R": [1.0], "components": ["vx"]}
     config = parse_config({"filter": "kf", "model": model, "sensors": {"speed": sensor}})
-    values = tune(config, tmp_path, run).values
+    values = changed(tune(config, tmp_path, run))
     assert values["model.Q"][0] ** 0.5 == pytest.approx(0.1**0.5, rel=0.25)
     assert values["sensors.speed.R"][0] ** 0.5 == pytest.approx(0.3, rel=0.25)
