@@ -20,7 +20,7 @@ from kf_fusion.settings import parse_settings, setting
 from kf_fusion.settings.parsing import as_mapping
 from kf_fusion.textbook.gh import Gains
 
-FILTERS = ("kf", "ekf", "ukf", "linearized", "gh", "histogram")
+FILTERS = ("kf", "ekf", "ukf", "imm", "linearized", "gh", "histogram")
 MAX_SENSORS = 100
 #: Parameters that belong to ROS or to the node's start, and may share the file.
 FOREIGN_KEYS = ("use_sim_time", "config_file", "qos_overrides", "start_type_description_service")
@@ -150,6 +150,24 @@ class UnscentedSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class InteractingSettings:
+    """The `imm` section: a quiet mode with the model's own noise, and a manoeuvring mode."""
+
+    manoeuvre: float = setting(
+        10.0,
+        "How many times larger the sigmas of the model's noise are in a manoeuvre.",
+        low=1.0,
+        high=1e6,
+    )
+    quiet_time: float = setting(
+        60.0, "The mean time between manoeuvres.", unit="s", low=1e-6, high=1e9
+    )
+    manoeuvre_time: float = setting(
+        10.0, "The mean length of a manoeuvre.", unit="s", low=1e-6, high=1e9
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Config(NodeSettings):
     """A checked config."""
 
@@ -172,6 +190,7 @@ class Config(NodeSettings):
         {}, "Beacons and landmarks by id, as [x, y] or [x, y, z].", unit="m"
     )
     ukf: UnscentedSettings = setting(UnscentedSettings(), "The UKF's sigma points.")
+    imm: InteractingSettings = setting(InteractingSettings(), "The IMM filter's two modes.")
     gh: Gains = setting(Gains(), "The g-h filter's gains.")
     #: The nested values as they were written, and where.
     parameters: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)

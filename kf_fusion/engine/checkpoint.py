@@ -65,6 +65,8 @@ def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
         "mean": estimate.mean.tolist(),
         "covariance": estimate.covariance.tolist(),
     }
+    if estimate.manoeuvre_probability is not None:
+        content["manoeuvre_probability"] = estimate.manoeuvre_probability
     write_text(path, json.dumps({"format": FORMAT, "crc32": _crc(content), "content": content}))
 
 
@@ -100,8 +102,11 @@ def _from_content(content: dict[str, Any]) -> Checkpoint:
     size = len(names)
     mean, covariance = _numbers(content["mean"], size), _numbers(content["covariance"], size, size)
     datum = None if content["datum"] is None else tuple(_numbers(content["datum"], 3).tolist())
+    probability = content.get("manoeuvre_probability")
+    if probability is not None and not 0.0 <= probability <= 1.0:
+        raise ValueError
     return Checkpoint(
-        Estimate(int(content["stamp"]), names, mean, covariance),
+        Estimate(int(content["stamp"]), names, mean, covariance, probability),
         int(content["written"]),
         str(content["frame"]),
         datum,

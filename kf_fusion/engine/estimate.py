@@ -16,6 +16,8 @@ class Estimate:
     names: tuple[str, ...]
     mean: Array
     covariance: Array
+    #: The probability of the manoeuvring mode, under the filter imm; None under any other.
+    manoeuvre_probability: float | None = None
 
     def value(self, name: str) -> float:
         """One state."""

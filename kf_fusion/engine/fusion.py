@@ -21,6 +21,7 @@ from kf_fusion.engine.loop.timeline import LEAP, Timeline
 from kf_fusion.engine.tracking.step import NOTHING, Step, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
+from kf_fusion.filters.modes import MANOEUVRING
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
 from kf_fusion.pairs import id_text
@@ -115,8 +116,10 @@ class Fusion:
         stamp, row = self._row(stamp)
         if row is None:
             return None
-        layout = self._assembly.layout
-        return Estimate(stamp, self.names, layout.values(row), layout.covariance(row).copy())
+        layout, modes = self._assembly.layout, self._assembly.problem.modes
+        covariance = layout.covariance(row).copy()
+        probability = modes.probabilities(row)[MANOEUVRING] if modes else None
+        return Estimate(stamp, self.names, layout.values(row), covariance, probability)
 
     def odometry(self, stamp: int | None = None) -> Odometry | None:
         """As `estimate`, but as a pose and a twist. None too for a model without a position."""
@@ -225,10 +228,19 @@ class Fusion:
         require_known(given, self.names, argument, "state")
         return {name: parse_number(value, f"{argument}.{name}") for name, value in given.items()}
 
-    def _resume(self, stamp: int, mean: Array, covariance: Array, like: Array | None) -> None:
+    def _resume(
+        self,
+        stamp: int,
+        mean: Array,
+        covariance: Array,
+        like: Array | None,
+        manoeuvre_probability: float | None = None,
+    ) -> None:
         mixture = self._tracker.initialiser.spread(mean, covariance, like)
         for row in mixture.rows:
             self._assembly.all_monitors(row)[:] = 0.0
+            if modes := self._assembly.problem.modes:
+                modes.begin(row, manoeuvre_probability)
         self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, mixture))
 
     def _no_such(self, sensor: str) -> NoReturn:

@@ -99,7 +99,11 @@ class Engine(Fusion):
             )
         if datum_origin is not None:
             self.datum.set_origin(*datum_origin)
-        self._resume(estimate.stamp, estimate.mean, nearest_covariance(estimate.covariance), None)
+        covariance, probability = (
+            nearest_covariance(estimate.covariance),
+            estimate.manoeuvre_probability,
+        )
+        self._resume(estimate.stamp, estimate.mean, covariance, None, probability)
 
     def retune(self, config: Config) -> None:
         """Take new numbers while running. The states and equations must stay as they are."""

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.engine.core.assembly import KALMAN_FILTERS
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.tracking.step import ORDINARY, Step
 from kf_fusion.errors import FusionError
+from kf_fusion.filters import interacting_rts, rts
+from kf_fusion.filters.interacting import InteractingFilter
 from kf_fusion.filters.kalman import KalmanFilter
-from kf_fusion.filters.rts import smooth_back, squared_distance
+from kf_fusion.filters.modes import MANOEUVRING
 from kf_fusion.measurement import NANOSECONDS
 
 
@@ -21,10 +24,11 @@ def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
     """
     assembly, layout = fusion.assembly, fusion.assembly.layout
     kalman = assembly.estimator()
-    if assembly.config.filter not in ("kf", "ekf", "ukf") or not isinstance(kalman, KalmanFilter):
+    if assembly.config.filter not in KALMAN_FILTERS:
         raise FusionError(
             f"--smooth: filter {assembly.config.filter} has no smoother. Choose kf, ekf or ukf."
         )
+    assert isinstance(kalman, KalmanFilter | InteractingFilter)
     smoothed: list[Step] = []
     for step in reversed(steps):
         mixture = step.mixture
@@ -57,16 +61,22 @@ def _ancestors(step: Step, epoch: float, slot: int) -> list[Array]:
 
 
 def _smoothed(
-    kalman: KalmanFilter, ancestors: list[Array], later: Array, dt: float
+    kalman: KalmanFilter | InteractingFilter, ancestors: list[Array], later: Array, dt: float
 ) -> Array | None:
     try:
         with np.errstate(all="ignore"):
-            row = ancestors[0]
-            if len(ancestors) > 1:
-                row = min(
-                    ancestors, key=lambda ancestor: squared_distance(kalman, ancestor, later, dt)
-                )
-            result = smooth_back(kalman, row, later, dt)
+            if isinstance(kalman, InteractingFilter):
+                row = _nearest(kalman.filters[MANOEUVRING], ancestors, later, dt)
+                result = interacting_rts.smooth_back(kalman, row, later, dt)
+            else:
+                result = rts.smooth_back(kalman, _nearest(kalman, ancestors, later, dt), later, dt)
     except (ArithmeticError, ValueError):
         return None
     return result if np.isfinite(result[: kalman.layout.result]).all() else None
+
+
+def _nearest(kalman: KalmanFilter, ancestors: list[Array], later: Array, dt: float) -> Array:
+    """The ancestor whose prediction comes closest to the later row."""
+    if len(ancestors) == 1:
+        return ancestors[0]
+    return min(ancestors, key=lambda ancestor: rts.squared_distance(kalman, ancestor, later, dt))

@@ -9,6 +9,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.modes import MANOEUVRING
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
 
@@ -31,11 +32,13 @@ class StepTable(NamedTuple):
     measured: Array
     innovations: Array
     innovation_variances: Array
+    #: None unless the filter has modes.
+    manoeuvre_probabilities: Array | None
 
 
 def step_table(assembly: Assembly, steps: Sequence[Step]) -> StepTable:
     """The table of these steps."""
-    layout = assembly.layout
+    layout, modes = assembly.layout, assembly.problem.modes
     blank = np.full(layout.width, np.nan)
     rows = np.array([blank if step.row is None else step.estimate(layout) for step in steps])
     rows = rows.reshape(len(steps), layout.width)
@@ -62,6 +65,7 @@ def step_table(assembly: Assembly, steps: Sequence[Step]) -> StepTable:
         _measured(assembly, steps),
         np.where(in_use, rows[:, layout.innovations : layout.variances], np.nan),
         np.where(in_use, rows[:, layout.variances :], np.nan),
+        rows[:, modes.start + MANOEUVRING] if modes else None,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.modes import Modes
 
 #: (x, p, c, out, jacobian, noise, dt, full), as the equations' generator describes.
 ModelFunction: TypeAlias = Callable[[Any, Any, Any, Any, Any, Any, float, bool], None]
@@ -121,6 +122,8 @@ class Problem:
     sigma_points: SigmaPoints | None = None
     #: The generated module, if all the functions are its own and so can be compiled.
     module: ModuleType | None = None
+    #: Set for the interacting multiple model filter.
+    modes: Modes | None = None
 
     @property
     def max_angle_variance(self) -> float:

@@ -30,16 +30,20 @@ GEOJSON_POINTS = 10_000
 
 @contextmanager
 def write_csv(path: Path, fusion: Engine) -> Iterator[Sink]:
-    """t, each state, each variance, and cov_x_y where there are both."""
+    """t, each state, each variance, cov_x_y where there are both, and any mode's probability."""
     names = fusion.names
     plane = [(names.index("x"), names.index("y"))] if {"x", "y"} <= set(names) else []
     header = ["t", *names, *(f"var_{name}" for name in names), *["cov_x_y"] * len(plane)]
+    if fusion.assembly.problem.modes:
+        header.append("manoeuvre_probability")
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(map(as_text_cell, header))
     with path.open("ab") as rows:
 
         def write(block: Block) -> None:
             columns = [block.means, block.variances, *(block.covariance(*pair) for pair in plane)]
+            if (probabilities := block.table.manoeuvre_probabilities) is not None:
+                columns.append(probabilities[block.estimates])
             rows.write(lines(block.stamps, np.column_stack(columns), ","))
 
         yield write

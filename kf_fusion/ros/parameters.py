@@ -15,7 +15,7 @@ from kf_fusion.settings import Declaration, declarations
 
 CONFIG_FILE = "The path of a YAML config. Other parameters override what it says."
 #: The sections in which numbers may change while running, and the keys in them that may not.
-TUNABLE = ("sensors", "model", "anchors", "ukf")
+TUNABLE = ("sensors", "model", "anchors", "ukf", "imm")
 FIXED = (
     "type",
     "topic",

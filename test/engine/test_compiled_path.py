@@ -22,7 +22,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+@pytest.mark.parametrize("kind", ["ekf", "ukf", "imm"])
 @pytest.mark.parametrize("name", CASES)
 def test_both_paths_agree(name, kind):
     scenario = find_scenario(name)

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from support.drive import SECOND, make
 
 from kf_fusion.engine.smoother import smooth
@@ -138,3 +139,71 @@ def test_smoother_on_a_linear_problem(kind):
     )
     np.testing.assert_allclose(smoothed.means, means, atol=1e-8)
     np.testing.assert_allclose(smoothed.covariances, covariances, atol=1e-8)
+
+
+MODES = {"manoeuvre": 6.0, "quiet_time": 8.0, "manoeuvre_time": 2.0}
+SWITCHING_RATES = np.array([[-1 / 8, 1 / 8], [1 / 2, -1 / 2]])
+
+
+def switch(peer, dt):
+    """FilterPy works out the mixing weights at the end of an update, for a fixed interval."""
+    peer.M = expm(SWITCHING_RATES * dt)
+    peer._compute_mixing_probabilities()
+
+
+def assert_same_modes(fusion, peer):
+    assert_same(fusion, peer)
+    assert fusion.estimate().manoeuvre_probability == pytest.approx(peer.mu[1], abs=1e-9)
+
+
+def test_interacting_filter_with_uneven_and_zero_steps_and_missing_components(compiled):
+    steps = []
+    settings = {"filter": "imm", "imm": MODES, "initial": INITIAL}
+    fusion = make(MODEL, {"camera": CAMERA}, compiled, steps.append, **settings)
+    modes = [started(kalman.KalmanFilter(4, 2), None) for _ in range(2)]
+    peer = kalman.IMMEstimator(modes, [0.8, 0.2], np.eye(2))
+    random, now, probabilities, fits = np.random.default_rng(5), 0, [], []
+    for count in range(120):
+        reading = peer.x[:2] + random.normal(size=2) * (3.0 if count % 40 > 30 else 0.5)
+        seen = [0] if count % 7 == 3 else [0, 1]
+        for mode in modes:
+            mode.dim_z, mode.H, mode.R = len(seen), np.eye(4)[seen], 0.25 * np.eye(len(seen))
+        predicted = peer.cbar.copy()
+        peer.update(reading[seen])
+        values = [reading[0], reading[1] if 1 in seen else math.nan]
+        assert fusion.add("camera", now, values, id=f"{count:03}").fused
+        assert_same_modes(fusion, peer)
+        probabilities.append(peer.mu[1])
+        fits.append(math.log(predicted @ peer.likelihood))
+        step = 0 if count % 5 == 2 else int(random.integers(SECOND // 100, SECOND))
+        now, dt = now + step, step / SECOND
+        for mode, factor in zip(modes, (1, 36), strict=True):
+            mode.F, mode.Q = transition(dt), factor * process_noise(dt)
+        switch(peer, dt)
+        peer.predict()
+    assert min(probabilities) < 0.05 and max(probabilities) > 0.95
+    fusion.flush()
+    np.testing.assert_allclose(fusion.table(steps).log_likelihood, fits, rtol=0, atol=1e-8)
+
+
+class DraggedMode(kalman.ExtendedKalmanFilter):
+    def predict(self, u=None):
+        slopes = dragged_jacobian(self.x, 0.5)
+        self.x, self.P = dragged(self.x, 0.5), slopes @ self.P @ slopes.T + self.Q
+
+    def update(self, z):
+        super().update(z, radar_jacobian, radar)
+
+
+def test_interacting_filter_on_a_nonlinear_problem(compiled):
+    fusion = make(DRAG, {"radar": RADAR}, compiled, filter="imm", imm=MODES, initial=INITIAL)
+    modes = [started(DraggedMode(4, 2), np.diag([0.25, 0.0004])) for _ in range(2)]
+    modes[0].Q, modes[1].Q = DRAG_NOISE, 36 * DRAG_NOISE
+    peer = kalman.IMMEstimator(modes, [0.8, 0.2], expm(SWITCHING_RATES * 0.5))
+    random = np.random.default_rng(6)
+    for count in range(40):
+        reading = radar(peer.x) + random.normal(size=2) * [1.0, 0.03]
+        peer.update(reading)
+        fusion.add("radar", count * SECOND // 2, reading)
+        assert_same_modes(fusion, peer)
+        peer.predict()

@@ -16,7 +16,9 @@ from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
 from kf_fusion.filters import monitor
 from kf_fusion.filters.extended import ExtendedFilter
+from kf_fusion.filters.interacting import InteractingFilter
 from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.modes import Modes
 from kf_fusion.filters.problem import Channel, Estimator, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
 from kf_fusion.sensors import create_sensor
@@ -28,6 +30,8 @@ from kf_fusion.textbook.gh import GHFilter
 from kf_fusion.textbook.histogram import HistogramFilter
 from kf_fusion.textbook.linearized import LinearizedFilter
 
+#: The filters that are compiled, detect faults and can be smoothed.
+KALMAN_FILTERS = ("kf", "ekf", "ukf", "imm")
 USUAL_STEP = 0.1
 #: White innovations reach this trend once in 26 million readings, and none can pass the second.
 TREND_ALARM, LARGEST_TREND = 5.5, monitor.CLIP * monitor.GAIN / (1.0 - monitor.KEPT)
@@ -40,7 +44,7 @@ class Assembly:
 
     def __init__(self, config: Config, datum: Datum | None = None) -> None:
         self.config = config
-        self.detects_faults = config.fault_detection and config.filter in ("kf", "ekf", "ukf")
+        self.detects_faults = config.fault_detection and config.filter in KALMAN_FILTERS
         self.system = system = System()
         self.motion = config.model.build(system)
         self.model_size = len(system.states)
@@ -84,6 +88,7 @@ class Assembly:
         """What a filter remembers besides the belief goes last in the row, and rewinds with it."""
         slots = {
             "gh": GHFilter.memory(len(self.sensors)),
+            "imm": Modes.memory(len(self.names)),
             "linearized": LinearizedFilter.memory(len(self.names)),
         }
         for _ in range(slots.get(self.config.filter, 0)):
@@ -119,7 +124,8 @@ class Assembly:
             motion.max_step or (math.inf if module.EXACT else USUAL_STEP),
             motion.fixed_step,
             self._sigma_points() if self.config.filter == "ukf" else None,
-            module if generated and self.config.filter in ("kf", "ekf", "ukf") else None,
+            module if generated and self.config.filter in KALMAN_FILTERS else None,
+            self._modes() if self.config.filter == "imm" else None,
         )
 
     def _limits(self, sensor: Sensor[Any]) -> Array:
@@ -142,6 +148,12 @@ class Assembly:
                     f"filter: {self.config.filter} is linear, but {part} is not. Choose ekf or ukf."
                 )
 
+    def _modes(self) -> Modes:
+        imm = self.config.imm
+        return Modes(
+            self.layout, self.model_size, imm.manoeuvre, imm.quiet_time, imm.manoeuvre_time
+        )
+
     def _sigma_points(self) -> SigmaPoints:
         settings, size = self.config.ukf, self.layout.size
         if size + settings.kappa <= 0.0:
@@ -154,6 +166,7 @@ ESTIMATORS: dict[str, Callable[[Assembly], Estimator]] = {
     "kf": lambda assembly: ExtendedFilter(assembly.problem),
     "ekf": lambda assembly: ExtendedFilter(assembly.problem),
     "ukf": lambda assembly: UnscentedFilter(assembly.problem),
+    "imm": lambda assembly: InteractingFilter(assembly.problem),
     "linearized": lambda assembly: LinearizedFilter(assembly.problem),
     "gh": lambda assembly: GHFilter(assembly.problem, assembly.config.gh),
     "histogram": lambda assembly: HistogramFilter(assembly.problem),

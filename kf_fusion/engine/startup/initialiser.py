@@ -211,6 +211,8 @@ class Initialiser:
         row = self._layout.row(values, covariance, like)
         if self._assembly.forward:
             self._assembly.forward.begin(self._layout, row, is_open)
+        if modes := self._assembly.problem.modes:
+            modes.begin(row)
         return row
 
     def _size_drifts(self, prior: Array, events: list[Event]) -> None:

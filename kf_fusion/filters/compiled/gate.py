@@ -28,15 +28,15 @@ def judge(
     count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
     algebra.copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
     distances = vector(plan[at.DISTANCES], count)
-    dof = _compare(plan, channel, mean, vector(payload, count), result, response)
+    dof = compare(plan, channel, mean, vector(payload, count), result, response)
     if dof == 0:
         return PREDICTED
     extra = 0.0
     if tuning[weighting.REFLECTED_SHARE] > 0.0 and distances[0] != BLANK:
-        extra = _allow_for_reflection(plan, tuning)
+        extra = allow_for_reflection(plan, tuning)
     root, status, weighed = matrix(plan[at.ROOT], count, count), FUSED, False
     while True:
-        nis = _factorise(plan, root)
+        nis = factorise(plan, root)
         if math.isnan(nis):
             return FAILED
         if weighed:
@@ -50,24 +50,31 @@ def judge(
         if nis > tuning[weighting.GATES + dof]:
             if not channel[at.SEPARABLE] or dof == 1:
                 return GATED
-            _blank(plan, _worst(distances), response)
+            blank(plan, worst(distances), response)
             status, dof = PARTLY_FUSED, dof - 1
         elif tuning[weighting.ROBUST] > 0.0 or tuning[weighting.REPEATS] > 1.0:
-            _weigh(plan, channel, nis / dof)
+            weigh(plan, channel, nis / dof)
             weighed = True
         else:
             break
-    gain = matrix(plan[at.GAIN], count, plan[at.SIZE])
-    algebra.copy(plan[at.GAIN], plan[at.CROSS], gain.size)
-    algebra.solve_lower(root, gain)
-    algebra.solve_upper(root, gain)
+    find_gain(plan, count)
     return status
 
 
 @kernel
-def _compare(
+def find_gain(plan: Array, count: int) -> None:
+    """K = P H' inv(S), transposed, from the root of S that `factorise` left."""
+    gain, root = matrix(plan[at.GAIN], count, plan[at.SIZE]), matrix(plan[at.ROOT], count, count)
+    algebra.copy(plan[at.GAIN], plan[at.CROSS], gain.size)
+    algebra.solve_lower(root, gain)
+    algebra.solve_upper(root, gain)
+
+
+@kernel
+def compare(
     plan: Array, channel: Array, mean: int, values: Array, result: Array, response: Array
 ) -> int:
+    """Note each component's innovation, and show it to its monitor. Returns how many are in."""
     count, dof, is_angle = len(values), 0, integers_at(channel[at.ANGLE_FLAGS])
     innovation, predicted = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.PREDICTED])
     spread = matrix(plan[at.SPREAD], count, count)
@@ -86,7 +93,7 @@ def _compare(
             integers_at(plan[at.ALARM])[0] |= verdict & monitor.ALARM
         if verdict >= monitor.LEFT_OUT:
             result[INNOVATIONS + i] = result[variances + i] = math.nan
-            _blank(plan, i, response)
+            blank(plan, i, response)
             continue
         innovation[i] = result[INNOVATIONS + i] = residual
         result[variances + i] = variance
@@ -96,7 +103,8 @@ def _compare(
 
 
 @kernel
-def _blank(plan: Array, index: int, response: Array) -> None:
+def blank(plan: Array, index: int, response: Array) -> None:
+    """Leave a component out, so that its gain comes out as zero."""
     count = len(response)
     spread = matrix(plan[at.SPREAD], count, count)
     noise = matrix(plan[at.SENSOR_NOISE], count, count)
@@ -113,16 +121,18 @@ def _blank(plan: Array, index: int, response: Array) -> None:
 
 
 @kernel
-def _worst(distances: Array) -> int:
-    worst = 0
+def worst(distances: Array) -> int:
+    """The component that lies furthest out."""
+    found = 0
     for i in range(len(distances)):
-        if distances[i] > distances[worst]:
-            worst = i
-    return worst
+        if distances[i] > distances[found]:
+            found = i
+    return found
 
 
 @kernel
-def _allow_for_reflection(plan: Array, tuning: Array) -> float:
+def allow_for_reflection(plan: Array, tuning: Array) -> float:
+    """Replace a range by its Gaussian equivalent. Returns what the log-likelihood must gain."""
     innovation, noise = doubles_at(plan[at.INNOVATION]), doubles_at(plan[at.SENSOR_NOISE])
     spread = doubles_at(plan[at.SPREAD])[0]
     share, size = tuning[weighting.REFLECTED_SHARE], tuning[weighting.REFLECTED_SIZE]
@@ -135,7 +145,8 @@ def _allow_for_reflection(plan: Array, tuning: Array) -> float:
 
 
 @kernel
-def _weigh(plan: Array, channel: Array, joint_distance: float) -> None:
+def weigh(plan: Array, channel: Array, joint_distance: float) -> None:
+    """Scale the sensor's noise by the robust weights."""
     count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
     kind, repeats = tuning[weighting.ROBUST], tuning[weighting.REPEATS]
     distances, noise = doubles_at(plan[at.DISTANCES]), matrix(plan[at.SENSOR_NOISE], count, count)
@@ -149,7 +160,7 @@ def _weigh(plan: Array, channel: Array, joint_distance: float) -> None:
 
 
 @kernel
-def _factorise(plan: Array, root: Array) -> float:
+def factorise(plan: Array, root: Array) -> float:
     """Put the root of the innovation's covariance in `root`; return the NIS, or NaN if it fails."""
     count = len(root)
     spread = matrix(plan[at.SPREAD], count, count)

@@ -39,7 +39,10 @@ STEP = types.int64(types.int64, ROW, ROW, types.float64, types.int64, BYTES)
 
 
 def make_step(variant: ModuleType) -> Callable[..., int]:
-    """The whole step of the filter whose three kernels are in `variant`."""
+    """The whole step of the filter whose three kernels are in `variant`, unless it has its own."""
+    if hasattr(variant, "step"):
+        own: Callable[..., int] = variant.step
+        return own
     predict, observe = variant.predict, variant.observe
     correct_covariance = variant.correct_covariance
 
@@ -74,18 +77,19 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
             response = matrix(plan[at.RESPONSE], channel[at.COUNT], width)
             status = judge(plan, channel, mean, payload, result, response)
             if status <= PARTLY_FUSED:
-                _correct_mean(plan, mean, channel[at.COUNT])
+                correct_mean(plan, mean, channel[at.COUNT])
                 correct_covariance(plan, covariance, response)
                 calibration.follow_scales(plan, channel, after, covariance)
         algebra.symmetrise(covariance)
-        status = _checked(status, vector(mean, used), covariance)
+        status = checked(status, vector(mean, used), covariance)
         return status + ALARMED if alarm[0] and status != FAILED else status
 
     return step
 
 
 @kernel
-def _correct_mean(plan: Array, mean: int, count: int) -> None:
+def correct_mean(plan: Array, mean: int, count: int) -> None:
+    """x = x + K y."""
     change = matrix(plan[at.CHANGE], 1, plan[at.SIZE])
     gain = matrix(plan[at.GAIN], count, plan[at.SIZE])
     algebra.clear(change)
@@ -94,7 +98,8 @@ def _correct_mean(plan: Array, mean: int, count: int) -> None:
 
 
 @kernel
-def _checked(status: int, belief: Array, covariance: Array) -> int:
+def checked(status: int, belief: Array, covariance: Array) -> int:
+    """The status, after a look for numbers that have blown up and for negative variances."""
     total = 0.0
     for i in range(len(belief)):
         total += belief[i] * belief[i]

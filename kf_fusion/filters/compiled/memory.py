@@ -22,6 +22,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, njit(**options, **wrappers)(function))
 
 
+def inlined(function: Function) -> Function:
+    """Paste into the calling kernel. Only so can a function return an array that it did not get."""
+    return cast(Function, njit(inline="always")(function))
+
+
 def _pointer_to(element: Any) -> Any:
     def typer(_: Any, address: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

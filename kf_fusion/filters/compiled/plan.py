@@ -4,6 +4,8 @@ The plan holds sizes, and the addresses of the model's functions and of all scra
 therefore allocate nothing, and are compiled once for every model.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from kf_fusion.arrays import Array
@@ -14,12 +16,17 @@ PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT = range(6, 11)
 # Scratch areas, each large enough for any matrix that a step needs.
 JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(11, 19)
 ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
-OFFSETS, DEVIATIONS, SHIFT, READING, ALARM, CHANNELS = range(27, 33)
+OFFSETS, DEVIATIONS, SHIFT, READING, ALARM = range(27, 32)
+# For the IMM: the modes' first slot in a row, and what `Modes` says; each mode's plan, and its row.
+MODES, MODEL_SIZE, MODE_NUMBERS = range(32, 35)
+MODE_PLANS, MODE_ROWS, CHANNELS = 35, 37, 39
 # Slots of each channel.
 FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
 DRIFTING, DRIFTING_COUNT, FOLLOWING, DIFFERENCE, MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 16)
 # Slots of NUMBERS.
 MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
+# Slots of MODE_NUMBERS.
+MANOEUVRE, QUIET_TIME, MANOEUVRE_TIME = range(3)
 
 
 class Plan:
@@ -39,8 +46,15 @@ class Plan:
         table[ANGLES] = self._keep(np.array(layout.all_angles, dtype=np.int64))
         table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.all_angles)
         longest = max(layout.size, layout.components)
-        for area in range(JACOBIAN, CHANNELS):
+        for area in range(JACOBIAN, MODES):
             table[area] = self._keep(np.zeros(max(2 * longest * longest, layout.mean_size)))
+        if modes := problem.modes:
+            self._plans = [Plan(replace(problem, modes=None), functions) for _ in range(2)]
+            numbers = [modes.manoeuvre, modes.quiet_time, modes.manoeuvre_time]
+            table[MODES:MODE_NUMBERS] = modes.start, modes.model_size
+            table[MODE_NUMBERS] = self._keep(np.array(numbers, dtype=float))
+            table[MODE_PLANS:MODE_ROWS] = [plan.address for plan in self._plans]
+            table[MODE_ROWS:CHANNELS] = [self._keep(row) for row in np.zeros((2, layout.width))]
         slots = table[CHANNELS:].reshape(-1, CHANNEL_WIDTH)
         for row, channel, function in zip(slots, problem.channels, functions[1:], strict=True):
             flags = np.isin(np.arange(channel.size), channel.angles).astype(np.int64)
@@ -56,7 +70,7 @@ class Plan:
             row[FOLLOWING] = self._keep(channel.following)
             row[DIFFERENCE] = channel.difference
             row[MONITORS:] = channel.monitors, self._keep(channel.limits)
-        self.address = self._keep(table)
+        self.address: int = self._keep(table)
 
     def _keep(self, array: Array) -> int:
         self._kept.append(array)
