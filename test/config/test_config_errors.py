@@ -68,6 +68,9 @@ def file(tmp_path):
         ("filter=kf;model.type=wheeled", "the model (wheeled) is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.type=radar", "the sensor 'camera' is not. Choose ekf or ukf"),
         ("filter=kf;sensors.camera.calibrate.scale=0.1", "Choose ekf or ukf"),
+        ("filter=imm;imm.manoeuvre=0.5", "imm.manoeuvre: 0.5 is too small"),
+        ("filter=imm;imm.quiet_time=0", "imm.quiet_time: 0 is too small"),
+        ("filter=imm;imm.maneuver=5", "Did you mean 'manoeuvre'"),
     ],
 )
 def test_a_mistake_names_the_file_the_key_and_the_remedy(file, overrides, words):

@@ -29,7 +29,7 @@ def recording():
     return measurements
 
 
-@pytest.mark.parametrize("kind", ["ekf", "ukf"])
+@pytest.mark.parametrize("kind", ["ekf", "ukf", "imm"])
 def test_any_arrival_order_within_the_window_gives_the_same_steps(kind):
     measurements, results = recording(), []
     lateness = np.random.default_rng(1).uniform(0, 0.5 * SECOND, len(measurements))

@@ -18,6 +18,7 @@ from kf_fusion.engine.faults.history import History
 from kf_fusion.engine.tracking.step import ORDINARY, Step, step_of
 from kf_fusion.filters import monitor
 from kf_fusion.filters.layout import DOF
+from kf_fusion.filters.modes import QUIET
 from kf_fusion.filters.monitor import DUE, FIRST_DUE, FROZEN, HEARD, LAST, MASK, REPEATS
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.quantities import Quantity, quantities
@@ -101,6 +102,7 @@ class FrozenCheck:
         # A device may begin to hold its value a little before the robot stands.
         halfway = (first.stamp + track.stamp) // 2
         moved = any(self._is_moving(step) for step in steps if step.stamp > halfway)
+        moved = moved or self._halts_in_a_manoeuvre(own[-length:])
         before = {i: self._before_run(table[:, i], int(slots[i, REPEATS])) for i in due}
         needed = {i: repeats.repeats_needed(before[i], self._sigma(own, i)) for i in due}
         zeros = [i for i in due if abs(slots[i, LAST]) < ZERO and kinds[i] in ZERO_AT_REST]
@@ -180,6 +182,14 @@ class FrozenCheck:
             )
 
         return track.edited(change)
+
+    def _halts_in_a_manoeuvre(self, run: list[Step]) -> bool:
+        """Whether the repeats cut a quiet motion short. The IMM follows them at once to rest."""
+        modes = self._assembly.problem.modes
+        if modes is None:
+            return False
+        quiet = [modes.probabilities(s.row)[QUIET] > 0.5 for s in run if s.row is not None]
+        return quiet[0] and not all(quiet) and self._is_moving(run[0])
 
     def _is_moving(self, step: Step) -> bool:
         if step.row is None or self._assembly.motion.body.body_velocity is None:

@@ -31,8 +31,10 @@ class Forecast:
             if whole > 0:
                 if step is not self._origin or whole < self._sub_steps:
                     self._origin, self._rows, self._sub_steps = step, list(rows), 0
-                ahead = (whole - self._sub_steps) * length
-                self._rows = [self._stepper.predict(row, ahead) for row in self._rows]
+                # Modes mix once a step, so equal steps keep this free of what was asked before.
+                count = whole - self._sub_steps
+                for ahead in [length] * count if assembly.problem.modes else [count * length]:
+                    self._rows = [self._stepper.predict(row, ahead) for row in self._rows]
                 self._sub_steps = whole
                 rows, dt = self._rows, dt - whole * length
             mixture = mixture._replace(rows=[self._stepper.predict(row, dt) for row in rows])
