@@ -26,7 +26,7 @@ def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
     kalman = assembly.estimator()
     if assembly.config.filter not in KALMAN_FILTERS:
         raise FusionError(
-            f"--smooth: filter {assembly.config.filter} has no smoother. Choose kf, ekf or ukf."
+            f"--smooth: filter {assembly.config.filter} has no smoother. Choose ekf, ukf or imm."
         )
     assert isinstance(kalman, KalmanFilter | InteractingFilter)
     smoothed: list[Step] = []

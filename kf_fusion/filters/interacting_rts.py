@@ -67,18 +67,19 @@ class LaterReadings:
 def smooth_back(imm: InteractingFilter, row: Array, later: Array, dt: float) -> Array:
     """The row, with its modes and their probabilities, improved by the smoothed row dt later."""
     layout, modes = imm.layout, imm.modes
-    earlier = _mixed(imm, row, 0.0, 1.0, *(weights := modes.switch(row, dt)[2:]))
+    weights = modes.switch(row, dt)[2:]
+    quiet_row, manoeuvring_row, *mixed_rows = _mixed(imm, row, 0.0, 1.0, *weights)
     branches: tuple[list[Branch], list[Branch]] = [], []
     for kalman, mixed, goal, weight, probability in zip(
         imm.filters,
-        earlier[2:],
+        mixed_rows,
         _mixed(imm, later, 0.0, 1.0),
         weights,
         modes.probabilities(later),
         strict=True,
     ):
         readings = LaterReadings(layout, mixed, rts.smooth_back(kalman, mixed, goal, dt))
-        first, second = map(readings.update, earlier[:2])
+        first, second = readings.update(quiet_row), readings.update(manoeuvring_row)
         priors = max(1.0 - weight, LEAST_PROBABILITY), max(weight, LEAST_PROBABILITY)
         shares = posterior(*priors, first.weight, second.weight)
         for own, branch, share in zip(branches, (first, second), shares, strict=False):

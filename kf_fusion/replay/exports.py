@@ -30,7 +30,7 @@ GEOJSON_POINTS = 10_000
 
 @contextmanager
 def write_csv(path: Path, fusion: Engine) -> Iterator[Sink]:
-    """t, each state, each variance, cov_x_y where there are both, and any mode's probability."""
+    """t, each state, each variance, cov_x_y where there are both, and the IMM's probability."""
     names = fusion.names
     plane = [(names.index("x"), names.index("y"))] if {"x", "y"} <= set(names) else []
     header = ["t", *names, *(f"var_{name}" for name in names), *["cov_x_y"] * len(plane)]
