@@ -9,9 +9,11 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.errors import FusionError
-from kf_fusion.tuning.passes import Start
+from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.tuning.passes import Pass, Start
 from kf_fusion.tuning.recording import SPANS, Recording
-from kf_fusion.tuning.trial import Task, Trial, find_start, joined
+from kf_fusion.tuning.stretches import usual_period
+from kf_fusion.tuning.trial import Task, Trial, joined
 from kf_fusion.tuning.workers import Runner
 
 #: The source of ground-truth rows.
@@ -33,11 +35,25 @@ class Bench:
         self.sources, self.kinds, self.horizons, self.groups, self.series, self.fresh = map(
             np.concatenate, columns
         )
-        self.size = sum(len(each.stamps) for each in recordings)
+        #: For a probe, the row of its reading's one-step innovation.
+        self.readings = np.arange(len(self.kinds))
+        first = 0
+        for each in recordings:
+            count, probes = len(each.stamps), each.stretches.rows
+            self.readings[first + count :][: len(probes)] = first + probes
+            first += count + len(probes) + (len(each.truth.stamps) if each.truth else 0)
+        #: The sensors that are withheld.
+        self.locating = [self.names[n] for n in np.unique(self.sources[self.kinds != ONE_STEP])]
+
+    def period(self, name: str) -> float:
+        """The usual seconds between a sensor's readings of one id."""
+        recording = self.recordings[0]
+        rows = recording.rows[name]
+        return usual_period(recording.stamps[rows], recording.series[rows]) / NANOSECONDS
 
     def starts(self, config: Config) -> tuple[Start, ...]:
         """Where quick passes under a config begin, in each recording."""
-        found = [find_start(recording, config) for recording in self.recordings]
+        found = [Pass(recording, config).start() for recording in self.recordings]
         if any(start is None for start in found):
             raise FusionError("the filter never starts. `kf-fusion replay` says what it waits for.")
         return tuple(filter(None, found))

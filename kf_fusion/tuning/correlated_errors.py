@@ -31,13 +31,15 @@ MODEL_NOISE = ("model.noise.", "model.q", "model.Q")
 
 def with_repeats(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
     """The entry with the `repeats` that its innovations call for, and then with fewer and fewer."""
+    # A drift state is a model of just such errors.
+    drifting = {param.sensor for param in entry.params if param.key.endswith(".drift")}
     times = {
         param: _correlation_time(bench, trial, bench.names.index(param.sensor or ""))
         for param in entry.params
-        if param.kind is Kind.REPEATS
+        if param.kind is Kind.REPEATS and param.sensor not in drifting
     }
     is_alone = len(entry.structure.sensors) == 1
-    least = _claimed_repeats(entry) if is_alone else 1.0
+    least = _claimed_repeats(entry) if is_alone and times else 1.0
     most = {param: max(MARGIN * time, least) for param, time in times.items() if time > 1.0}
     for rung in range(RUNGS):
         counts = {param: round(count / RUNG**rung) for param, count in most.items()}

@@ -36,8 +36,7 @@ class Fit:
         """The search sets out from the values of `like`, where that has the same parameters."""
         self._bench, self._stage = bench, stage
         self._fusion = fusion
-        self.starts = bench.starts(config)
-        self._objective = Objective(bench, config, list(fusion.sensors.values()), self.starts)
+        self._objective = Objective(bench, config, list(fusion.sensors.values()))
         self._start = {param: param.start for param in find_parameters(fusion, bench.recordings)}
         self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
         self._fit.change(dict.fromkeys(self._of(Kind.REPEATS), 1.0))
@@ -55,13 +54,17 @@ class Fit:
         fit = self._fit
         fit.tolerance = ROUGH * self._objective.weights.sum()
         fit.free[:] = [sensor in (None, param.sensor) for param in fit.params]
-        fit.search() if probe else fit.descend()
+        if probe:
+            fit.search()
+            self._restart()
+        fit.descend()
         fit.free[:] = True
         fit.change({})
 
     def finish(self) -> None:
         """Fit time offsets and noise in turn, since an error in either masks the other."""
         fit = self._fit
+        self._restart()
         self.fit_offsets()
         self._stage("noise, in detail")
         self._objective.gating, fit.tolerance = Gating.WIDE, FINE * self._objective.weights.sum()
@@ -69,6 +72,11 @@ class Fit:
         fit.descend()
         self._stage("what the data cannot determine")
         fit.restore_undetermined()
+
+    def _restart(self) -> None:
+        """A start from a config that was far off would hold the fit back."""
+        self._objective.begin(self._fit.setting())
+        self._fit.change({})
 
     def _of(self, *kinds: Kind) -> list[Parameter]:
         return [param for param in self._start if param.kind in kinds]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.config import Config
+from kf_fusion.config import Config, parse_config
 from kf_fusion.errors import FusionError
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, TRUTH, Bench
@@ -22,8 +22,7 @@ MIN_READINGS = 20
 #: rest. A stretch's probes share their errors, and count as a few.
 MOST_READINGS, STRETCH_WEIGHTS = 400, {SHORT: 2.0, LONG: 4.0}
 #: The others count for less beside a locating sensor: a smooth IMU predicts itself all too well.
-import os
-CARRIER_SHARE = float(os.environ.get('CS',0.1))
+CARRIER_SHARE = 0.1
 
 
 class Gating(Enum):
@@ -51,14 +50,9 @@ def _needs_huber(sensor: Sensor[Any]) -> bool:
 class Objective:
     """Quick passes of one config under many settings."""
 
-    def __init__(
-        self,
-        bench: Bench,
-        config: Config,
-        sensors: Sequence[Sensor[Any]],
-        starts: tuple[Start, ...],
-    ) -> None:
-        self.bench, self._config, self.starts = bench, config, starts
+    def __init__(self, bench: Bench, config: Config, sensors: Sequence[Sensor[Any]]) -> None:
+        self.bench, self._config = bench, config
+        self._starts: tuple[Start, ...] = ()
         self.gating = Gating.NONE
         self._sensors = [sensor for sensor in sensors if sensor.outputs]
         #: The rows that are scored, and their weights.
@@ -71,8 +65,9 @@ class Objective:
         """Whether some sensor gets Huber weights only while its gate is off."""
         return any(map(_needs_huber, self._sensors))
 
-    def begin(self, setting: Setting) -> Trial:
-        """Fix the scored rows: those that have an innovation under this setting."""
+    def begin(self, setting: Setting) -> None:
+        """Fix the start, and the scored rows: those that have an innovation under this setting."""
+        self._starts = self.bench.starts(parse_config(self._parameters(setting)))
         bench, (trial,) = self.bench, self.trials([setting])
         self.fitted = bench.fresh & np.isfinite(trial.costs)
         if (count := np.count_nonzero(self.fitted & (bench.kinds == ONE_STEP))) < MIN_READINGS:
@@ -94,15 +89,11 @@ class Objective:
                 most if kind == ONE_STEP else STRETCH_WEIGHTS[kind] * len(np.unique(groups[rows]))
             )
             self.weights[rows] = min(1.0, total / np.count_nonzero(rows))
-        return trial
 
     def trials(self, settings: Sequence[Setting], with_stretches: bool = True) -> list[Trial]:
         """A quick pass for each setting."""
-        changes: dict[str, Any] = {"fault_detection": False}
-        for sensor in self._sensors:
-            changes |= self.gating.changes(sensor)
-        configs = (self._config.values_with(as_values(each) | changes) for each in settings)
-        return self.bench.run([Task(each, self.starts, with_stretches) for each in configs])
+        tasks = [Task(self._parameters(each), self._starts, with_stretches) for each in settings]
+        return self.bench.run(tasks)
 
     def fit_costs(self, settings: Sequence[Setting]) -> list[Array]:
         """For each setting, the cost of each scored row, before its weight."""
@@ -111,6 +102,12 @@ class Objective:
     def one_step_costs(self, settings: Sequence[Setting]) -> list[Array]:
         """For each setting, the cost of each row in `compared`."""
         return [self._costs(trial, self.compared) for trial in self.trials(settings, False)]
+
+    def _parameters(self, setting: Setting) -> dict[str, Any]:
+        changes: dict[str, Any] = {"fault_detection": False}
+        for sensor in self._sensors:
+            changes |= self.gating.changes(sensor)
+        return self._config.values_with(as_values(setting) | changes)
 
     def _costs(self, trial: Trial, rows: Array) -> Array:
         costs, sources = trial.costs[rows], self.bench.sources[rows]

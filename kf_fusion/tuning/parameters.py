@@ -90,9 +90,11 @@ def find_parameters(fusion: Engine, recordings: Sequence[Recording]) -> list[Par
     """All tunable parameters. A noise of zero was turned off on purpose, and stays so."""
     params = list(_of_model(fusion.config.model))
     if fusion.config.filter == "imm":
+        imm = fusion.config.imm
         params += [
-            Parameter(f"imm.{k}", v, least=1.0 if k == "manoeuvre" else 0.0)
-            for k, v in asdict(fusion.config.imm).items()
+            Parameter("imm.manoeuvre", imm.manoeuvre, least=1.0, most=max(imm.manoeuvre, 100.0)),
+            Parameter("imm.quiet_time", imm.quiet_time, least=1e-3, most=1e6),
+            Parameter("imm.manoeuvre_time", imm.manoeuvre_time, least=1e-3, most=1e6),
         ]
     is_alone = len(fusion.sensors) == 1
     for sensor in fusion.sensors.values():

@@ -22,9 +22,10 @@ from kf_fusion.sensors.base.roles import Stateful
 from kf_fusion.tuning.payloads import payloads_of
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.schedule import NO_ROW, Schedule, schedule, side_tracks
+from kf_fusion.tuning.stretches import START_UP
 
-#: How many measurements a Gaussian sum gets to become one, before a start is picked from it.
-SETTLING = 200
+#: The share of a log that a Gaussian sum gets to become one, before its likeliest is taken.
+SETTLING = 0.5
 
 
 class Start(NamedTuple):
@@ -67,32 +68,33 @@ class Pass:
         self.notes = np.full((count + len(recording.stretches.rows), len(self._slots)), np.nan)
         self.rejected = np.zeros(count, bool)
 
-    def starts(self) -> list[Start]:
-        """The first single Gaussian; or each component of a sum that is slow to become one."""
-        step, left = NOTHING, SETTLING
-        for event in self._events(self.order):
-            if (mixture := step.mixture) and event.stamp > step.stamp:
-                is_settled = mixture.is_single and not (step.status and step.status.awaits_compass)
-                if is_settled or (left <= 0 and not mixture.tentative):
+    def start(self) -> Start | None:
+        """The engine's state after the start-up, whose luck would otherwise sway a fit."""
+        first, duration = int(self.stamps.min()), int(np.ptp(self.stamps))
+        last, likeliest = NOTHING, None
+        for step in self._steps():
+            if last.row is not None and step.stamp > max(last.stamp, first + START_UP * duration):
+                here, status = Start(last.stamp, last.row), last.status
+                if not status or (last.mixture.is_single and not status.awaits_compass):
+                    return here
+                likeliest = likeliest or here
+                if step.stamp > first + SETTLING * duration:
                     break
-            step = self._tracker.advance(step, event, None)
-            left -= step.row is not None
-        return [Start(step.stamp, row) for row in step.mixture.rows] if step.mixture else []
+            last = step
+        return likeliest
 
-    def run_quickly(self, start: Start, with_stretches: bool, share: float = 1.0) -> None:
+    def run_quickly(self, start: Start, with_stretches: bool) -> None:
         """The bare filter from a start, with no reacquisition or fault detection."""
         offsets = tuple((each.name, each.offset) for each in self.assembly.sensors)
         key, cache = (
-            (offsets, len(self.order), start.stamp, with_stretches, share),
+            (offsets, len(self.order), start.stamp, with_stretches),
             self._recording.cache,
         )
         known, planned = cache.get("schedule", (None, None))
         if known != key:
             order = self.order[self.stamps[self.order] > start.stamp]
             stretches = self._recording.stretches if with_stretches else None
-            planned = schedule(
-                self.stamps, order[: round(share * len(order))], start.stamp, stretches
-            )
+            planned = schedule(self.stamps, order, start.stamp, stretches)
             cache["schedule"] = key, planned
         self._follow(planned, start.row)
 

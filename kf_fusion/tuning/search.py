@@ -1,14 +1,15 @@
 """Chooses a structure: each change is tried in turn, and stays if it predicts better."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.tuning.bench import Bench
-from kf_fusion.tuning.entry import Entry
+from kf_fusion.tuning.entry import Entry, Fitted
 from kf_fusion.tuning.fit import Fit
+from kf_fusion.tuning.parameters import Parameter
 from kf_fusion.tuning.structure import Change, Kind
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_more_accurate, scores
@@ -16,7 +17,7 @@ from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_more_accurate
 
 #: The shares of a fit's changes that are tried. Where the model is wrong, the likeliest noise is
 #: often not the one that predicts best.
-SHARES = (1.0, 0.5, 0.0)
+SHARES: tuple[float, ...] = (1.0, 0.5, 0.0)
 
 
 class Judged(NamedTuple):
@@ -33,6 +34,8 @@ class Candidate(NamedTuple):
     best: Judged
     fusion: Engine
     fit: Fit | None
+    #: How much of the fit's changes the best one has.
+    share: float
 
     @property
     def scores(self) -> Scores:
@@ -69,7 +72,7 @@ class Search:
         self._stage(f"trying {change.text}")
         try:
             config = old.best.entry.structure.with_values(change.values)
-            return self._candidate(config, (*old.best.entry.changes, change), old.fit)
+            return self._candidate(config, (*old.best.entry.changes, change), old)
         except FusionError:
             return None
 
@@ -85,18 +88,21 @@ class Search:
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
     def _candidate(
-        self, config: Config, changes: tuple[Change, ...], like: Fit | None
+        self, config: Config, changes: tuple[Change, ...], like: Candidate | None
     ) -> Candidate:
         fusion, fit = Engine(self._bench.recordings[0].complete(config), compiled=False), None
-        entries = [Entry(config, changes, {})]
+        params: Mapping[Parameter, Fitted] = {}
+        shares = SHARES[:1]
         if self._fits:
-            fit = Fit(self._bench, config, fusion, self._stage, like)
-            fit.roughly(like is None, changes[-1].sensor if changes else None)
+            sensor = changes[-1].sensor if changes else None
+            fit = Fit(self._bench, config, fusion, self._stage, like.fit if like else None)
+            fit.roughly(like is None, sensor)
             if like is None:
                 # Spare states would otherwise earn their place by making up for a delay.
                 fit.fit_offsets()
-            entries = [Entry(config, changes, fit.results()).shrunk(share) for share in SHARES]
-        best, *others = self.judge(entries)
-        for other in others:
-            best = other if is_more_accurate(other.scores, best.scores) else best
-        return Candidate(best, fusion, fit)
+            params, shares = fit.results(), (like.share,) if like and sensor else SHARES
+        judged = self.judge([Entry(config, changes, params).shrunk(share) for share in shares])
+        best = 0
+        for index, other in enumerate(judged):
+            best = index if is_more_accurate(other.scores, judged[best].scores) else best
+        return Candidate(judged[best], fusion, fit, shares[best])

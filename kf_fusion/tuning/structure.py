@@ -1,6 +1,7 @@
 """The changes of structure that are worth a trial: of the model, and of the errors it estimates."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,9 @@ POINT_MODELS = ("constant_velocity", "constant_turn")
 #: Anchors within this many metres of one height cannot tell the robot's.
 LEVEL = 0.5
 #: Where a fit begins: a car's sideways speed in m/s, and the seconds that an anchor's error lasts.
-SIDE_SLIP, ANCHOR_DRIFT_TIME = 0.1, 5.0
+SIDE_SLIP, ANCHOR_DRIFT_TIME = 0.3, 5.0
+#: And how many times smaller an IMM's quiet noise is than that of a single mode.
+QUIETER = 5.0
 
 
 class Change(NamedTuple):
@@ -157,7 +160,9 @@ def _anchor_errors(fusion: Engine, recording: Recording) -> Iterator[Change]:
 def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
     is_target = all(sensor.is_global for sensor in fusion.sensors.values())
     if is_target and fusion.config.model.type in POINT_MODELS and fusion.config.filter == "ekf":
-        yield Change("filter", "a quiet and a manoeuvring mode", {"filter": "imm"})
+        noise = asdict(fusion.config.model.noise)
+        quiet = {f"model.noise.{name}": rounded(size / QUIETER) for name, size in noise.items()}
+        yield Change("filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet)
 
 
 #: Each in the order of its trials. A part of a log is enough to choose the model, but a constraint

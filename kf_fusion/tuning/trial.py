@@ -14,9 +14,6 @@ from kf_fusion.tuning.likelihood import robust_cost, with_cauchy_tail
 from kf_fusion.tuning.passes import Pass, Start
 from kf_fusion.tuning.recording import Recording
 
-#: The components of a Gaussian sum are compared over this share of the log.
-COMPARED = 0.6
-
 
 class Task(NamedTuple):
     """What to run."""
@@ -40,21 +37,6 @@ class Trial(NamedTuple):
     #: and the length of their innovation in metres.
     place_costs: Array
     distances: Array
-
-
-def find_start(recording: Recording, config: Config) -> Start | None:
-    """The start that fits the recording best; None if the filter never starts."""
-    starts = Pass(recording, config).starts()
-    if len(starts) < 2:
-        return next(iter(starts), None)
-    costs = []
-    for start in starts:
-        each = Pass(recording, config)
-        each.run_quickly(start, False, COMPARED)
-        costs.append(_scored(recording, each).costs)
-    table = np.array(costs)
-    table = np.where(np.isnan(table), np.nanmax(table, initial=0.0), table)
-    return starts[int(np.argmin(table.sum(axis=1)))]
 
 
 def run_trial(recording: Recording, number: int, task: Task) -> Trial:

@@ -9,11 +9,12 @@ from kf_fusion.tuning import structure
 from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, Bench
 from kf_fusion.tuning.correlated_errors import RUNG, with_repeats
 from kf_fusion.tuning.entry import Entry
+from kf_fusion.tuning.heavy_tails import WANTED, coverage, widened
 from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
-from kf_fusion.tuning.yardstick import Scores, advantage, earns_its_place, is_as_accurate
+from kf_fusion.tuning.yardstick import SAME, WORSE, Scores, advantage, earns_its_place, is_as_accurate
 
 #: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
@@ -47,6 +48,8 @@ class Tuner:
     def run(self, config: Config, restructure: bool = False) -> Tuning:
         """Fit the config's numbers, and on request choose its structure too."""
         search, bench = self._search, self._bench
+        if not any(key.lower() == "model" for key in config.parameters):
+            config = config.with_values({"model.type": config.model.type})
         best = own = search.begin(config)
         change = structure.plain_filter(own.fusion)
         plain = change and search.changed(own, change)
@@ -57,7 +60,7 @@ class Tuner:
             best = search.improve(best, structure.OF_ERRORS)
         finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        chosen = self._allowing_for_correlation(finished)
+        chosen = self._covering(self._allowing_for_correlation(finished), before.scores)
         claims_less = any(
             param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
             for param, fitted in chosen.entry.params.items()
@@ -92,7 +95,21 @@ class Tuner:
         """Of the configs that predict as well, the one that claims the least."""
         self._begin("time-correlated errors")
         rungs = self._search.judge(list(with_repeats(best.entry, self._bench, best.trial)))
+        # A lone sensor's gains stay as they are, so it gives up less than it seems to.
+        slack = WORSE if len(self._bench.names) == 1 else SAME
         for rung in rungs:
-            if all(is_as_accurate(rung.scores, other.scores) for other in (best, *rungs)):
+            if all(is_as_accurate(rung.scores, other.scores, slack) for other in (best, *rungs)):
                 return rung
+        return best
+
+    def _covering(self, best: Judged, before: Scores) -> Judged:
+        """The narrowest config that covers the withheld readings, if it loses nothing to the input."""
+        self._begin("heavy tails")
+        for entry in widened(best.entry, self._bench, best.trial):
+            (wider,) = self._search.judge([entry])
+            if not is_as_accurate(wider.scores, before):
+                break
+            best = wider
+            if coverage(self._bench, best.trial) >= WANTED:
+                break
         return best

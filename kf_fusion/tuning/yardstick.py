@@ -74,9 +74,9 @@ def is_more_accurate(new: Scores, old: Scores) -> bool:
     return _gains(new, old)[0] > WORSE
 
 
-def is_as_accurate(new: Scores, old: Scores) -> bool:
+def is_as_accurate(new: Scores, old: Scores, slack: float = SAME) -> bool:
     """Whether no sensor's errors are noticeably larger."""
-    return FAILED not in new.values() and max(error_ratios(new, old), default=1.0) < 1.0 + SAME
+    return FAILED not in new.values() and max(error_ratios(new, old), default=1.0) < 1.0 + slack
 
 
 def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:

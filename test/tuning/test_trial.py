@@ -7,8 +7,9 @@ from kf_fusion.logs.opening import open_log
 from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import Faults, simulate
+from kf_fusion.tuning.passes import Pass
 from kf_fusion.tuning.recording import load_recording
-from kf_fusion.tuning.trial import Task, find_start, run_trial
+from kf_fusion.tuning.trial import Task, run_trial
 
 
 @pytest.mark.parametrize(
@@ -51,7 +52,7 @@ def test_a_withheld_stretch_is_predicted_as_in_a_log_that_lacks_it(tmp_path):
             fusion.add(each.sensor, each.stamp, each.values, each.covariance)
     predicted = fusion.estimate(int(stamps[row])).mean[[fusion.names.index(n) for n in "xy"]]
     expected = np.linalg.norm(recording.measurements[row].values[:2] - predicted)
-    quickly = (find_start(recording, config),)
+    quickly = (Pass(recording, config).start(),)
     for starts in (None, quickly):
         trial = run_trial(recording, 0, Task(config.parameters, starts))
         assert trial.distances[len(stamps) + probe] == pytest.approx(expected, rel=1e-3)

@@ -1,0 +1,72 @@
+"""Widens a config whose errors have heavier tails than the robust likelihood, which fits the core."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.config.writing import rounded
+from kf_fusion.tuning.bench import ONE_STEP, Bench
+from kf_fusion.tuning.entry import Entry, Fitted
+from kf_fusion.tuning.parameters import Parameter
+from kf_fusion.tuning.trial import Trial
+from kf_fusion.tuning.yardstick import BOUND
+
+#: The share of withheld readings that should lie inside their 95% bound, and the least that may.
+WANTED, LEAST = 0.95, 0.91
+#: A reading this many sigmas from the one-step prediction is an outlier, and need not be covered.
+OUTLIER = 4.0
+#: The factors that are offered, as multiples of the one that the residuals call for; and the most.
+MULTIPLES, WIDEST = (1.0, 1.4), 4.0
+#: Robust weights act on the white noise alone, so that must be this many steps of any drift.
+DRIFT_STEPS = 2.0
+NOISE = (".sigma", ".sigma_scale", ".drift", ".bias_walk", "_sigma", ".anchor_drift", ".q", ".r")
+
+
+def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
+    """Wider and wider configs, if too few withheld readings lie inside their bound."""
+    sizes = _residuals(bench, trial)
+    if not len(sizes) or np.mean(sizes < BOUND) >= LEAST:
+        return
+    for multiple in MULTIPLES:
+        factor = min(WIDEST, multiple * float(np.quantile(sizes, WANTED)) / BOUND)
+        values = _wider_drifts(entry, bench, factor) or _all_wider(entry, factor)
+        fitted = {param: Fitted(rounded(value)) for param, value in values.items()}
+        yield entry._replace(params={**entry.params, **fitted})
+
+
+def coverage(bench: Bench, trial: Trial) -> float:
+    """The share of the withheld readings' components inside their bound, without the outliers."""
+    return float(np.mean(_residuals(bench, trial) < BOUND))
+
+
+def _residuals(bench: Bench, trial: Trial) -> Array:
+    probes = bench.kinds != ONE_STEP
+    sizes = np.abs(trial.residuals[probes])
+    is_usual = ~(np.abs(trial.residuals[bench.readings[probes]]) > OUTLIER).any(axis=1)
+    return np.asarray(sizes[is_usual][np.isfinite(sizes[is_usual])])
+
+
+def _wider_drifts(entry: Entry, bench: Bench, factor: float) -> dict[Parameter, float]:
+    """A locating sensor's lasting errors, which an outage does not explain. Empty if none has any."""
+    values = {}
+    for name in bench.locating if len(entry.structure.sensors) > 1 else ():
+        own = {p: fitted.value for p, fitted in entry.params.items() if p.sensor == name}
+        drifts = {p: factor * size for p, size in own.items() if p.key.endswith(".drift")}
+        if not drifts:
+            continue
+        (time,) = (value for p, value in own.items() if p.key.endswith(".drift_time"))
+        step = min(drifts.values()) * math.sqrt(min(1.0, 2 * bench.period(name) / time))
+        sigmas = {p: max(v, DRIFT_STEPS * step) for p, v in own.items() if p.key.endswith(".sigma")}
+        values |= drifts | sigmas
+    return values
+
+
+def _all_wider(entry: Entry, factor: float) -> dict[Parameter, float]:
+    """Every noise alike, which leaves the gains as they are."""
+    return {
+        param: factor * fitted.value
+        for param, fitted in entry.params.items()
+        if param.key.startswith("model.noise.") or param.key.lower().endswith(NOISE)
+    }
