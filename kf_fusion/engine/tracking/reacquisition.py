@@ -32,6 +32,8 @@ OVERDUE, CLOSER = 2, 3.0
 CONVINCING = 25
 #: A first rejection with a smaller NIS than this, for each degree of freedom, was no leap.
 NEAR = 30.0
+#: A silence counts for at most this share of the wait, since it is no evidence.
+SILENCE_SHARE = 1 / 3
 
 
 class Rejections(NamedTuple):
@@ -73,6 +75,17 @@ class Reacquisition(NamedTuple):
     misses: int = 0
     #: How often in a row a candidate, this one or an earlier, came much closer than the track.
     closer: int = 0
+    #: The stamp of the last position.
+    last: int | None = None
+
+    def heard(self, stamp: int, sensor: Sensor[Any]) -> "Reacquisition":
+        """The attempt when a position comes, with any outage before it taken out of the waits."""
+        wait = sensor.settings.recovery.time
+        wait = sensor.rejection_limits(sensor.components[0])[1] if wait is None else wait
+        gap = 0 if self.last is None else stamp - self.last
+        outage = max(0, gap - round(SILENCE_SHARE * wait * NANOSECONDS))
+        run, lead = (each._replace(since=each.since + outage) for each in (self.run, self.lead))
+        return self._replace(run=run, lead=lead, last=stamp)
 
     @property
     def stuck(self) -> bool:
@@ -122,6 +135,7 @@ class CandidateTracker:
             )
         if not counts:
             return reacquisition
+        reacquisition = reacquisition.heard(event.stamp, sensor)
         credit = FAR_CREDIT if self._is_far(sensor, result) else ACCEPTANCE_CREDIT
         score = min(MAX_SCORE, reacquisition.score + (1.0 if rejected else -credit))
         if score <= 0.0:
