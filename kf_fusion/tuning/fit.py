@@ -47,7 +47,8 @@ class Fit:
             self._offsets = {p: found for p, found in like._offsets.items() if p in self._start}
             self._fit.change({param: like._fit.setting()[param] for param in self._offsets})
         self._has_truth = any(recording.truth for recording in bench.recordings)
-        self._objective.begin(self._fit.setting())
+        #: A quick pass with the values that it sets out from.
+        self.first = self._objective.begin(self._fit.setting())
 
     def roughly(self, probe: bool = True, sensor: str | None = None) -> None:
         """Fit the noise, or that of one sensor alone, until little is left to gain."""

@@ -26,9 +26,11 @@ NOISE = (".sigma", ".sigma_scale", ".drift", ".bias_walk", "_sigma", ".anchor_dr
 
 def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
     """Wider and wider configs, if too few withheld readings lie inside their bound."""
-    sizes = _residuals(bench, trial)
-    if not len(sizes) or np.mean(sizes < BOUND) >= LEAST:
+    # A model of reflections has a heavy tail of its own.
+    has_tail = any(".reflections." in param.key for param in entry.params)
+    if has_tail or coverage(bench, trial) >= LEAST:
         return
+    sizes = _residuals(bench, trial)
     for multiple in MULTIPLES:
         factor = min(WIDEST, multiple * float(np.quantile(sizes, WANTED)) / BOUND)
         values = _wider_drifts(entry, bench, factor) or _all_wider(entry, factor)
@@ -38,7 +40,8 @@ def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
 
 def coverage(bench: Bench, trial: Trial) -> float:
     """The share of the withheld readings' components inside their bound, without the outliers."""
-    return float(np.mean(_residuals(bench, trial) < BOUND))
+    sizes = _residuals(bench, trial)
+    return float(np.mean(sizes < BOUND)) if len(sizes) else 1.0
 
 
 def _residuals(bench: Bench, trial: Trial) -> Array:

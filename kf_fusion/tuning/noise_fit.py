@@ -28,8 +28,8 @@ SMALL_GAIN, MAX_STALLS = 0.3, 5
 OPTIONS = {"maxiter": 20, "initial_trust_radius": 2.0, "max_trust_radius": 4.0, "eta": 0.0}
 #: A parameter is determined if its logarithm's standard error is below this.
 DETERMINED = 0.2
-#: The cost is flat where a noise is far too small. These steps probe beyond that plateau.
-PROBES, MAX_PROBES = (2.0, 4.0), 3
+#: The cost is flat where a noise is far too small. A step this long probes beyond that plateau.
+PROBE, MAX_PROBES = 3.0, 3
 
 
 class _FinishedError(Exception):
@@ -131,8 +131,8 @@ class NoiseFit:
         points = [self.point]
         for index in np.flatnonzero(self.errors > DETERMINED).tolist():
             unit = np.eye(len(self.point))[index]
-            points += [self.point + probe * unit for probe in PROBES]
-            if self.point[index] > PROBES[0]:
+            points.append(self.point + PROBE * unit)
+            if self.point[index] > PROBE / 2:
                 points.append(self._along(index, -self.point[index]))
         totals = self._totals(points)
         if min(totals) > totals[0] - max(SIGNIFICANT, self.tolerance):

@@ -65,7 +65,7 @@ class Objective:
         """Whether some sensor gets Huber weights only while its gate is off."""
         return any(map(_needs_huber, self._sensors))
 
-    def begin(self, setting: Setting) -> None:
+    def begin(self, setting: Setting) -> Trial:
         """Fix the start, and the scored rows: those that have an innovation under this setting."""
         self._starts = self.bench.starts(parse_config(self._parameters(setting)))
         bench, (trial,) = self.bench, self.trials([setting])
@@ -89,6 +89,7 @@ class Objective:
                 most if kind == ONE_STEP else STRETCH_WEIGHTS[kind] * len(np.unique(groups[rows]))
             )
             self.weights[rows] = min(1.0, total / np.count_nonzero(rows))
+        return trial
 
     def trials(self, settings: Sequence[Setting], with_stretches: bool = True) -> list[Trial]:
         """A quick pass for each setting."""

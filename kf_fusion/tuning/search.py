@@ -12,12 +12,14 @@ from kf_fusion.tuning.fit import Fit
 from kf_fusion.tuning.parameters import Parameter
 from kf_fusion.tuning.structure import Change, Kind
 from kf_fusion.tuning.trial import Task, Trial
-from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_more_accurate, scores
+from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_as_accurate, is_more_accurate, scores
 
 
 #: The shares of a fit's changes that are tried. Where the model is wrong, the likeliest noise is
 #: often not the one that predicts best.
 SHARES: tuple[float, ...] = (1.0, 0.5, 0.0)
+#: A structure whose errors are larger by this share, with its rival's noise, is not worth a fit.
+HOPELESS = 0.25
 
 
 class Judged(NamedTuple):
@@ -68,7 +70,7 @@ class Search:
         return best
 
     def changed(self, old: Candidate, change: Change) -> Candidate | None:
-        """The candidate after a change; None if its sensors and model do not go together."""
+        """The candidate after a change; None if it cannot run, or is hopeless."""
         self._stage(f"trying {change.text}")
         try:
             config = old.best.entry.structure.with_values(change.values)
@@ -87,6 +89,9 @@ class Search:
         found = kind(best.fusion, self._bench.recordings[0])
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
+    def _is_promising(self, fit: Fit, rival: Candidate) -> bool:
+        return is_as_accurate(scores(self._bench, fit.first), rival.scores, HOPELESS)
+
     def _candidate(
         self, config: Config, changes: tuple[Change, ...], like: Candidate | None
     ) -> Candidate:
@@ -96,6 +101,8 @@ class Search:
         if self._fits:
             sensor = changes[-1].sensor if changes else None
             fit = Fit(self._bench, config, fusion, self._stage, like.fit if like else None)
+            if like and not (changes[-1].refits or self._is_promising(fit, like)):
+                raise FusionError("it predicts far worse")
             fit.roughly(like is None, sensor)
             if like is None:
                 # Spare states would otherwise earn their place by making up for a delay.

@@ -20,8 +20,8 @@ SHORT_SHARE = 1 / 6
 HORIZONS = (0.125, 0.25, 0.5, 0.75, 1.0)
 #: The most stretches of each length, and of anchors or satellites at each horizon.
 MOST_STRETCHES, MOST_IDS = 150, 8
-#: Stretches overlap until they hold about this many measurements, but at most four times over.
-BUDGET, MOST_OVERLAP = 30_000, 4.0
+#: Stretches overlap until they hold about this many measurements, but only so many times over.
+BUDGET, MOST_OVERLAP = 10_000, 3.0
 #: The share of a log that is start-up.
 START_UP = 0.1
 

@@ -35,6 +35,8 @@ class Change(NamedTuple):
     values: dict[str, Any]
     #: Whether it takes states away, and so wins a tie.
     simplifies: bool = False
+    #: Whether its noise is so unlike its rival's that only a fit can show its worth.
+    refits: bool = False
 
     @property
     def sensor(self) -> str | None:
@@ -59,7 +61,7 @@ def plain_filter(fusion: Engine) -> Change | None:
         elif place := _place(sensor):
             values[f"{sensor.key}.fuse"] = place
     text = "a plain filter: constant velocity, with the locating sensors alone"
-    return Change("model.type", text, values)
+    return Change("model.type", text, values, refits=True)
 
 
 def _place(sensor: Sensor[Any]) -> list[str]:
@@ -162,7 +164,7 @@ def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
     if is_target and fusion.config.model.type in POINT_MODELS and fusion.config.filter == "ekf":
         noise = asdict(fusion.config.model.noise)
         quiet = {f"model.noise.{name}": rounded(size / QUIETER) for name, size in noise.items()}
-        yield Change("filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet)
+        yield Change("filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet, refits=True)
 
 
 #: Each in the order of its trials. A part of a log is enough to choose the model, but a constraint

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.config import Config, parse_config
+from kf_fusion.config import parse_config
 from kf_fusion.filters.layout import INNOVATIONS, LOG_LIKELIHOOD, NIS
 from kf_fusion.replay.scores import Truth
 from kf_fusion.sensors.base.quantities import Quantity, quantities

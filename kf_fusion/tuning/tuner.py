@@ -9,7 +9,7 @@ from kf_fusion.tuning import structure
 from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, Bench
 from kf_fusion.tuning.correlated_errors import RUNG, with_repeats
 from kf_fusion.tuning.entry import Entry
-from kf_fusion.tuning.heavy_tails import WANTED, coverage, widened
+from kf_fusion.tuning.heavy_tails import LEAST, WANTED, coverage, widened
 from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import Candidate, Judged, Search
@@ -60,7 +60,8 @@ class Tuner:
             best = search.improve(best, structure.OF_ERRORS)
         finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        chosen = self._covering(self._allowing_for_correlation(finished), before.scores)
+        chosen = self._allowing_for_correlation(finished, before.scores)
+        chosen = self._covering(chosen, before.scores)
         claims_less = any(
             param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
             for param, fitted in chosen.entry.params.items()
@@ -91,16 +92,20 @@ class Tuner:
         (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
         return rough.best if advantage(rough.scores, fine.scores) else fine
 
-    def _allowing_for_correlation(self, best: Judged) -> Judged:
-        """Of the configs that predict as well, the one that claims the least."""
+    def _allowing_for_correlation(self, best: Judged, before: Scores) -> Judged:
+        """The most `repeats` that cost no accuracy; or more, if the config is still overconfident."""
         self._begin("time-correlated errors")
         rungs = self._search.judge(list(with_repeats(best.entry, self._bench, best.trial)))
         # A lone sensor's gains stay as they are, so it gives up less than it seems to.
         slack = WORSE if len(self._bench.names) == 1 else SAME
-        for rung in rungs:
-            if all(is_as_accurate(rung.scores, other.scores, slack) for other in (best, *rungs)):
-                return rung
-        return best
+        fewest_first = [best, *reversed(rungs)]
+        chosen = best
+        for rung in fewest_first[1:]:
+            is_free = all(is_as_accurate(rung.scores, other.scores, slack) for other in fewest_first)
+            is_needed = coverage(self._bench, chosen.trial) < LEAST
+            if is_free or (is_needed and is_as_accurate(rung.scores, before)):
+                chosen = rung
+        return chosen
 
     def _covering(self, best: Judged, before: Scores) -> Judged:
         """The narrowest config that covers the withheld readings, if it loses nothing to the input."""

@@ -83,7 +83,11 @@ def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
     """Whether one structure should replace another. States must clearly pay for themselves."""
     accuracy, honesty = _gains(new, old)
     total = accuracy + honesty
-    return total > 0.0 if is_simpler else total > CLEAR and accuracy > -SAME
+    if is_simpler or not CLEAR < total < math.inf:
+        return total > (0.0 if is_simpler else CLEAR)
+    # A state that only follows a sensor's own error predicts its next readings, but no far ones.
+    far_new, far_old = ({k: s._replace(errors=s.errors[-1:]) for k, s in x.items()} for x in (new, old))
+    return accuracy > -SAME and min(error_ratios(far_new, far_old)) < 1.0 - SAME
 
 
 def _gains(new: Scores, old: Scores) -> tuple[float, float]:
