@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"model: {draft.parameters['model']['type']}")
     for name, sensor in draft.parameters["sensors"].items():
         source = f" on {sensor['topic']}" if "topic" in sensor else ""
-        print(f"{name}: {sensor['type']}{source}, fuses {', '.join(sensor['fuse'] or ['all'])}")
+        print(f"{name}: {sensor['type']}{source}, fuses {', '.join(sensor.get('fuse') or ['all'])}")
     assumed = [f"{key}: {text}" for key, text in draft.comments.items() if "Assumed" in text]
     print(
         *assumed, *verdicts, *draft.footer, f"Wrote {arguments.out}. Fit its noise with:", sep="\n"

@@ -14,7 +14,7 @@ from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
-from kf_fusion.tuning.yardstick import SAME, WORSE, Scores, advantage, earns_its_place, is_as_accurate
+from kf_fusion.tuning.yardstick import SAME, WORSE, Scores, advantage, earns_its_place, farthest, is_as_accurate
 
 #: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
@@ -60,8 +60,7 @@ class Tuner:
             best = search.improve(best, structure.OF_ERRORS)
         finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        chosen = self._allowing_for_correlation(finished, before.scores)
-        chosen = self._covering(chosen, before.scores)
+        chosen = self._covering(self._allowing_for_correlation(finished), before.scores)
         claims_less = any(
             param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
             for param, fitted in chosen.entry.params.items()
@@ -92,7 +91,7 @@ class Tuner:
         (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
         return rough.best if advantage(rough.scores, fine.scores) else fine
 
-    def _allowing_for_correlation(self, best: Judged, before: Scores) -> Judged:
+    def _allowing_for_correlation(self, best: Judged) -> Judged:
         """The most `repeats` that cost no accuracy; or more, if the config is still overconfident."""
         self._begin("time-correlated errors")
         rungs = self._search.judge(list(with_repeats(best.entry, self._bench, best.trial)))
@@ -103,7 +102,8 @@ class Tuner:
         for rung in fewest_first[1:]:
             is_free = all(is_as_accurate(rung.scores, other.scores, slack) for other in fewest_first)
             is_needed = coverage(self._bench, chosen.trial) < LEAST
-            if is_free or (is_needed and is_as_accurate(rung.scores, before)):
+            is_cheap = is_as_accurate(farthest(rung.scores), farthest(best.scores), WORSE)
+            if is_free or (is_needed and is_cheap):
                 chosen = rung
         return chosen
 

@@ -13,10 +13,10 @@ from kf_fusion.tuning.trial import Trial
 LEAST_PREDICTED = 0.9
 #: The largest errors are cut back to this quantile: they are mostly the withheld readings' own.
 TRIMMED = 0.95
-#: Errors that differ by less than the first share are the same. No sensor's may grow by the second.
+#: Errors that differ by less than the first share are the same, and by more than the second are not.
 SAME, WORSE = 0.02, 0.05
 #: In log-likelihood for each reading: a gain that counts, and a loss that no accuracy makes up for.
-GAIN, LOSS = 0.05, 0.5
+GAIN, LOSS = 0.1, 0.5
 #: By how much the two gains together must favour the structure with more states.
 CLEAR = 0.1
 #: An error below this many metres is none.
@@ -66,7 +66,7 @@ def error_ratios(new: Scores, old: Scores) -> list[float]:
 def advantage(new: Scores, old: Scores) -> bool:
     """Whether one config is more accurate and not much less honest, or as accurate and more so."""
     accuracy, honesty = _gains(new, old)
-    return accuracy > SAME or (accuracy > -SAME and honesty > GAIN)
+    return accuracy > WORSE or (accuracy > -SAME and honesty > GAIN)
 
 
 def is_more_accurate(new: Scores, old: Scores) -> bool:
@@ -86,8 +86,13 @@ def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
     if is_simpler or not CLEAR < total < math.inf:
         return total > (0.0 if is_simpler else CLEAR)
     # A state that only follows a sensor's own error predicts its next readings, but no far ones.
-    far_new, far_old = ({k: s._replace(errors=s.errors[-1:]) for k, s in x.items()} for x in (new, old))
-    return accuracy > -SAME and min(error_ratios(far_new, far_old)) < 1.0 - SAME
+    far = error_ratios(farthest(new), farthest(old))
+    return accuracy > -SAME and min(far) < 1.0 - SAME
+
+
+def farthest(found: Scores) -> Scores:
+    """The scores with the errors of the longest stretches alone."""
+    return {name: score._replace(errors=score.errors[-1:]) for name, score in found.items()}
 
 
 def _gains(new: Scores, old: Scores) -> tuple[float, float]:
