@@ -14,10 +14,11 @@ from typing import Any
 #: - TREND, CALM, SLACK: the test statistic, the clock when it was last small, and what its
 #:   threshold has been raised by.
 #: - MASK: why it is left out, if it is.
-LAST, REPEATS, DUE, REPEAT_SLACK, HEARD, GAP, TREND, CALM, SLACK, MASK = range(10)
-WIDTH = 10
-# Masks. A usable reading clears the first two.
-IMPOSSIBLE, SILENT, FROZEN, EXCLUDED = range(1, 5)
+#: - FLOOR: while it is held, the innovation's variance when that began.
+LAST, REPEATS, DUE, REPEAT_SLACK, HEARD, GAP, TREND, CALM, SLACK, MASK, FLOOR = range(11)
+WIDTH = 11
+# Masks. A new, usable value clears the first three.
+IMPOSSIBLE, SILENT, HELD, FROZEN, EXCLUDED = range(1, 6)
 # What `screen` returns, as bits.
 ALARM, LEFT_OUT = 1, 2
 # The slots of a component's limits.
@@ -34,6 +35,10 @@ SLOW_GAP, SLOW_CLIP = 0.3, 7.0
 #: A reading this many sigmas off is worth naming by itself.
 FAR = 15.0
 FIRST_DUE = 4.0
+#: As `DUE`: this run needs no further look; the same, for a noisy rate that has gone to zero.
+NEVER, STOPPED = 1e15, 2e15
+#: A held value is fused again once the innovation's variance has grown by this factor.
+HELD_GROWTH = 2.0
 #: A change is impossible only beyond this many sigmas of the prediction too.
 IMPOSSIBLE_SIGMAS = 6.0
 #: However fast the readings come, each may change by this many seconds' worth of the limit.
@@ -93,6 +98,10 @@ def _screen_unusual(
     if mask == EXCLUDED or (mask == FROZEN and (was_repeating or slots[REPEATS] > 0.0)):
         slots[LAST] = value
         return LEFT_OUT
+    if mask == HELD and slots[REPEATS] > 0.0:
+        # A repeat is no new measurement, so it must not average the noise away.
+        is_known = variance < HELD_GROWTH * slots[FLOOR] and innovation**2 < CLIP**2 * variance
+        return ALARM | LEFT_OUT if is_known else ALARM
     if mask < FROZEN:
         slots[MASK] = 0.0
     return ALARM if limits[THRESHOLD] < 1e9 and is_due(slots) else 0

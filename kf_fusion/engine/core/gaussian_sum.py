@@ -13,6 +13,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.stepper import BeforeUpdate, Event, Result, Stepper
 from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.monitor import HELD, MASK
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.kind import Observes
 
@@ -81,6 +82,8 @@ def advance(
         forward.apply(stepper.layout, rows, sensor, event.payload)
     if len(rows) == 1 or best == -math.inf or not fused:
         return results[0], mixture._replace(rows=rows)
+    if (stepper.assembly.monitors(rows[0], event.sensor)[:, MASK] == HELD).any():
+        return results[0], mixture._replace(rows=rows)  # only some components may have fused it
     repeats = sensor.settings.repeats
     weights = [
         w - _evidence(best - fit) / repeats for w, fit in zip(mixture.weights, fits, strict=True)

@@ -26,6 +26,7 @@ OUTCOMES = {
 #: Why nothing was compared, by the mask of a monitor.
 LEFT_OUT: dict[float, Outcome] = {
     monitor.IMPOSSIBLE: Outcome.OUT_OF_RANGE,
+    monitor.HELD: Outcome.FUSED,  # as it was when it first came
     monitor.FROZEN: Outcome.FROZEN,
     monitor.EXCLUDED: Outcome.SET_ASIDE,
 }

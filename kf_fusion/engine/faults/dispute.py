@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from kf_fusion.engine.faults.suspects import Suspect
 from kf_fusion.engine.tracking.step import Step
+from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.sensors.base.quantities import Quantity
 
 #: The evidence at which an explanation is allowed for, and at which it may be published.
 PLAUSIBLE, CONVINCING = 2.0, 8.0
 #: Errors of the alarming sensor itself may last for a while, but never reach this many sigmas.
 GROSS = 10.0
+#: An explanation that is not published is allowed for during this long.
+LONGEST_DOUBT = 30 * NANOSECONDS
 
 
 class Trial(NamedTuple):
@@ -40,6 +43,8 @@ class Explanation(NamedTuple):
     convincing: bool = False
     #: The evidence that it needs. That is more from a witness that has often been wrong.
     needed: float = CONVINCING
+    #: Whether its track has ever lost the heading, and so may have found a wrong one.
+    adrift: bool = False
 
     @property
     def is_plausible(self) -> bool:
@@ -78,6 +83,8 @@ class Dispute(NamedTuple):
     witness: int
     #: False while only an abrupt stop, and no other sensor, speaks against the suspect.
     contradicted: bool = True
+    #: Whether one small jump of a localiser, as at a loop closure, would explain it too.
+    may_be_closure: bool = False
     trials: tuple[Trial, ...] = ()
     #: Whether a trial has failed; and a realigned one, so that a relative pose has not just jumped.
     persistent: bool = False
@@ -92,6 +99,13 @@ class Dispute(NamedTuple):
             if each.alarmed and not each.suspect.indispensable:
                 break  # a sensor's word alone convicts none that is more reliable than itself
         return None
+
+    @property
+    def has_culprit(self) -> bool:
+        """Whether a sensor must be at fault. Healthy robots also stop short, and close loops."""
+        if not self.contradicted:
+            return any(each.evidence >= each.needed for each in self.explanations)
+        return self.persistent or not self.may_be_closure
 
     @property
     def is_promising(self) -> bool:

@@ -5,30 +5,39 @@ zero at rest, and a position or angle that its device holds while the robot stan
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.core.odometry import OdometryReader
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.faults import repeats
 from kf_fusion.engine.faults.exclusion import Exclusion, Part
 from kf_fusion.engine.faults.history import History
+from kf_fusion.engine.faults.motion import MotionCheck
 from kf_fusion.engine.tracking.step import ORDINARY, Step, step_of
 from kf_fusion.filters import monitor
 from kf_fusion.filters.layout import DOF
-from kf_fusion.filters.monitor import DUE, FIRST_DUE, FROZEN, HEARD, LAST, MASK, REPEATS
+from kf_fusion.filters.monitor import (
+    DUE,
+    FIRST_DUE,
+    FLOOR,
+    FROZEN,
+    HEARD,
+    HELD,
+    LAST,
+    MASK,
+    NEVER,
+    REPEATS,
+    STOPPED,
+)
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.quantities import Quantity, quantities
-from kf_fusion.sensors.base.roles import Stateful
+from kf_fusion.sensors.base.roles import Odometer, Stateful
 
 #: How many readings before a run are looked at, and how many of the run itself are undone.
 READINGS, UNDONE = 24, 12
-#: As `DUE`: this run needs no further look.
-NEVER = 1e15
-#: The robot moves if its speed or turn rate is this many sigmas from zero.
-MOVING = 3.0
 #: A driver's running mean leaves less than this of a rate that has fallen to zero.
 ZERO = 1e-9
 ANGLES = (Quantity.HEADING, Quantity.TILT)
@@ -52,11 +61,14 @@ class FrozenCheck:
     def __init__(self, exclusion: Exclusion) -> None:
         self._exclusion, self._assembly = exclusion, exclusion.assembly
         self._quantities = [quantities(sensor) for sensor in self._assembly.sensors]
-        self._reader: OdometryReader | None = None
+        self._motion = MotionCheck(self._assembly)
 
     def judge(self, track: Step, alarms: list[int], history: History) -> Verdict:
         """Look at the step's sensor, if a run is due or a repeating component has an alarm."""
         slots = self._exclusion.monitors(track, track.sensor).tolist()
+        if held := [index for index, each in enumerate(slots) if each[MASK] == HELD]:
+            sigmas_off = self._exclusion.sigmas_off(track)
+            alarms = alarms + [index for index in held if abs(sigmas_off[index]) >= monitor.CLIP]
         due = [
             index
             for index, each in enumerate(slots[: len(self._quantities[track.sensor])])
@@ -100,42 +112,76 @@ class FrozenCheck:
         leapt = np.abs(self._exclusion.sigmas_off(first)) > monitor.CLIP
         # A device may begin to hold its value a little before the robot stands.
         halfway = (first.stamp + track.stamp) // 2
-        moved = any(self._is_moving(step) for step in steps if step.stamp > halfway)
+        moved = any(self._motion.is_estimated(step) for step in steps if step.stamp > halfway)
+        moving = self._motion.is_moving(track, history)
         before = {i: self._before_run(table[:, i], int(slots[i, REPEATS])) for i in due}
         needed = {i: repeats.repeats_needed(before[i], self._sigma(own, i)) for i in due}
         zeros = [i for i in due if abs(slots[i, LAST]) < ZERO and kinds[i] in ZERO_AT_REST]
-        stops = [i for i in zeros if needed[i] < math.inf and not repeats.straddles_zero(before[i])]
-        postponed, coarse = {}, []
+        noisy = {index: before[index] for index in zeros if needed[index] < math.inf}
+        stops = self._stops(track.sensor, noisy, moving)
+        abrupt = next((index for index in stops if repeats.ends_at_speed(before[index])), None)
+        if abrupt is not None and self._is_afloat(track.sensor, noisy):
+            return self._freeze(track, abrupt, history)
+        postponed, coarse, held = {}, [], []
         for index in due:
             count, alarmed = slots[index, REPEATS], index in alarms
             never_set = len(before[index]) == 0 and self._any_varies(table)
             if (alarmed or never_set) and self.is_unfilled(track, track.sensor, index):
                 return self._freeze(track, index, history)
             if needed[index] == math.inf or (stops and index in zeros):
-                postponed[index] = NEVER
+                postponed[index] = STOPPED if index in noisy else NEVER
                 coarse += [index] if np.count_nonzero(table[:, index, REPEATS] == 1) > 2 else []
                 continue
             if count < needed[index] and not alarmed:
                 coarse.append(index)
                 continue
             if index in zeros:
-                is_frozen = self._is_moving(track)
+                is_frozen = moving or moved
             else:
-                stopped_dead = repeats.ends_at_speed(np.diff(before[index]))
-                should_vary = moved or stopped_dead or leapt[index] or alarmed
-                is_frozen = should_vary or kinds[index] not in HELD_AT_REST
+                should_vary = moved or leapt[index] or alarmed
+                is_frozen = should_vary or self._stops_dead(track, index, before[index])
             if is_frozen:
                 return self._freeze(track, index, history)
             postponed[index] = count + FIRST_DUE
-        abrupt = next((index for index in stops if repeats.ends_at_speed(before[index])), None)
-        return Verdict(self._postponed(track, postponed, coarse), abrupt_stop=abrupt)
+            held += [index] if kinds[index] is Quantity.POSITION else []
+        track = self._held(self._postponed(track, postponed, coarse), held)
+        return Verdict(track, abrupt_stop=abrupt)
+
+    def _stops(self, sensor: int, zeros: dict[int, Array], moving: bool) -> list[int]:
+        """Of the noisy rates that now read zero, given their earlier values, those at rest."""
+        stops = [index for index, values in zeros.items() if not repeats.straddles_zero(values)]
+        if isinstance(self._assembly.sensors[sensor], Odometer):
+            return stops
+        # A gyro reads exactly zero only within a dead band, and no moving robot leaps into that.
+        return [
+            index
+            for index in stops
+            if self._quantities[sensor][index] is not Quantity.TURN_RATE
+            or not moving
+            or not (repeats.grazes_zero(zeros[index]) or repeats.ends_at_speed(zeros[index]))
+        ]
+
+    def _is_afloat(self, sensor: int, zeros: Iterable[int]) -> bool:
+        """Whether it measured a vertical speed of the body, which then has no wheels to stop it."""
+        device = self._assembly.sensors[sensor]
+        return not device.observes and any(device.fused[index] == "vz" for index in zeros)
+
+    def _stops_dead(self, track: Step, component: int, before: Array) -> bool:
+        """Whether a value has stopped changing where rest could not explain that."""
+        kind = self._quantities[track.sensor][component]
+        if kind not in HELD_AT_REST or repeats.ends_at_speed(np.diff(before)):
+            return True
+        # One sensor alone gives too vague a speed from one reading to the next.
+        is_alone = kind is Quantity.POSITION and not self._motion.has_witness(track)
+        return is_alone and repeats.travels(before)
 
     def _judge_again(
         self, track: Step, due: list[int], alarms: list[int], history: History
     ) -> Verdict:
         """A value that was held at rest is frozen once the robot moves."""
-        slots, moving = self._exclusion.monitors(track, track.sensor), self._is_moving(track)
+        slots = self._exclusion.monitors(track, track.sensor)
         held = [index for index in due if slots[index, DUE] < NEVER]
+        moving = bool(held) and self._motion.is_moving(track, history)
         for index in due:
             contradicted = index in alarms and abs(slots[index, LAST]) >= ZERO
             unfilled = index in alarms and self.is_unfilled(track, track.sensor, index)
@@ -151,7 +197,10 @@ class FrozenCheck:
         part = Part(track.sensor, tuple(np.flatnonzero(counts == counts[component]).tolist()))
         length, event = int(counts[component]) + 1, Event(*track[:4])
         unfilled = self.is_unfilled(track, track.sensor, component)
-        stretch = history.last_readings(length + 1 if unfilled else min(length, UNDONE), event)
+        # A position's early repeats were right, but a rate's may have hidden motion all along.
+        is_rate = self._quantities[track.sensor][component] is Quantity.TURN_RATE
+        undoing = length + 1 if unfilled else length if is_rate else min(length, UNDONE)
+        stretch = history.last_readings(undoing, event)
         *_, rerun = self._exclusion.rerun(stretch, track, [part])
         if rerun.row is None:
             rerun = track
@@ -181,17 +230,16 @@ class FrozenCheck:
 
         return track.edited(change)
 
-    def _is_moving(self, step: Step) -> bool:
-        if step.row is None or self._assembly.motion.body.body_velocity is None:
-            return False
-        self._reader = self._reader or OdometryReader(self._assembly)
-        try:
-            odometry = self._reader.read(step.stamp, step.row)
-        except (ArithmeticError, ValueError):
-            return False
-        return bool(
-            (np.square(odometry.twist) > MOVING**2 * odometry.twist_covariance.diagonal()).any()
-        )
+    def _held(self, track: Step, components: list[int]) -> Step:
+        """The track with these positions' repeats no longer counted as measurements."""
+        layout = self._assembly.layout
+
+        def change(row: Array) -> None:
+            monitors = self._assembly.monitors(row, track.sensor)
+            variances = np.nan_to_num(row[layout.variances :][components])
+            monitors[components, MASK], monitors[components, FLOOR] = HELD, variances
+
+        return track.edited(change) if components else track
 
     def _sigma(self, steps: list[Step], component: int) -> float:
         """The smallest sigma that the component's innovations have had."""

@@ -14,6 +14,7 @@ from kf_fusion.engine.faults.suspects import LOCATING, Suspect, find_suspects, w
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.monitor import CALM, CLIP, GAP, REPEATS, SLACK, TREND
 from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Stateful
 
 #: A fault begins before its trend does: reruns go back this much further, as a share of the trend.
@@ -80,14 +81,15 @@ class Isolation:
                 leapt = new.cost > suspect.cost and not own[0].is_rate
                 due, alarmed = onset + max(configured, LEAP_WAIT * leapt), suspect in own
                 new = new._replace(due=due, alarmed=alarmed, convincing=alarmed and is_clear)
+                if suspect.repeating and suspect.is_rate:
+                    new = new._replace(convincing=True)
                 found.append(new if leapt else new.weighed(exclusion.furthest_off(track)))
         found.sort(key=lambda each: each.cost)
         window, explanations = max(taken, SHORTEST_WINDOW), tuple(found[:MAX_EXPLANATIONS])
-        return (
-            Dispute(track, track.stamp, explanations, onset, window, wait, track.sensor)
-            if found
-            else None
-        )
+        if not found:
+            return None
+        dispute = Dispute(track, track.stamp, explanations, onset, window, wait, track.sensor)
+        return dispute._replace(may_be_closure=self._may_be_closure(track, explanations[0]))
 
     def after_abrupt_stop(self, track: Step, component: int, history: History) -> Dispute | None:
         """The dispute between a rate that fell to zero and the robot's own momentum."""
@@ -129,6 +131,12 @@ class Isolation:
         slack = exclusion.monitors(track, track.sensor)[component, SLACK]
         needed = CONVINCING * max(1.0, slack) ** 2
         return Explanation(suspect, step, cost, track.stamp, evidence, needed=needed)
+
+    def _may_be_closure(self, track: Step, likeliest: Explanation) -> bool:
+        """Whether a localiser gave the alarm, with a jump so small that motion could explain it."""
+        sensor, suspect = self._exclusion.assembly.sensors[track.sensor], likeliest.suspect
+        is_localiser = sensor.is_global and Quantity.HEADING in quantities(sensor)
+        return is_localiser and suspect.is_rate and not suspect.repeating
 
     def _fits_alone(
         self, track: Step, component: int, stretch: Stretch, others: Sequence[Suspect]

@@ -49,3 +49,22 @@ def ends_at_speed(rates: Array) -> bool:
 def straddles_zero(values: Array) -> bool:
     """Whether the last values lie on both sides of zero, so that there is no dead band."""
     return bool(values[-FEWEST_READINGS:].min() < 0.0 < values[-FEWEST_READINGS:].max())
+
+
+def grazes_zero(values: Array) -> bool:
+    """Whether the values came so near zero that a dead band could not hide their noise."""
+    return bool(np.abs(values).min() < scatter(values) and values.all())
+
+
+def travels(values: Array) -> bool:
+    """Whether these positions have a clear slope, and most of it still in their later half."""
+    if len(values) < FEWEST_READINGS:
+        return False
+    slope, later = (_slope(each) for each in (values, values[len(values) // 2 :]))
+    # The sigma of a least-squares slope through n evenly spaced points.
+    sigma = scatter(values) * math.sqrt(12.0 / (len(values) ** 3 - len(values)))
+    return abs(slope) > 4.0 * sigma and later / slope > 0.5
+
+
+def _slope(values: Array) -> float:
+    return float(np.polyfit(np.arange(len(values)), values, 1)[0])

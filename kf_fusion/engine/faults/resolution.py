@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.engine.core.gaussian_sum import KNOWN_HEADING
 from kf_fusion.engine.core.stepper import Event
-from kf_fusion.engine.faults.dispute import Dispute, Explanation
+from kf_fusion.engine.faults.dispute import LONGEST_DOUBT, Dispute, Explanation
 from kf_fusion.engine.faults.exclusion import Exclusion
-from kf_fusion.engine.faults.trials import passed_track, stepped_trials
+from kf_fusion.engine.faults.trials import passed_track, stepped_trials, still_repeats
 from kf_fusion.engine.tracking.step import ALTERNATIVE_WEIGHT, Step
 from kf_fusion.fields import POSE
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -20,8 +21,8 @@ QUIET_LEADING, QUIET_FOLLOWING = 1.5, 3.0
 #: An incumbent whose calibration has moved by more sigmas than this may have learnt the lie. It
 #: is believed only after a long quiet.
 SAME_CALIBRATION, LONG_QUIET = 3.0, 60 * NANOSECONDS
-#: An explanation that is not published is allowed for during this long.
-LONGEST_DOUBT = 30 * NANOSECONDS
+#: Two tracks have parted if they differ by this many sigmas; and in an angle, by this many radians.
+PARTED, PARTED_ANGLE = 4.0, 0.1
 
 
 class Resolution:
@@ -31,6 +32,7 @@ class Resolution:
         self._exclusion, self._assembly = exclusion, exclusion.assembly
         self._layout = exclusion.layout
         self._pose = [index for index, name in enumerate(self._assembly.names) if name in POSE]
+        self._angles = [index for index in self._pose if index in self._layout.all_angles]
 
     def advance(self, dispute: Dispute, event: Event, reason: Outcome | None) -> Dispute | Step:
         """The dispute after an event that its incumbent has had; or the track that ends it."""
@@ -40,6 +42,8 @@ class Resolution:
         stepped = [self._stepped(each, dispute, event, reason) for each in dispute.explanations]
         holding = tuple(each for each in stepped if self._holds(each, dispute))
         dispute = dispute._replace(explanations=holding)
+        if holding and not dispute.contradicted:
+            dispute = dispute._replace(contradicted=self._belies_stop(dispute))
         leader = dispute.leader
         if not (leader and former and leader.suspect is former.suspect):
             dispute = dispute._replace(trials=())
@@ -58,10 +62,22 @@ class Resolution:
         part, exclusion = old.suspect.part, self._exclusion
         track = exclusion.advance(old.track, event, reason, part)
         evidence = max(0.0, old.evidence + exclusion.ratio(track, dispute.incumbent, part))
-        new = old._replace(track=track, evidence=evidence)
+        adrift = old.adrift or self._is_adrift(track)
+        new = old._replace(track=track, evidence=evidence, adrift=adrift)
         if event.sensor == dispute.witness and not old.convincing:
             return new.weighed(exclusion.furthest_off(dispute.incumbent))
         return new
+
+    def _is_adrift(self, track: Step) -> bool:
+        if track.row is None or (track.status and track.status.mixture):
+            return True
+        variances = self._layout.covariance(track.row).diagonal()
+        return bool((variances[self._angles] > KNOWN_HEADING**2).any())
+
+    def _belies_stop(self, dispute: Dispute) -> bool:
+        """Whether a standstill has cost a turn, or has been squared with one by a gyro's bias."""
+        (moving,), standing = dispute.explanations, dispute.incumbent
+        return self._has_turned(standing, moving) or not self._agree(standing, moving.track, PARTED)
 
     def _holds(self, explanation: Explanation, dispute: Dispute) -> bool:
         track = explanation.track
@@ -88,6 +104,8 @@ class Resolution:
         suspect, incumbent = leader.suspect, dispute.incumbent
         if passed := passed_track(self._exclusion, dispute, leader):
             return self._allowing_for(passed, (e for e in dispute.explanations if e is not leader))
+        # A wrong rate can be squared with the fixes by turning round, which ends the alarms too.
+        is_misled = suspect.is_rate and self._has_turned(incumbent, leader)
         # Without fixes, any accelerometer is better than none, and so is a sensor caught just once.
         is_needed = Quantity.FORCE in suspect.quantities or not dispute.persistent
         if (
@@ -95,7 +113,10 @@ class Resolution:
             and not leader.alarmed
             and self._exclusion.is_silent(leader.track, dispute.witness)
         ):
-            return incumbent if self._agree(incumbent, leader.track) else dispute.trials[0].track
+            is_sound = self._agree(incumbent, leader.track) and not is_misled
+            return incumbent if is_sound else dispute.trials[0].track
+        if is_misled or (suspect.is_rate and still_repeats(self._exclusion, leader)):
+            return None
         if incumbent.stamp - dispute.onset < dispute.wait or not self._is_quiet(
             dispute, QUIET_FOLLOWING
         ):
@@ -108,12 +129,21 @@ class Resolution:
         is_rejecting = track.status and track.status.reacquisition
         return track.stamp - dispute.last_alarm >= windows * dispute.window and not is_rejecting
 
-    def _agree(self, track: Step, other: Step) -> bool:
+    def _has_turned(self, track: Step, explanation: Explanation) -> bool:
+        """Whether a track faces another way than an explanation that never lost its heading."""
+        row, other, layout = track.row, explanation.track.row, self._layout
+        if explanation.adrift or row is None or other is None:
+            return False
+        variances = layout.covariance(other).diagonal()[self._angles]
+        apart = np.abs(layout.minus(row, other)[self._angles])
+        return bool((apart > np.maximum(PARTED * np.sqrt(variances), PARTED_ANGLE)).any())
+
+    def _agree(self, track: Step, other: Step, sigmas: float = SAME_CALIBRATION) -> bool:
         """Whether a track's calibration lies within the other's uncertainty."""
         assert track.row is not None and other.row is not None
         squares = self._layout.minus(track.row, other.row) ** 2
         variances = self._layout.covariance(other.row).diagonal()
-        return bool((squares <= SAME_CALIBRATION**2 * variances)[self._assembly.model_size :].all())
+        return bool((squares <= sigmas**2 * variances)[self._assembly.model_size :].all())
 
     def _allowing_for(self, track: Step, others: Iterable[Explanation]) -> Step:
         """The track, with its pose's covariance widened by what blaming another rate would give.

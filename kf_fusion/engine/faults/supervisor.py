@@ -142,7 +142,7 @@ class Supervisor:
         sensors = self._assembly.sensors
         for index in range(len(sensors)) if is_masked else ():
             yield from self._masked_faults(track, index)
-        if dispute is None:
+        if dispute is None or not dispute.has_culprit:
             return
         leader, named = dispute.leader, set()
         for each in sorted(dispute.explanations, key=lambda each: each is not leader):

@@ -8,7 +8,7 @@ import numpy as np
 from kf_fusion.engine.faults.exclusion import Exclusion, Part
 from kf_fusion.engine.faults.history import History, Stretch
 from kf_fusion.engine.tracking.step import Step
-from kf_fusion.filters.monitor import FROZEN, HEARD, MASK
+from kf_fusion.filters.monitor import DUE, FROZEN, HEARD, MASK, STOPPED
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import AnchorLocator, Odometer
 
@@ -84,6 +84,12 @@ def find_suspects(
             )
             whole = Suspect(part, frozenset(groups), cost, repeating, alone and not repeating)
             own = [whole] if repeating else [*own, whole]
+        stopped = [c for c in groups.get(Quantity.TURN_RATE, ()) if monitors[c, DUE] == STOPPED]
+        if stopped and not isinstance(sensor, Odometer):
+            # A noisy gyro that has gone to exactly zero is likelier to be wrong than any wheel.
+            turning, cost = frozenset([Quantity.TURN_RATE]), COSTS[Quantity.TURN_RATE]
+            own = [each for each in own if each.quantities != turning]
+            own.append(Suspect(Part(index, tuple(stopped)), turning, cost + REPEATING_COST, True))
         suspects += own
     return suspects
 

@@ -6,13 +6,13 @@ One innovation cannot tell: without the sensor the track is vague, and fits almo
 import numpy as np
 
 from kf_fusion.engine.core.stepper import Event
-from kf_fusion.engine.faults.dispute import Dispute, Explanation, Trial
+from kf_fusion.engine.faults.dispute import LONGEST_DOUBT, Dispute, Explanation, Trial
 from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.isolation import EXPLAINED
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.monitor import TREND
 from kf_fusion.measurement import Outcome
-from kf_fusion.sensors.base.roles import Stateful
+from kf_fusion.sensors.base.roles import Odometer, Stateful
 
 #: Wald's sequential test: the log-likelihood ratios at which a trial fails and passes.
 FAILS, PASSES = -4.0, 3.0
@@ -53,14 +53,15 @@ def stepped_trials(
 
 def passed_track(exclusion: Exclusion, dispute: Dispute, leader: Explanation) -> Step | None:
     """The track to go on with, if a trial has passed."""
-    now, suspect = leader.track.stamp, leader.suspect
+    now, is_stuck = leader.track.stamp, still_repeats(exclusion, leader)
+    if is_stuck and not _may_be_at_rest(exclusion, dispute, leader):
+        return None
     for trial in dispute.trials:
         age, row = now - trial.since, trial.track.row
         if age < dispute.window or row is None:
             break
         if trial.realigned and not dispute.drifting:
             continue  # one jump is a loop closure, which the incumbent will follow
-        is_stuck = suspect.repeating and exclusion.repeats(leader.track, suspect.part)
         is_over = age >= LONGEST * dispute.window and not is_stuck
         is_calm = np.abs(exclusion.assembly.all_monitors(row)[:, TREND]).max() < EXPLAINED
         if is_calm and (is_over or trial.evidence >= PASSES):
@@ -68,3 +69,22 @@ def passed_track(exclusion: Exclusion, dispute: Dispute, leader: Explanation) ->
             alike = [each for each in dispute.trials if each.realigned == trial.realigned]
             return [each for each in alike if now - each.since >= age / 2][-1].track
     return None
+
+
+def still_repeats(exclusion: Exclusion, explanation: Explanation) -> bool:
+    """Whether a suspect that was caught repeating itself has yet to change."""
+    suspect = explanation.suspect
+    return suspect.repeating and exclusion.repeats(explanation.track, suspect.part)
+
+
+def _may_be_at_rest(exclusion: Exclusion, dispute: Dispute, leader: Explanation) -> bool:
+    """Whether agreement can clear a suspect that still repeats. A stuck gyro agrees on a straight.
+
+    So do stuck wheels, unless fixes see the travel; but a parked robot needs them back in the end.
+    """
+    sensors = exclusion.assembly.sensors
+    if not leader.suspect.is_rate:
+        return True
+    is_old = leader.track.stamp - dispute.onset >= LONGEST_DOUBT
+    is_odometer = isinstance(sensors[leader.suspect.part.sensor], Odometer)
+    return is_odometer and (is_old or any(sensor.is_global for sensor in sensors))
