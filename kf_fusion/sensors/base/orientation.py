@@ -1,7 +1,8 @@
 """A measured orientation, for the sensors that report one.
 
 Against a 3D attitude the residual is a tilt and a twist about the vertical. It has no singular
-pitch, and the tilt does not depend on the measured heading, which is often arbitrary.
+pitch. The tilt compares the two directions of up in the body, so it has no slope in the estimated
+heading: with one, each tilt residual would pass for news of a heading that nothing observes.
 """
 
 import math
@@ -31,12 +32,12 @@ class Orientation:
             measured = [entries[:3], entries[3:6], entries[6:]]
             # The turn from the estimate to the measurement, in the world frame.
             error = [[vectors.dot(row, other) for other in vectors.ATTITUDE] for row in measured]
-            east, north, up = error[2]
+            east, north, up = (row[2] for row in error)
             twist = f"atan2({error[1][0]} - {error[0][1]}, {error[0][0]} + {error[1][1]})"
             # Adding the device's angles to both sides lets a monitor see them.
             self.equations = {
-                "roll": f"{roll} - atan2({north}, {up})",
-                "pitch": f"{pitch} + atan2({east}, {up})",
+                "roll": f"{roll} + atan2({north}, {up})",
+                "pitch": f"{pitch} - atan2({east}, {up})",
                 "yaw": f"{yaw} - {twist}",
             }
 
