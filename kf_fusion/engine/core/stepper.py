@@ -99,18 +99,41 @@ class Stepper:
                 ).payload
             if isinstance(sensor, Stateful):
                 derived = self._remember(sensor, row, event.sensor, payload)
+                if derived is Outcome.FROZEN:
+                    # It still publishes, so it is not silent.
+                    masks = self.assembly.monitors(row, event.sensor)[:, monitor.MASK]
+                    masks[masks < monitor.HELD] = monitor.HELD
                 if isinstance(derived, Outcome):
                     return Result(derived, row)
-                payload = derived
+                return self._fuse_in_frame(sensor, row, event._replace(payload=derived), adjust)
             if adjust:
                 adjust(row, payload)
         return self._fuse(row, dt, event.sensor, payload)
+
+    def _fuse_in_frame(
+        self, sensor: Stateful, row: Array, event: Event, adjust: BeforeUpdate | None
+    ) -> Result:
+        """Fuse a reading, but keep the part of the position's error that its own frame shares."""
+        shared = (
+            None if self._is_left_out(row, event.sensor) else sensor.frame_error(row, self.layout)
+        )
+        if shared is not None:
+            self.layout.covariance(row)[:] -= shared
+        if adjust:
+            adjust(row, event.payload)
+        result = self._fuse(row, 0.0, event.sensor, event.payload)
+        if shared is not None:
+            self.layout.covariance(result.row)[:] += shared
+        return result
+
+    def _is_left_out(self, row: Array, channel: int) -> bool:
+        return bool((self.assembly.monitors(row, channel)[:, monitor.MASK] >= monitor.FROZEN).any())
 
     def _remember(
         self, sensor: Stateful, row: Array, channel: int, payload: bytes
     ) -> bytes | Outcome:
         """A sensor that is left out may update its memory, but not the estimate."""
-        if not (self.assembly.monitors(row, channel)[:, monitor.MASK] >= monitor.FROZEN).any():
+        if not self._is_left_out(row, channel):
             return sensor.update_memory(row, self.layout, payload)
         layout, before = self.layout, row.copy()
         derived = sensor.update_memory(row, layout, payload)

@@ -127,6 +127,8 @@ class Supervisor:
         sensor, row = self._assembly.sensors[track.sensor], track.row
         if track.outcome is Outcome.RESTARTED:
             yield Fault(sensor.name, FaultKind.RESTARTED, (), track.stamp)
+        if track.outcome is Outcome.FROZEN and not self._is_frozen(track):
+            yield Fault(sensor.name, FaultKind.FROZEN, sensor.fused, track.stamp)  # a lost pose
         if track.status and track.status.diverged:
             yield Fault(sensor.name, FaultKind.DIVERGED, (), track.stamp)
         if row is not None and row.item(self._assembly.layout.result + NIS) > monitor.FAR**2:
@@ -137,6 +139,11 @@ class Supervisor:
             )
             if wild:
                 yield Fault(sensor.name, FaultKind.OUTLIER, wild, track.stamp)
+
+    def _is_frozen(self, track: Step) -> bool:
+        return bool(
+            (self._exclusion.monitors(track, track.sensor)[:, MASK] == monitor.FROZEN).any()
+        )
 
     def _faults(self, track: Step, dispute: Dispute | None, is_masked: bool) -> Iterator[Fault]:
         sensors = self._assembly.sensors

@@ -64,5 +64,9 @@ class Stateful(SensorKind):
     def update_memory(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
         """Update the row's held values, and return the payload to fuse, or why there is none."""
 
+    def frame_error(self, row: Array, layout: Layout) -> Array | None:
+        """The part of the row's covariance that its readings share, and so cannot reduce."""
+        return None
+
     def forget(self, row: Array, layout: Layout) -> None:
         """Clear what it remembers of earlier readings, which cannot be trusted after a fault."""

@@ -17,7 +17,7 @@ from kf_fusion.sensors.base.twist import twist_equations, twist_rates
 from kf_fusion.sensors.pose import dead_reckoning, geometry
 from kf_fusion.sensors.pose.held import Held
 from kf_fusion.sensors.pose.remembered import LARGEST_VALUE, RAW_POSE, RememberedPose
-from kf_fusion.sensors.pose.restart import Continuity
+from kf_fusion.sensors.pose.restart import NEW_FRAME, Continuity
 from kf_fusion.sensors.pose.settings import PoseSettings
 from kf_fusion.sensors.pose.spans import Span, SpanClock
 from kf_fusion.sensors.pose.step_noise import UNUSABLE, StepNoise
@@ -112,8 +112,8 @@ class DifferentialPose(GatedByComponent, RememberedPose):
             self._set_anchor(row, layout, pose)
             if span is None:
                 return Outcome.NOT_STARTED
-            if continuity is Continuity.RESTARTED:
-                return Outcome.RESTARTED
+            if continuity in NEW_FRAME:
+                return NEW_FRAME[continuity]
         elif span.complete or span.on_time:
             twist = self._between(held.start, pose) / span.duration
             variances = np.maximum(of_step / span.duration**2, LEAST_VARIANCE * (stated > 0.0))

@@ -87,7 +87,8 @@ class RememberedPose(Odometer, Stateful, Sensor[PoseSettings]):
         # A lost device states a huge variance, which must not hide its restart.
         sigmas[sigmas**2 >= UNUSABLE] = 0.0
         worst = sigmas.reshape(2, 3).max(axis=1)
-        return self._restarts.judge(row, layout, pose, self.estimated(row, layout), worst)
+        vague = np.sqrt(np.abs(self.pose_states.variances(row, layout)).reshape(2, 3).sum(axis=1))
+        return self._restarts.judge(row, layout, pose, self.estimated(row, layout), worst, vague)
 
     def payload(self, values: Sequence[float], noise: bytes) -> bytes:
         """What to fuse: these values and context, and their noise."""
