@@ -23,6 +23,7 @@ from kf_fusion.filters.problem import (
     Problem,
     sub_steps,
 )
+from kf_fusion.filters.silence import put_off
 
 
 class KalmanFilter(ABC):
@@ -68,12 +69,14 @@ class KalmanFilter(ABC):
             count, last = sub_steps(time, dt, problem.max_step, problem.fixed_step)
             for left in range(count, 0, -1):
                 self.advance(problem.max_step if left > 1 else last)
-            slots[layout.time] = time = time + dt
-            alarmed = time > slots[layout.review]
+            slots[layout.time] = end = time + dt
+            alarmed = end > slots[layout.review] and not put_off(
+                slots, layout.review, problem.watched, time, end
+            )
             if channel != NO_CHANNEL:
                 gate = self.gates[channel]
                 gate.payload[:] = payload
-                gate.clock, gate.alarm = time + CLOCK_START, 0
+                gate.clock, gate.alarm = end + CLOCK_START, 0
                 status = self.update(gate)
                 alarmed = alarmed or gate.alarm & ALARM
         except (ArithmeticError, ValueError, RuntimeWarning):

@@ -116,6 +116,8 @@ class Problem:
     sigma_points: SigmaPoints | None = None
     #: The generated module, if all the functions are its own and so can be compiled.
     module: ModuleType | None = None
+    #: The components whose silence calls for a review, as `silence.next_review` takes them.
+    watched: tuple[float, ...] = ()
 
     @property
     def max_angle_variance(self) -> float:

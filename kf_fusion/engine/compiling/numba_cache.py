@@ -27,7 +27,7 @@ COMPILE_TIMEOUT = 900.0
 KERNEL_SOURCES = (
     "filters/compiled/*.py",
     *(f"filters/{name}.py" for name in ("covariance", "layout", "problem", "weighting")),
-    *(f"filters/{name}.py" for name in ("drifts", "monitor", "scales")),
+    *(f"filters/{name}.py" for name in ("drifts", "monitor", "scales", "silence")),
     "rotations.py",
 )
 ENTRY_POINT = """\

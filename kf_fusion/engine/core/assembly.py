@@ -1,7 +1,7 @@
 """Puts a config's model and sensors together into one problem for a filter."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ from kf_fusion.filters.problem import Channel, Estimator, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
 from kf_fusion.sensors import create_sensor
 from kf_fusion.sensors.base.datum import Datum
-from kf_fusion.sensors.base.quantities import physical_limits
+from kf_fusion.sensors.base.quantities import Quantity, physical_limits, quantities
+from kf_fusion.sensors.base.roles import Odometer
 from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import Reflections
 from kf_fusion.textbook.gh import GHFilter
@@ -61,6 +62,12 @@ class Assembly:
         self._reserve_memory()
         self.layout = Layout(len(self.names), system.held, angles, system.attitude, components)
         self.structure = system.structure([sensor.outputs for sensor in self.sensors])
+        #: The sensors that measure a 3D attitude's tilt.
+        self.levellers = {
+            index
+            for index, sensor in enumerate(self.sensors)
+            if system.attitude >= 0 and quantities(sensor).count(Quantity.TILT) == 2
+        }
         self.problem = self._problem()
         self.max_gap = min(MAX_GAP, MAX_SUB_STEPS * self.problem.max_step)
 
@@ -120,7 +127,17 @@ class Assembly:
             motion.fixed_step,
             self._sigma_points() if self.config.filter == "ukf" else None,
             module if generated and self.config.filter in ("kf", "ekf", "ukf") else None,
+            tuple(self._watched(channels)) if self.detects_faults else (),
         )
+
+    def _watched(self, channels: list[Channel]) -> Iterator[float]:
+        """The odometers in the body frame, and the sensors of tilt."""
+        for index, (sensor, channel) in enumerate(zip(self.sensors, channels, strict=True)):
+            is_odometer = isinstance(sensor, Odometer) and not sensor.observes
+            for component, name in enumerate(sensor.fused[: channel.size]):
+                if is_odometer or (index in self.levellers and name == "roll"):
+                    yield channel.monitors + component * monitor.WIDTH
+                    yield sensor.settings.limits.silence or 0.0
 
     def _limits(self, sensor: Sensor[Any]) -> Array:
         """What the monitor of each of a sensor's components is given."""

@@ -7,23 +7,23 @@ estimate so comes to rest, while its covariance grows as if the speed were unkno
 import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.levelling import is_tilt_lost
 from kf_fusion.equations.system import slot
 from kf_fusion.filters import monitor
-from kf_fusion.filters.monitor import CLOCK_START, GAP, HEARD, MASK, REPEAT_SLACK, SILENT, SLACK
+from kf_fusion.filters.monitor import CLOCK_START, HEARD, MASK, REPEAT_SLACK, SILENT, SLACK
+from kf_fusion.filters.silence import OVERDUE, REVIEW_PERIOD, deadline, next_review
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Odometer
+from kf_fusion.sensors.base.sensor import Sensor
 
-#: A sensor is silent after this many seconds, and this many of its own periods.
-SHORTEST_SILENCE, SILENT_PERIODS = 1.0, 5.0
-#: One that still publishes, but is left out, gives no reason to think that the robot has stopped.
-LEFT_OUT_SILENCE = 10.0
 #: In seconds: the decay's time constant, its step, and the time by which it is over.
 DECAY_TIME, DECAY_STEP, DECAYED = 1.0, 0.1, 15.0
-#: The longest time between reviews, and how much of a raised threshold outlasts it.
-REVIEW_PERIOD, SLACK_KEPT = 30.0, 0.9
+#: How much of a raised threshold outlasts one `REVIEW_PERIOD`.
+SLACK_KEPT = 0.9
 #: The quantities through which other sensors see the speed, and the turn rate.
 SEEN_BY = {
     Quantity.SPEED: {Quantity.SPEED, Quantity.POSITION, Quantity.OTHER},
@@ -63,22 +63,20 @@ class Coasting:
     def review(self, row: Array, dt: float) -> tuple[Array, float]:
         """A reviewed copy of the row, and the part of dt that is left to predict."""
         row, layout = row.copy(), self._layout
-        start = row.item(layout.time) + CLOCK_START
-        periods = (start + dt) // REVIEW_PERIOD
-        if passed := periods - start // REVIEW_PERIOD:
+        time = row.item(layout.time)
+        start, end = time + CLOCK_START, time + dt + CLOCK_START
+        if passed := end // REVIEW_PERIOD - start // REVIEW_PERIOD:
             self._assembly.all_monitors(row)[:, [SLACK, REPEAT_SLACK]] *= SLACK_KEPT**passed
-        deadlines = {
-            at: self._deadline(row, at, each.settings.limits.silence)
-            for at, each in self._odometers
-        }
-        lapse = min(deadlines.values(), default=math.inf)
-        if lapse >= start + dt:
-            # An odometer that has yet to speak may do so, and fall silent, at any time.
-            soon = start + dt + SHORTEST_SILENCE if math.inf in deadlines.values() else math.inf
-            row[layout.review] = min(lapse, soon, (periods + 1) * REVIEW_PERIOD) - CLOCK_START
+        # A tilt that was lost in an outage keeps the engine looking, until it is found again.
+        awaits_tilt = (
+            row[layout.review] == OVERDUE and self._assembly.levellers and is_tilt_lost(layout, row)
+        )
+        review = next_review(row, self._assembly.problem.watched, time + dt)
+        row[layout.review] = OVERDUE if awaits_tilt else review
+        if review != OVERDUE:
             return row, dt
-        for at, deadline in deadlines.items():
-            if deadline < start + dt and not row[at + MASK]:
+        for at, sensor in self._odometers:
+            if _deadline(row, at, sensor) < end and not row[at + MASK]:
                 row[at + MASK] = SILENT
         return self._decay(row, start, start + dt)
 
@@ -111,19 +109,13 @@ class Coasting:
         ]
         if not any(each in self._odometers for each in seeing):
             return math.inf
-        return max(self._deadline(row, at, each.settings.limits.silence) for at, each in seeing)
-
-    @staticmethod
-    def _deadline(row: Array, at: int, configured: float | None) -> float:
-        heard, gap = row.item(at + HEARD), row.item(at + GAP)
-        if gap == heard:  # fewer than two readings, so its rate is unknown
-            return math.inf
-        usual = configured or max(SHORTEST_SILENCE, SILENT_PERIODS * gap)
-        return float(heard) + (
-            usual if row[at + MASK] in (0, SILENT) else max(usual, LEFT_OUT_SILENCE)
-        )
+        return max(_deadline(row, at, each) for at, each in seeing)
 
     def _is_random_walk(self, rule: str) -> bool:
         """Whether a derivative is zero but for control inputs, of which there are none."""
         commanded = any(not sensor.outputs for sensor in self._assembly.sensors)
         return rule.split(" + ")[0] == "0" and not commanded
+
+
+def _deadline(row: Array, at: int, sensor: Sensor[Any]) -> float:
+    return float(deadline(row, at, sensor.settings.limits.silence or 0.0))

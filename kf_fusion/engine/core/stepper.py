@@ -10,9 +10,11 @@ from scipy.special import chdtrc
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.coasting import Coasting
+from kf_fusion.engine.core.levelling import is_tilt_lost, level
 from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
 
@@ -91,7 +93,8 @@ class Stepper:
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))
         row, dt = self._reviewed(row, dt)
-        if isinstance(sensor, Stateful) or adjust or len(payload) > sensor.payload_size:
+        levels = event.sensor in self.assembly.levellers and row[self.layout.review] == OVERDUE
+        if isinstance(sensor, Stateful) or adjust or levels or len(payload) > sensor.payload_size:
             row, dt = self._predict(row, dt), 0.0
             if len(payload) > sensor.payload_size:
                 payload = max(
@@ -106,9 +109,20 @@ class Stepper:
                 if isinstance(derived, Outcome):
                     return Result(derived, row)
                 return self._fuse_in_frame(sensor, row, event._replace(payload=derived), adjust)
+            if levels:
+                self._level(row, event.sensor, payload)
             if adjust:
                 adjust(row, payload)
         return self._fuse(row, dt, event.sensor, payload)
+
+    def _level(self, row: Array, channel: int, payload: bytes) -> None:
+        sensor, layout = self.assembly.sensors[channel], self.layout
+        if not is_tilt_lost(layout, row) or self._is_left_out(row, channel):
+            return
+        found = sensor.initial_values(*sensor.unpack(payload))
+        if "roll" in found and "pitch" in found:
+            tilt = found["roll"], found["pitch"]
+            level(layout, row, tilt, lambda start: self._fuse(start, 0.0, channel, payload).row)
 
     def _fuse_in_frame(
         self, sensor: Stateful, row: Array, event: Event, adjust: BeforeUpdate | None

@@ -28,6 +28,7 @@ from kf_fusion.filters.monitor import (
     THRESHOLD,
     TREND,
 )
+from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.sensors.base.roles import Odometer, Stateful
 
@@ -155,6 +156,7 @@ class Exclusion:
             if isinstance(sensor, Stateful) and (forget or is_rate):
                 sensor.forget(row, self.layout)
             self._loosen_position(row)
+            row[self.layout.review] = OVERDUE
 
         return track.edited(change)
 

@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import register_jitable
 
 from kf_fusion.arrays import Array
+from kf_fusion.filters import silence
 from kf_fusion.filters.compiled import algebra, calibration, states
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.gate import judge
@@ -31,7 +32,8 @@ from kf_fusion.filters.problem import (
     sub_steps,
 )
 
-register_jitable(error_model="numpy")(sub_steps)
+for shared in (sub_steps, *silence.SHARED):
+    register_jitable(error_model="numpy")(shared)
 
 ROW = types.float64[::1]
 BYTES = types.Bytes(types.uint8, 1, "C", readonly=True)
@@ -63,7 +65,10 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
         after[size + TIME] = time + dt
 
         status, alarm = PREDICTED, integers_at(plan[at.ALARM])
-        alarm[0] = time + dt > after[size + REVIEW]
+        alarm[0] = 0
+        if time + dt > after[size + REVIEW]:
+            watched = vector(plan[at.WATCHED], plan[at.WATCHED_SIZE])
+            alarm[0] = not silence.put_off(after, size + REVIEW, watched, time, time + dt)
         if index != NO_CHANNEL:
             channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
             calibration.prepare(plan, channel, after, covariance, payload)

@@ -10,11 +10,11 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.problem import Problem
 
 SIZE, MEAN_SIZE, COMPONENTS, ATTITUDE, FIXED_STEP, TRANSITION = range(6)
-PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT = range(6, 11)
+PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT, WATCHED, WATCHED_SIZE = range(6, 13)
 # Scratch areas, each large enough for any matrix that a step needs.
-JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(11, 19)
-ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
-OFFSETS, DEVIATIONS, SHIFT, READING, ALARM, CHANNELS = range(27, 33)
+JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(13, 21)
+ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(21, 29)
+OFFSETS, DEVIATIONS, SHIFT, READING, ALARM, CHANNELS = range(29, 35)
 # Slots of each channel.
 FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
 DRIFTING, DRIFTING_COUNT, FOLLOWING, MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 15)
@@ -38,6 +38,8 @@ class Plan:
         table[NUMBERS] = self._keep(np.array(numbers, dtype=float))
         table[ANGLES] = self._keep(np.array(layout.all_angles, dtype=np.int64))
         table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.all_angles)
+        table[WATCHED] = self._keep(np.array(problem.watched, dtype=float))
+        table[WATCHED_SIZE] = len(problem.watched)
         longest = max(layout.size, layout.components)
         for area in range(JACOBIAN, CHANNELS):
             table[area] = self._keep(np.zeros(max(2 * longest * longest, layout.mean_size)))
