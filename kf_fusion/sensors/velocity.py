@@ -1,8 +1,10 @@
 """A twist: wheel odometry in the body frame, or a velocity in the world frame."""
 
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -91,6 +93,34 @@ class Velocity(Odometer, GatedByComponent, Sensor[VelocitySettings]):
     def passes_through(self) -> bool:
         """Only the standstill constraints need a look at the reading."""
         return self.components == self.fused
+
+    def place(
+        self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None
+    ) -> None:
+        """Also get the rest of a moving robot's payload ready, if its values pass unchanged."""
+        super().place(mount, site)
+        count, noise = len(self.fused), self.field_map(None).noise(None)
+        self._twist_packer, self._moving_tail = struct.Struct(f"{count}d"), b""
+        if self.fields == self.fused and not (
+            self.passes_through() or noise.assumed or self._scales
+        ):
+            own = np.eye(len(self.inputs))[[self.inputs.index(part) for part in self.fused]]
+            if np.array_equal(self.to_components.matrix[:count], own):
+                missing = np.full(len(self.components) - count, math.nan)
+                self._moving_tail = missing.tobytes() + bytes(8 * self._context_size) + noise.packed
+
+    def prepare(
+        self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
+    ) -> bytes | Outcome:
+        """A first value that is not zero rules out a standstill, which saves the conversion."""
+        if self._moving_tail and fields is None and covariance is None:
+            try:
+                packed = self._twist_packer.pack(*values)
+                if abs(values[0]) >= self.settings.standstill:
+                    return packed + self._moving_tail
+            except (struct.error, TypeError, KeyError):
+                pass
+        return Sensor.prepare(self, values, covariance, id, fields)
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
