@@ -71,7 +71,7 @@ class KalmanFilter(ABC):
                 self.advance(problem.max_step if left > 1 else last)
             slots[layout.time] = end = time + dt
             alarmed = end > slots[layout.review] and not put_off(
-                slots, layout.review, problem.watched, time, end
+                slots, layout.review, problem.watched, problem.review_period, time, end
             )
             if channel != NO_CHANNEL:
                 gate = self.gates[channel]

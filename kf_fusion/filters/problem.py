@@ -118,6 +118,8 @@ class Problem:
     module: ModuleType | None = None
     #: The components whose silence calls for a review, as `silence.next_review` takes them.
     watched: tuple[float, ...] = ()
+    #: The longest time between the engine's reviews of a row.
+    review_period: float = 30.0
 
     @property
     def max_angle_variance(self) -> float:

@@ -13,8 +13,6 @@ from kf_fusion.filters.monitor import CLOCK_START, GAP, HEARD, MASK, SILENT
 SHORTEST_SILENCE, SILENT_PERIODS = 1.0, 5.0
 #: One that still publishes, but is left out, gives no reason to think that the robot has stopped.
 LEFT_OUT_SILENCE = 10.0
-#: The longest time between the engine's reviews.
-REVIEW_PERIOD = 30.0
 #: As a row's review time: the engine must look at every step.
 OVERDUE = -1.0
 
@@ -31,13 +29,14 @@ def deadline(row: Any, at: int, configured: float) -> float:
     return lapse
 
 
-def next_review(row: Any, watched: Any, time: float) -> float:
+def next_review(row: Any, watched: Any, period: float, time: float) -> float:
     """The time of the review after one at this time; OVERDUE if a sensor is silent by then.
 
-    `watched` has two numbers for each component: the arguments of `deadline`.
+    `watched` has two numbers for each component: the arguments of `deadline`. The engine itself
+    reviews a row once in each `period`.
     """
     clock = time + CLOCK_START
-    first = (clock // REVIEW_PERIOD + 1.0) * REVIEW_PERIOD
+    first = (clock // period + 1.0) * period
     for index in range(0, len(watched), 2):
         lapse = deadline(row, int(watched[index]), watched[index + 1])
         # One that has yet to speak may do so, and fall silent, at any time.
@@ -45,12 +44,12 @@ def next_review(row: Any, watched: Any, time: float) -> float:
     return first - CLOCK_START if first >= clock else OVERDUE
 
 
-def put_off(row: Any, slot: int, watched: Any, before: float, after: float) -> bool:
+def put_off(row: Any, slot: int, watched: Any, period: float, before: float, after: float) -> bool:
     """Renew a review time that passed in this step, unless the engine has something to do."""
-    periods = (before + CLOCK_START) // REVIEW_PERIOD, (after + CLOCK_START) // REVIEW_PERIOD
+    periods = (before + CLOCK_START) // period, (after + CLOCK_START) // period
     if row[slot] == OVERDUE or periods[0] != periods[1]:
         return False
-    row[slot] = next_review(row, watched, after)
+    row[slot] = next_review(row, watched, period, after)
     return bool(row[slot] != OVERDUE)
 
 

@@ -32,6 +32,8 @@ from kf_fusion.textbook.linearized import LinearizedFilter
 USUAL_STEP = 0.1
 #: White innovations reach this trend once in 26 million readings, and none can pass the second.
 TREND_ALARM, LARGEST_TREND = 5.5, monitor.CLIP * monitor.GAIN / (1.0 - monitor.KEPT)
+#: Seconds between the engine's reviews, with an audit of the calibration and without.
+AUDIT_PERIOD, REVIEW_PERIOD = 10.0, 30.0
 #: A gap of more sub-steps than this, or of more seconds, starts the filter afresh.
 MAX_SUB_STEPS, MAX_GAP = 20_000, 1e8
 
@@ -68,6 +70,10 @@ class Assembly:
             for index, sensor in enumerate(self.sensors)
             if system.attitude >= 0 and quantities(sensor).count(Quantity.TILT) == 2
         }
+        #: Whether there is a calibration that one sensor could bend to suit another.
+        self.is_audited = (
+            self.detects_faults and len(self.sensors) > 1 and len(self.names) > self.model_size
+        )
         self.problem = self._problem()
         self.max_gap = min(MAX_GAP, MAX_SUB_STEPS * self.problem.max_step)
 
@@ -128,6 +134,7 @@ class Assembly:
             self._sigma_points() if self.config.filter == "ukf" else None,
             module if generated and self.config.filter in ("kf", "ekf", "ukf") else None,
             tuple(self._watched(channels)) if self.detects_faults else (),
+            AUDIT_PERIOD if self.is_audited else REVIEW_PERIOD,
         )
 
     def _watched(self, channels: list[Channel]) -> Iterator[float]:

@@ -15,15 +15,15 @@ from kf_fusion.engine.core.levelling import is_tilt_lost
 from kf_fusion.equations.system import slot
 from kf_fusion.filters import monitor
 from kf_fusion.filters.monitor import CLOCK_START, HEARD, MASK, REPEAT_SLACK, SILENT, SLACK
-from kf_fusion.filters.silence import OVERDUE, REVIEW_PERIOD, deadline, next_review
+from kf_fusion.filters.silence import OVERDUE, deadline, next_review
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Odometer
 from kf_fusion.sensors.base.sensor import Sensor
 
 #: In seconds: the decay's time constant, its step, and the time by which it is over.
 DECAY_TIME, DECAY_STEP, DECAYED = 1.0, 0.1, 15.0
-#: How much of a raised threshold outlasts one `REVIEW_PERIOD`.
-SLACK_KEPT = 0.9
+#: How much of a raised threshold outlasts this many seconds.
+SLACK_KEPT, SLACK_TIME = 0.9, 30.0
 #: The quantities through which other sensors see the speed, and the turn rate.
 SEEN_BY = {
     Quantity.SPEED: {Quantity.SPEED, Quantity.POSITION, Quantity.OTHER},
@@ -62,16 +62,16 @@ class Coasting:
 
     def review(self, row: Array, dt: float) -> tuple[Array, float]:
         """A reviewed copy of the row, and the part of dt that is left to predict."""
-        row, layout = row.copy(), self._layout
+        row, layout, problem = row.copy(), self._layout, self._assembly.problem
         time = row.item(layout.time)
         start, end = time + CLOCK_START, time + dt + CLOCK_START
-        if passed := end // REVIEW_PERIOD - start // REVIEW_PERIOD:
+        if passed := end // SLACK_TIME - start // SLACK_TIME:
             self._assembly.all_monitors(row)[:, [SLACK, REPEAT_SLACK]] *= SLACK_KEPT**passed
         # A tilt that was lost in an outage keeps the engine looking, until it is found again.
         awaits_tilt = (
             row[layout.review] == OVERDUE and self._assembly.levellers and is_tilt_lost(layout, row)
         )
-        review = next_review(row, self._assembly.problem.watched, time + dt)
+        review = next_review(row, problem.watched, problem.review_period, time + dt)
         row[layout.review] = OVERDUE if awaits_tilt else review
         if review != OVERDUE:
             return row, dt

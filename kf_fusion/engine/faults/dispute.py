@@ -85,6 +85,8 @@ class Dispute(NamedTuple):
     contradicted: bool = True
     #: Whether one small jump of a localiser, as at a loop closure, would explain it too.
     may_be_closure: bool = False
+    #: Whether it was the calibration that showed the lie, and no alarm.
+    audited: bool = False
     trials: tuple[Trial, ...] = ()
     #: Whether a trial has failed; and a realigned one, so that a relative pose has not just jumped.
     persistent: bool = False

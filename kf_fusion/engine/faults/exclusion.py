@@ -30,6 +30,7 @@ from kf_fusion.filters.monitor import (
 )
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Odometer, Stateful
 
 #: The degrees of freedom of the distribution by which tracks are compared.
@@ -227,8 +228,10 @@ class Exclusion:
         if mask == EXCLUDED:
             chosen = [index for index in chosen if monitors[index, MASK] != FROZEN]
         monitors[chosen, MASK], monitors[chosen, TREND] = mask, 0.0
-        if isinstance(sensor, Odometer):
-            # Its constraints, such as a standstill, rest on its readings.
+        kinds = quantities(sensor)
+        # Its constraints, such as a standstill, rest on its speed. Wheels that skid still stand.
+        is_skid = Quantity.SPEED in kinds and all(kinds[i] is Quantity.TURN_RATE for i in chosen)
+        if isinstance(sensor, Odometer) and not (is_skid and mask == EXCLUDED):
             monitors[len(sensor.fused) :, MASK] = mask and EXCLUDED
 
     def _loosen_position(self, row: Array) -> None:

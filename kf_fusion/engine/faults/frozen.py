@@ -38,6 +38,8 @@ from kf_fusion.sensors.base.roles import Odometer, Stateful
 
 #: How many readings before a run are looked at, and how many of the run itself are undone.
 READINGS, UNDONE = 24, 12
+#: The repeats before a hold was seen have put about this share of their variance into the position.
+OVERCOUNTED = 0.3
 #: A driver's running mean leaves less than this of a rate that has fallen to zero.
 ZERO = 1e-9
 ANGLES = (Quantity.HEADING, Quantity.TILT)
@@ -232,12 +234,17 @@ class FrozenCheck:
 
     def _held(self, track: Step, components: list[int]) -> Step:
         """The track with these positions' repeats no longer counted as measurements."""
-        layout = self._assembly.layout
+        layout, names = self._assembly.layout, self._assembly.names
+        parts = [self._assembly.sensors[track.sensor].fused[index] for index in components]
 
         def change(row: Array) -> None:
             monitors = self._assembly.monitors(row, track.sensor)
             variances = np.nan_to_num(row[layout.variances :][components])
             monitors[components, MASK], monitors[components, FLOOR] = HELD, variances
+            for part, variance in zip(parts, variances, strict=True):
+                if part in self._assembly.motion.body.axes:
+                    axis = names.index(part)
+                    layout.covariance(row)[axis, axis] += OVERCOUNTED * variance
 
         return track.edited(change) if components else track
 

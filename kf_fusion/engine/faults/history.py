@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice, starmap
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from kf_fusion.engine.core.stepper import Event
@@ -73,6 +74,16 @@ class History:
                     break
             events.append(earlier)
         return Stretch(start, events[count - 1 :: -1])
+
+    def before(self, stamp: int) -> Step | None:
+        """The last step before the period in which a stamp lies, if it is sure to be kept."""
+        period, recent = stamp >> PERIOD_BITS, self._recent
+        if (recent[-1].stamp >> PERIOD_BITS) - period >= (self._starts.maxlen or 0) - 1:
+            return None
+        start = period << PERIOD_BITS
+        steps = recent if recent[0].stamp < start else self._starts
+        count = bisect_left(steps, start, key=itemgetter(0))
+        return steps[count - 1] if count else None
 
     def last_readings(self, count: int, event: Event) -> Stretch:
         """The stretch that holds this many readings of the event's sensor, or all that are kept."""

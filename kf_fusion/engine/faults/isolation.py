@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.faults.audit import Audit, Learnt
 from kf_fusion.engine.faults.dispute import CONVINCING, Dispute, Explanation
 from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.history import History, Stretch
@@ -37,8 +38,8 @@ LEAP_WAIT, LONG_WAIT = 5 * NANOSECONDS, 30 * NANOSECONDS
 class Isolation:
     """Runs the stretch before an alarm again, once without each suspect."""
 
-    def __init__(self, exclusion: Exclusion) -> None:
-        self._exclusion = exclusion
+    def __init__(self, exclusion: Exclusion, audit: Audit) -> None:
+        self._exclusion, self._audit = exclusion, audit
 
     def after_alarm(
         self, track: Step, component: int, history: History, since: int | None = None
@@ -107,6 +108,38 @@ class Isolation:
         return Dispute(
             track, track.stamp, explanations, onset, SHORTEST_WINDOW, 0, track.sensor, False
         )
+
+    def after_audit(
+        self, track: Step, learnt: Learnt, since: int, history: History
+    ) -> Dispute | None:
+        """The dispute between the sensors without each of which a calibration stays where it was.
+
+        Of two turn rates the less reliable is left out. Otherwise the covariance covers both sides.
+        """
+        exclusion, found = self._exclusion, []
+        stretch = history.since(since - LONGEST_WINDOW, Event(*track[:4]))
+        is_turn = learnt.quantity is Quantity.TURN_RATE
+        sides = {learnt.quantity} if is_turn else {Quantity.SPEED, Quantity.POSITION}
+        suspects = find_suspects(exclusion, track, stretch, history)
+        suspects = [
+            each for each in suspects if len(each.quantities) == 1 and each.quantities <= sides
+        ]
+        if len({each.part.sensor for each in suspects}) < 2:
+            return None
+        for number, suspect in enumerate(suspects):
+            rerun = exclusion.rerun(stretch, track, [suspect.part], (number + 1) * EPOCH_STEP)
+            steps = [step for step in rerun if step.row is not None]
+            if not steps or any(map(exclusion.alarms, steps)):
+                continue
+            then = next((step for step in steps if step.stamp >= since), steps[0]).row
+            assert then is not None and steps[-1].row is not None
+            if not self._audit.moved(then, steps[-1].row):
+                new = Explanation(suspect, steps[-1], suspect.cost, track.stamp, alarmed=True)
+                found.append(new._replace(convincing=is_turn))
+        found.sort(key=lambda each: each.cost)
+        explanations, onset = tuple(found[:MAX_EXPLANATIONS]), max(since, stretch.start.stamp)
+        dispute = Dispute(track, track.stamp, explanations, onset, LONGEST_WINDOW, 0, learnt.sensor)
+        return dispute._replace(audited=True) if found else None
 
     def _explain(
         self,

@@ -7,11 +7,14 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.gaussian_sum import KNOWN_HEADING
 from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.faults.audit import Audit
 from kf_fusion.engine.faults.dispute import LONGEST_DOUBT, Dispute, Explanation
 from kf_fusion.engine.faults.exclusion import Exclusion
+from kf_fusion.engine.faults.isolation import LEAP_COST
 from kf_fusion.engine.faults.trials import passed_track, stepped_trials, still_repeats
 from kf_fusion.engine.tracking.step import ALTERNATIVE_WEIGHT, Step
 from kf_fusion.fields import POSE
+from kf_fusion.filters.monitor import CLIP
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.sensors.base.quantities import Quantity
 
@@ -28,7 +31,8 @@ PARTED, PARTED_ANGLE = 4.0, 0.1
 class Resolution:
     """Steps every track of a dispute."""
 
-    def __init__(self, exclusion: Exclusion) -> None:
+    def __init__(self, exclusion: Exclusion, audit: Audit) -> None:
+        self._audit = audit
         self._exclusion, self._assembly = exclusion, exclusion.assembly
         self._layout = exclusion.layout
         self._pose = [index for index, name in enumerate(self._assembly.names) if name in POSE]
@@ -41,6 +45,8 @@ class Resolution:
         former = dispute.leader
         stepped = [self._stepped(each, dispute, event, reason) for each in dispute.explanations]
         holding = tuple(each for each in stepped if self._holds(each, dispute))
+        if self._assembly.sensors[event.sensor].is_global:
+            holding = self._reranked(holding)
         dispute = dispute._replace(explanations=holding)
         if holding and not dispute.contradicted:
             dispute = dispute._replace(contradicted=self._belies_stop(dispute))
@@ -48,6 +54,8 @@ class Resolution:
         if not (leader and former and leader.suspect is former.suspect):
             dispute = dispute._replace(trials=())
         if leader:
+            if dispute.audited:
+                dispute = self._without_misled_trials(dispute, leader)
             dispute = stepped_trials(self._exclusion, dispute, leader, event, reason)
             return self._ending_against(leader, dispute) or dispute
         if former and dispute.persistent:
@@ -55,6 +63,17 @@ class Resolution:
             failed = next(each for each in stepped if each.suspect is former.suspect)
             return self._exclusion.included(failed.track, former.suspect.part)
         return self._ending_unled(dispute) or dispute
+
+    def _without_misled_trials(self, dispute: Dispute, leader: Explanation) -> Dispute:
+        """A lie that raised no alarm at first will raise none in a trial either."""
+        row = leader.track.row
+        sound = tuple(
+            trial
+            for trial in dispute.trials
+            if row is None or trial.track.row is None or not self._audit.moved(row, trial.track.row)
+        )
+        is_same = len(sound) == len(dispute.trials)
+        return dispute if is_same else dispute._replace(trials=sound, persistent=True)
 
     def _stepped(
         self, old: Explanation, dispute: Dispute, event: Event, reason: Outcome | None
@@ -67,6 +86,22 @@ class Resolution:
         if event.sensor == dispute.witness and not old.convincing:
             return new.weighed(exclusion.furthest_off(dispute.incumbent))
         return new
+
+    def _reranked(self, explanations: tuple[Explanation, ...]) -> tuple[Explanation, ...]:
+        """Blaming a rate costs more after a fix that it misses, and that blaming another fits."""
+        rates = [each for each in explanations if each.suspect.is_rate]
+        missing = {
+            each.suspect
+            for each in rates
+            if each.track.outcome is Outcome.GATED
+            or self._exclusion.furthest_off(each.track) > CLIP
+        }
+        if not 0 < len(missing) < len(rates):
+            return explanations
+        costed = (
+            e._replace(cost=e.cost + LEAP_COST * (e.suspect in missing)) for e in explanations
+        )
+        return tuple(sorted(costed, key=lambda each: each.cost))
 
     def _is_adrift(self, track: Step) -> bool:
         if track.row is None or (track.status and track.status.mixture):
@@ -83,7 +118,8 @@ class Resolution:
         track = explanation.track
         if track.row is None or self._exclusion.alarms(track):
             return False
-        is_recent = track.stamp - dispute.onset < LONGEST_DOUBT + dispute.wait
+        since = dispute.last_alarm if dispute.audited else dispute.onset
+        is_recent = track.stamp - since < LONGEST_DOUBT + dispute.wait
         return is_recent or (explanation.is_promising and dispute.leader is not None)
 
     def _ending_unled(self, dispute: Dispute) -> Step | None:
@@ -121,7 +157,7 @@ class Resolution:
             dispute, QUIET_FOLLOWING
         ):
             return None
-        is_long = incumbent.stamp - dispute.last_alarm >= LONG_QUIET
+        is_long = incumbent.stamp - dispute.last_alarm >= LONG_QUIET and not dispute.audited
         return incumbent if is_long or self._agree(incumbent, leader.track) else None
 
     def _is_quiet(self, dispute: Dispute, windows: float) -> bool:

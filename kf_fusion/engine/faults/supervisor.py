@@ -6,6 +6,7 @@ from dataclasses import replace
 from kf_fusion.engine.core.fault import Fault, FaultKind
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.faults.audit import Audit
 from kf_fusion.engine.faults.dispute import Dispute
 from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.frozen import FrozenCheck
@@ -37,7 +38,9 @@ class Supervisor:
         self.tracker, self._assembly = tracker, tracker.assembly
         self._exclusion = exclusion = Exclusion(tracker)
         self._frozen = FrozenCheck(exclusion)
-        self._isolation, self._resolution = Isolation(exclusion), Resolution(exclusion)
+        self._audit = audit = Audit(self._assembly)
+        self._isolation = Isolation(exclusion, audit)
+        self._resolution = Resolution(exclusion, audit)
         channels = self._assembly.problem.channels
         end = channels[-1].monitors + channels[-1].size * monitor.WIDTH
         self._masks = slice(channels[0].monitors + MASK, end, monitor.WIDTH)
@@ -59,7 +62,17 @@ class Supervisor:
             track, dispute = self._open(track, alarms, history, None)
         elif stop is not None:
             dispute = self._isolation.after_abrupt_stop(track, stop, history)
+        elif self._audit.is_due(last, track):
+            track, dispute = self._audited(track, history)
         return self._published(track, dispute, before.faults)
+
+    def _audited(self, track: Step, history: History) -> tuple[Step, Dispute | None]:
+        if not (found := self._audit.look_back(track, history)):
+            return track, None
+        learnt, since = found
+        if dispute := self._isolation.after_audit(track, learnt, since, history):
+            return track, dispute
+        return self._exclusion.doubted(track, learnt.sensor, FALSE_ALARM_SLACK), None
 
     def _open(
         self, track: Step, alarms: list[int], history: History, since: int | None
@@ -92,7 +105,7 @@ class Supervisor:
         )
         if isinstance(result, Dispute):
             return track, result
-        if dispute.contradicted and not dispute.persistent:
+        if dispute.contradicted and not (dispute.persistent or dispute.audited):
             return self._exclusion.doubted(result, dispute.witness, UNPROVEN_SLACK), None
         return result, None
 

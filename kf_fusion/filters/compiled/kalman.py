@@ -68,7 +68,8 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
         alarm[0] = 0
         if time + dt > after[size + REVIEW]:
             watched = vector(plan[at.WATCHED], plan[at.WATCHED_SIZE])
-            alarm[0] = not silence.put_off(after, size + REVIEW, watched, time, time + dt)
+            period = doubles_at(plan[at.NUMBERS])[at.REVIEW_PERIOD]
+            alarm[0] = not silence.put_off(after, size + REVIEW, watched, period, time, time + dt)
         if index != NO_CHANNEL:
             channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
             calibration.prepare(plan, channel, after, covariance, payload)

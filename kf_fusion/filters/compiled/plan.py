@@ -19,7 +19,7 @@ OFFSETS, DEVIATIONS, SHIFT, READING, ALARM, CHANNELS = range(29, 35)
 FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
 DRIFTING, DRIFTING_COUNT, FOLLOWING, MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 15)
 # Slots of NUMBERS.
-MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
+MAX_STEP, MAX_ANGLE_VARIANCE, REVIEW_PERIOD, POINT_SPREAD, SHIFT_WEIGHT = range(5)
 
 
 class Plan:
@@ -31,7 +31,7 @@ class Plan:
         table = np.zeros(CHANNELS + CHANNEL_WIDTH * len(problem.channels), dtype=np.int64)
         sizes = layout.size, layout.mean_size, layout.components, layout.attitude
         table[:PARAMETERS] = *sizes, problem.fixed_step, functions[0]
-        numbers = [problem.max_step, problem.max_angle_variance]
+        numbers = [problem.max_step, problem.max_angle_variance, problem.review_period]
         if points:
             numbers += [points.spread(layout.size), points.beta - points.alpha**2]
         table[PARAMETERS] = self._keep(problem.parameters)

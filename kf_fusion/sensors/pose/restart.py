@@ -129,7 +129,7 @@ class RestartDetector:
         missed = geometry.lengths(geometry.log(held.left, pose)) if held.left.any() else math.inf
         allowed = _reach(held.left_speeds * (away + STAMP_ERROR), away) + noise
         allowed = np.where(jumped, np.minimum(allowed, size / 2), allowed)
-        is_back = away < DROPOUT and (missed < allowed).all()
+        is_back = away < DROPOUT and bool((missed < allowed).all())
         if held.lost == LOST and away > GAP:
             is_back = not _is_astray(held.left, held.left_estimate, reading).any()
         if is_back:
