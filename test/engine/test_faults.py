@@ -4,36 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from support.drive import angle_error, drive, make, position_error, stamp, weave
+from support.drive import angle_error, make, position_error, stamp
+from support.lies import SENSORS, during, faults, frozen, readings, replacing
 
 from kf_fusion import Outcome
 from kf_fusion.diagnosis.fault_findings import fault_findings
 from kf_fusion.engine.smoother import smooth
-
-SENSORS = {
-    "gps": {"type": "position", "sigma": 0.3},
-    "gyro": {"type": "imu", "fuse": ["wz"], "sigma": 0.01, "calibrate": {"bias": 0.02}},
-    "wheels": {"type": "velocity", "sigma": 0.03, "calibrate": {"scale": {"vx": 0.05}}},
-}
-
-
-def during(t, start=30.0, end=40.0):
-    return start <= t < end
-
-
-def readings(spoil=lambda name, t, values: values, noise=1.0, duration=60, **motion):
-    """A wheeled robot's readings in time order, each with the true pose."""
-    random = np.random.default_rng(0)
-    for count, (t, x, y, yaw, speed, turn) in enumerate(
-        drive(duration, **{"turn": weave, **motion})
-    ):
-        true = {"gps": [x, y], "gyro": [turn], "wheels": [speed, turn]}
-        for name in list(SENSORS)[count % 2 :]:
-            values = true[name] + noise * SENSORS[name]["sigma"] * random.normal(
-                size=len(true[name])
-            )
-            if (values := spoil(name, t, values)) is not None:
-                yield name, stamp(t), list(values), (x, y, yaw)
 
 
 def run(data, without=(), compiled=True, **settings):
@@ -45,25 +21,6 @@ def run(data, without=(), compiled=True, **settings):
             fusion.add(name, at, values)
             worst = max(worst, position_error(fusion, x, y)) if at > stamp(15) else 0.0
     return fusion, worst
-
-
-def faults(fusion):
-    return {(f.sensor, str(f.kind)) for health in fusion.health.values() for f in health.faults}
-
-
-def replacing(sensor, change):
-    return lambda name, t, values: change(values) if name == sensor and during(t) else values
-
-
-def frozen(sensor):
-    held = []
-
-    def spoil(name, t, values):
-        if name == sensor and not during(t):
-            held[:] = values
-        return list(held) if name == sensor else values
-
-    return spoil
 
 
 @pytest.mark.parametrize("value", [-2e10, 3.4e38, 327.67, -60.0])

@@ -13,6 +13,8 @@ PLAUSIBLE, CONVINCING = 2.0, 8.0
 GROSS = 10.0
 #: An explanation that is not published is allowed for during this long.
 LONGEST_DOUBT = 30 * NANOSECONDS
+#: A track follows a loop closure within this long.
+LONGEST_CLOSURE = 6 * NANOSECONDS
 
 
 class Trial(NamedTuple):
@@ -45,6 +47,8 @@ class Explanation(NamedTuple):
     needed: float = CONVINCING
     #: Whether its track has ever lost the heading, and so may have found a wrong one.
     adrift: bool = False
+    #: How far its track has driven forward, less how far back, in metres.
+    travel: float = 0.0
 
     @property
     def is_plausible(self) -> bool:
@@ -83,10 +87,12 @@ class Dispute(NamedTuple):
     witness: int
     #: False while only an abrupt stop, and no other sensor, speaks against the suspect.
     contradicted: bool = True
-    #: Whether one small jump of a localiser, as at a loop closure, would explain it too.
+    #: Whether one jump of a localiser, as at a loop closure, would explain it too.
     may_be_closure: bool = False
     #: Whether it was the calibration that showed the lie, and no alarm.
     audited: bool = False
+    #: The radians that other sensors have seen the robot turn since an abrupt stop.
+    turned: float = 0.0
     trials: tuple[Trial, ...] = ()
     #: Whether a trial has failed; and a realigned one, so that a relative pose has not just jumped.
     persistent: bool = False
@@ -107,7 +113,11 @@ class Dispute(NamedTuple):
         """Whether a sensor must be at fault. Healthy robots also stop short, and close loops."""
         if not self.contradicted:
             return any(each.evidence >= each.needed for each in self.explanations)
-        return self.persistent or not self.may_be_closure
+        if not self.may_be_closure:
+            return True
+        # The alarms that one jump raises end when the incumbent has followed it.
+        blames_rate = self.persistent and self.explanations[0].suspect.is_rate
+        return blames_rate or self.last_alarm - self.onset > self.window + LONGEST_CLOSURE
 
     @property
     def is_promising(self) -> bool:

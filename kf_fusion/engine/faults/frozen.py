@@ -114,8 +114,11 @@ class FrozenCheck:
         leapt = np.abs(self._exclusion.sigmas_off(first)) > monitor.CLIP
         # A device may begin to hold its value a little before the robot stands.
         halfway = (first.stamp + track.stamp) // 2
-        moved = any(self._motion.is_estimated(step) for step in steps if step.stamp > halfway)
-        moving = self._motion.is_moving(track, history)
+        turning = self._shows_turns(track.sensor, due)
+        moved = any(
+            self._motion.is_estimated(step, turning) for step in steps if step.stamp > halfway
+        )
+        moving = self._motion.is_moving(track, history, turning)
         before = {i: self._before_run(table[:, i], int(slots[i, REPEATS])) for i in due}
         needed = {i: repeats.repeats_needed(before[i], self._sigma(own, i)) for i in due}
         zeros = [i for i in due if abs(slots[i, LAST]) < ZERO and kinds[i] in ZERO_AT_REST]
@@ -149,6 +152,10 @@ class FrozenCheck:
         track = self._held(self._postponed(track, postponed, coarse), held)
         return Verdict(track, abrupt_stop=abrupt)
 
+    def _shows_turns(self, sensor: int, components: list[int]) -> bool:
+        """A position stays as it is while the robot turns on the spot."""
+        return any(self._quantities[sensor][each] is not Quantity.POSITION for each in components)
+
     def _stops(self, sensor: int, zeros: dict[int, Array], moving: bool) -> list[int]:
         """Of the noisy rates that now read zero, given their earlier values, those at rest."""
         stops = [index for index, values in zeros.items() if not repeats.straddles_zero(values)]
@@ -160,7 +167,7 @@ class FrozenCheck:
             for index in stops
             if self._quantities[sensor][index] is not Quantity.TURN_RATE
             or not moving
-            or not (repeats.grazes_zero(zeros[index]) or repeats.ends_at_speed(zeros[index]))
+            or not (repeats.grazes_zero(zeros[index]) or repeats.clears_dead_band(zeros[index]))
         ]
 
     def _is_afloat(self, sensor: int, zeros: Iterable[int]) -> bool:
@@ -183,7 +190,8 @@ class FrozenCheck:
         """A value that was held at rest is frozen once the robot moves."""
         slots = self._exclusion.monitors(track, track.sensor)
         held = [index for index in due if slots[index, DUE] < NEVER]
-        moving = bool(held) and self._motion.is_moving(track, history)
+        turning = self._shows_turns(track.sensor, held)
+        moving = bool(held) and self._motion.is_moving(track, history, turning)
         for index in due:
             contradicted = index in alarms and abs(slots[index, LAST]) >= ZERO
             unfilled = index in alarms and self.is_unfilled(track, track.sensor, index)

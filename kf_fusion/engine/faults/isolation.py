@@ -90,7 +90,8 @@ class Isolation:
         if not found:
             return None
         dispute = Dispute(track, track.stamp, explanations, onset, window, wait, track.sensor)
-        return dispute._replace(may_be_closure=self._may_be_closure(track, explanations[0]))
+        is_jump = self._is_localiser(track.sensor) and not explanations[0].suspect.repeating
+        return dispute._replace(may_be_closure=is_jump)
 
     def after_abrupt_stop(self, track: Step, component: int, history: History) -> Dispute | None:
         """The dispute between a rate that fell to zero and the robot's own momentum."""
@@ -165,11 +166,10 @@ class Isolation:
         needed = CONVINCING * max(1.0, slack) ** 2
         return Explanation(suspect, step, cost, track.stamp, evidence, needed=needed)
 
-    def _may_be_closure(self, track: Step, likeliest: Explanation) -> bool:
-        """Whether a localiser gave the alarm, with a jump so small that motion could explain it."""
-        sensor, suspect = self._exclusion.assembly.sensors[track.sensor], likeliest.suspect
-        is_localiser = sensor.is_global and Quantity.HEADING in quantities(sensor)
-        return is_localiser and suspect.is_rate and not suspect.repeating
+    def _is_localiser(self, sensor: int) -> bool:
+        """Whether it gives a whole pose in the world, which jumps when it closes a loop."""
+        device = self._exclusion.assembly.sensors[sensor]
+        return device.is_global and Quantity.HEADING in quantities(device)
 
     def _fits_alone(
         self, track: Step, component: int, stretch: Stretch, others: Sequence[Suspect]
@@ -191,4 +191,4 @@ class Isolation:
             return configured, configured
         # A robot can be carried off, but its height or its heading does not jump alone.
         may_jump = own.is_rate or isinstance(sensor, Stateful) or own.quantities & set(LOCATING)
-        return 0, 0 if may_jump else LONG_WAIT
+        return 0, 0 if may_jump or self._is_localiser(track.sensor) else LONG_WAIT

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.odometry import OdometryReader
 from kf_fusion.engine.faults.history import History
@@ -15,7 +16,7 @@ from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Stateful
 
 #: The robot moves if its estimated twist, or a reading of its speed, is this many sigmas from zero.
-MOVING, READ_MOVING = 3.0, 5.0
+MOVING = 4.5
 #: The oldest reading that still shows the speed.
 RECENT = NANOSECONDS // 2
 
@@ -32,22 +33,25 @@ class MotionCheck:
             for sensor in assembly.sensors
         ]
 
-    def is_estimated(self, step: Step) -> bool:
-        """Whether the step's twist stands out from its own uncertainty."""
+    def twist(self, step: Step) -> Array:
+        """The step's twist, with zero for each part that does not stand out from its own noise."""
         if step.row is None or self._assembly.motion.body.body_velocity is None:
-            return False
+            return np.zeros(6)
         self._reader = self._reader or OdometryReader(self._assembly)
         try:
             odometry = self._reader.read(step.stamp, step.row)
         except (ArithmeticError, ValueError):
-            return False
-        return bool(
-            (np.square(odometry.twist) > MOVING**2 * odometry.twist_covariance.diagonal()).any()
-        )
+            return np.zeros(6)
+        twist = np.array(odometry.twist)
+        return np.where(twist**2 > MOVING**2 * odometry.twist_covariance.diagonal(), twist, 0.0)
 
-    def is_moving(self, step: Step, history: History) -> bool:
+    def is_estimated(self, step: Step, turning: bool) -> bool:
+        """Whether the estimate shows a speed; or, if `turning` counts, a turn."""
+        return bool(self.twist(step)[: 6 if turning else 3].any())
+
+    def is_moving(self, step: Step, history: History, turning: bool) -> bool:
         """Between readings the process noise hides a low speed, so the latest ones count too."""
-        if self.is_estimated(step):
+        if self.is_estimated(step, turning):
             return True
         unread = dict(self._witnesses(step))
         for event in takewhile(lambda e: step.stamp - e.stamp < RECENT, history.events()):
@@ -61,7 +65,7 @@ class MotionCheck:
                 numbers = np.frombuffer(event.payload[: sensor.payload_size])
                 size = len(sensor.components)
                 variances = numbers[-size * size :: size + 1][components]
-                if (np.abs(numbers[components]) > READ_MOVING * np.sqrt(variances)).any():
+                if (np.abs(numbers[components]) > MOVING * np.sqrt(variances)).any():
                     return True
         return False
 

@@ -15,6 +15,8 @@ COARSE = 0.15
 ROUNDING = 1e-3
 #: A stop is abrupt if the last rate was still this share of those before it.
 ABRUPT = 0.7
+#: In sigmas of the noise that it is meant to hide.
+WIDEST_DEAD_BAND = 15.0
 
 
 def scatter(values: Array) -> float:
@@ -54,6 +56,11 @@ def straddles_zero(values: Array) -> bool:
 def grazes_zero(values: Array) -> bool:
     """Whether the values came so near zero that a dead band could not hide their noise."""
     return bool(np.abs(values).min() < scatter(values) and values.all())
+
+
+def clears_dead_band(values: Array) -> bool:
+    """Whether the values end at speed, and further from zero than any dead band reaches."""
+    return ends_at_speed(values) and abs(values[-1]) > WIDEST_DEAD_BAND * scatter(values)
 
 
 def travels(values: Array) -> bool:

@@ -11,7 +11,8 @@ from kf_fusion.engine.faults.audit import Audit
 from kf_fusion.engine.faults.dispute import LONGEST_DOUBT, Dispute, Explanation
 from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.isolation import LEAP_COST
-from kf_fusion.engine.faults.trials import passed_track, stepped_trials, still_repeats
+from kf_fusion.engine.faults.motion import MotionCheck
+from kf_fusion.engine.faults.trials import passed_track, stepped_trials
 from kf_fusion.engine.tracking.step import ALTERNATIVE_WEIGHT, Step
 from kf_fusion.fields import POSE
 from kf_fusion.filters.monitor import CLIP
@@ -34,22 +35,28 @@ class Resolution:
     def __init__(self, exclusion: Exclusion, audit: Audit) -> None:
         self._audit = audit
         self._exclusion, self._assembly = exclusion, exclusion.assembly
-        self._layout = exclusion.layout
+        self._layout, self._motion = exclusion.layout, MotionCheck(exclusion.assembly)
         self._pose = [index for index, name in enumerate(self._assembly.names) if name in POSE]
+        self._forward = [
+            self._assembly.names.index(n) for n in self._assembly.motion.body_speeds[:1]
+        ]
         self._angles = [index for index in self._pose if index in self._layout.all_angles]
 
     def advance(self, dispute: Dispute, event: Event, reason: Outcome | None) -> Dispute | Step:
         """The dispute after an event that its incumbent has had; or the track that ends it."""
         if dispute.incumbent.row is None:
             return dispute.incumbent
-        former = dispute.leader
+        former, dt = (
+            dispute.leader,
+            (event.stamp - dispute.explanations[0].track.stamp) / NANOSECONDS,
+        )
         stepped = [self._stepped(each, dispute, event, reason) for each in dispute.explanations]
         holding = tuple(each for each in stepped if self._holds(each, dispute))
         if self._assembly.sensors[event.sensor].is_global:
             holding = self._reranked(holding)
         dispute = dispute._replace(explanations=holding)
         if holding and not dispute.contradicted:
-            dispute = dispute._replace(contradicted=self._belies_stop(dispute))
+            dispute = self._after_stop(dispute, dt)
         leader = dispute.leader
         if not (leader and former and leader.suspect is former.suspect):
             dispute = dispute._replace(trials=())
@@ -82,7 +89,9 @@ class Resolution:
         track = exclusion.advance(old.track, event, reason, part)
         evidence = max(0.0, old.evidence + exclusion.ratio(track, dispute.incumbent, part))
         adrift = old.adrift or self._is_adrift(track)
-        new = old._replace(track=track, evidence=evidence, adrift=adrift)
+        speed = 0.0 if track.row is None else sum(track.row[self._forward].tolist())
+        travel = old.travel + speed * (track.stamp - old.track.stamp) / NANOSECONDS
+        new = old._replace(track=track, evidence=evidence, adrift=adrift, travel=travel)
         if event.sensor == dispute.witness and not old.convincing:
             return new.weighed(exclusion.furthest_off(dispute.incumbent))
         return new
@@ -109,10 +118,12 @@ class Resolution:
         variances = self._layout.covariance(track.row).diagonal()
         return bool((variances[self._angles] > KNOWN_HEADING**2).any())
 
-    def _belies_stop(self, dispute: Dispute) -> bool:
-        """Whether a standstill has cost a turn, or has been squared with one by a gyro's bias."""
-        (moving,), standing = dispute.explanations, dispute.incumbent
-        return self._has_turned(standing, moving) or not self._agree(standing, moving.track, PARTED)
+    def _after_stop(self, dispute: Dispute, dt: float) -> Dispute:
+        """A standstill is contradicted by a turn, and by a gyro's bias that squares it with one."""
+        moving = dispute.explanations[0].track
+        turned = dispute.turned + self._motion.twist(moving)[-1] * dt
+        is_belied = abs(turned) > PARTED_ANGLE or not self._agree(dispute.incumbent, moving, PARTED)
+        return dispute._replace(turned=turned, contradicted=bool(is_belied))
 
     def _holds(self, explanation: Explanation, dispute: Dispute) -> bool:
         track = explanation.track
@@ -141,7 +152,8 @@ class Resolution:
         if passed := passed_track(self._exclusion, dispute, leader):
             return self._allowing_for(passed, (e for e in dispute.explanations if e is not leader))
         # A wrong rate can be squared with the fixes by turning round, which ends the alarms too.
-        is_misled = suspect.is_rate and self._has_turned(incumbent, leader)
+        # But if it is the leader that drives backward, then that has faced the wrong way before.
+        is_misled = suspect.is_rate and leader.travel >= 0.0 and self._has_turned(incumbent, leader)
         # Without fixes, any accelerometer is better than none, and so is a sensor caught just once.
         is_needed = Quantity.FORCE in suspect.quantities or not dispute.persistent
         if (
@@ -151,7 +163,7 @@ class Resolution:
         ):
             is_sound = self._agree(incumbent, leader.track) and not is_misled
             return incumbent if is_sound else dispute.trials[0].track
-        if is_misled or (suspect.is_rate and still_repeats(self._exclusion, leader)):
+        if is_misled or (suspect.is_rate and suspect.repeating):
             return None
         if incumbent.stamp - dispute.onset < dispute.wait or not self._is_quiet(
             dispute, QUIET_FOLLOWING

@@ -53,7 +53,8 @@ def stepped_trials(
 
 def passed_track(exclusion: Exclusion, dispute: Dispute, leader: Explanation) -> Step | None:
     """The track to go on with, if a trial has passed."""
-    now, is_stuck = leader.track.stamp, still_repeats(exclusion, leader)
+    now, suspect = leader.track.stamp, leader.suspect
+    is_stuck = suspect.repeating and exclusion.repeats(leader.track, suspect.part)
     if is_stuck and not _may_be_at_rest(exclusion, dispute, leader):
         return None
     for trial in dispute.trials:
@@ -69,12 +70,6 @@ def passed_track(exclusion: Exclusion, dispute: Dispute, leader: Explanation) ->
             alike = [each for each in dispute.trials if each.realigned == trial.realigned]
             return [each for each in alike if now - each.since >= age / 2][-1].track
     return None
-
-
-def still_repeats(exclusion: Exclusion, explanation: Explanation) -> bool:
-    """Whether a suspect that was caught repeating itself has yet to change."""
-    suspect = explanation.suspect
-    return suspect.repeating and exclusion.repeats(explanation.track, suspect.part)
 
 
 def _may_be_at_rest(exclusion: Exclusion, dispute: Dispute, leader: Explanation) -> bool:

@@ -122,7 +122,7 @@ class RestartDetector:
         seen = geometry.lengths(geometry.log(held.estimate, estimate))
         jumped = size > np.maximum(reach, _reach(seen, dt) + noise)
         if dt > GAP:
-            jumped |= _is_astray(held.last, held.estimate, reading)
+            jumped |= _is_astray(held.last, held.estimate, reading) | _hits_origin(held, reading)
         if not jumped.any():
             return Continuity.SAME_FRAME
         away = now - float(held.left_time)
@@ -153,6 +153,17 @@ def _is_astray(former: Array, former_estimate: Array, reading: _Reading) -> Arra
     travel = geometry.lengths(geometry.log(former, expected))
     missed = geometry.lengths(geometry.log(expected, reading.pose))
     return np.asarray(missed > reading.doubt + NEAR * travel)
+
+
+def _hits_origin(held: SimpleNamespace, reading: _Reading) -> bool:
+    """Whether a pose lies right at an origin that it was not heading for, which is no chance."""
+    move = held.motion / max(float(held.duration), STAMP_ERROR) * (reading.time - float(held.time))
+    missed = geometry.lengths(geometry.log(held.last @ geometry.exp(move), reading.pose))
+    step = math.dist(held.last[:3, 3], reading.pose[:3, 3])
+    return bool(min(missed[0], step) > reading.noise[0] / NEAR) and any(
+        (_distances(origin, reading.pose, reading.estimate) <= reading.noise).all()
+        for origin in (np.eye(4), held.first)
+    )
 
 
 def _reach(expected: Array, dt: float) -> Array:
