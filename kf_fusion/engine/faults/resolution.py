@@ -37,19 +37,17 @@ class Resolution:
         self._exclusion, self._assembly = exclusion, exclusion.assembly
         self._layout, self._motion = exclusion.layout, MotionCheck(exclusion.assembly)
         self._pose = [index for index, name in enumerate(self._assembly.names) if name in POSE]
-        self._forward = [
-            self._assembly.names.index(n) for n in self._assembly.motion.body_speeds[:1]
-        ]
+        speeds = self._assembly.motion.body_speeds
+        #: The forward speed's state, if the model has one.
+        self._forward = [self._assembly.names.index(name) for name in speeds[:1]]
         self._angles = [index for index in self._pose if index in self._layout.all_angles]
 
     def advance(self, dispute: Dispute, event: Event, reason: Outcome | None) -> Dispute | Step:
         """The dispute after an event that its incumbent has had; or the track that ends it."""
         if dispute.incumbent.row is None:
             return dispute.incumbent
-        former, dt = (
-            dispute.leader,
-            (event.stamp - dispute.explanations[0].track.stamp) / NANOSECONDS,
-        )
+        former = dispute.leader
+        dt = (event.stamp - dispute.explanations[0].track.stamp) / NANOSECONDS
         stepped = [self._stepped(each, dispute, event, reason) for each in dispute.explanations]
         holding = tuple(each for each in stepped if self._holds(each, dispute))
         if self._assembly.sensors[event.sensor].is_global:
