@@ -27,9 +27,11 @@ class MotionCheck:
     def __init__(self, assembly: Assembly) -> None:
         self._assembly = assembly
         self._reader: OdometryReader | None = None
-        #: For each sensor, its components that measure a speed.
+        #: For each sensor, its components that measure a speed. A command measures nothing.
         self._speeds = [
             [index for index, each in enumerate(quantities(sensor)) if each is Quantity.SPEED]
+            if sensor.outputs
+            else []
             for sensor in assembly.sensors
         ]
 
