@@ -9,6 +9,7 @@ from support.lies import SENSORS, during, faults, frozen, readings, replacing
 
 from kf_fusion import Outcome
 from kf_fusion.diagnosis.fault_findings import fault_findings
+from kf_fusion.engine.faults.repeats import repeats_needed
 from kf_fusion.engine.smoother import smooth
 
 
@@ -52,6 +53,11 @@ def test_a_frozen_fix_is_found_with_no_other_sensor():
             fix = [2.0 * count, 0.0] + 0.3 * random.normal(size=2)
         fusion.add("gps", stamp(count / 5), fix)
     assert faults(fusion) >= {("gps", "frozen")} and position_error(fusion, 118.0, 0.0) < 3.0
+
+
+def test_a_few_readings_of_a_smooth_ramp_are_not_taken_for_noise():
+    ramp = np.array([1.44408, 1.38091, 1.08555, 0.55757, -0.06349, -0.59145, -0.88681, -0.95001])
+    assert repeats_needed(ramp, 0.15) == math.inf
 
 
 def stop_and_go(t):

@@ -33,7 +33,10 @@ def repeats_needed(values: Array, sigma: float) -> float:
     if len(values) < FEWEST_READINGS or not (noise := scatter(values)) > ROUNDING * sigma:
         return math.inf
     bends = np.diff(values, 3)
-    if np.mean(bends[1:] * bends[:-1] < 0.0) < 0.4:
+    # Noise alternates in sign, and grows with each differencing. A smooth signal does neither.
+    if np.mean(bends[1:] * bends[:-1] < 0.0) < 0.4 or np.mean(np.diff(bends) ** 2) < np.mean(
+        bends**2
+    ):
         return math.inf
     gaps = np.diff(np.sort(np.abs(np.diff(values, 2))))
     chance = float(gaps[gaps > ROUNDING * noise].min(initial=noise)) / (3.5 * noise)
