@@ -28,7 +28,7 @@ COMPILE_TIMEOUT = 900.0
 KERNEL_SOURCES = (
     "filters/compiled/*.py",
     *(f"filters/{name}.py" for name in ("covariance", "layout", "problem", "weighting")),
-    *(f"filters/{name}.py" for name in ("drifts", "monitor", "program", "scales")),
+    *(f"filters/{name}.py" for name in ("drifts", "monitor", "program", "scales", "silence")),
     "rotations.py",
     "filters/modes.py",
 )

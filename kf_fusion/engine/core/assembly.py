@@ -1,7 +1,7 @@
 """Puts a config's model and sensors together into one problem for a filter."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,8 @@ from kf_fusion.filters.problem import Channel, Estimator, Problem, SigmaPoints
 from kf_fusion.filters.unscented import UnscentedFilter
 from kf_fusion.sensors import create_sensor
 from kf_fusion.sensors.base.datum import Datum
-from kf_fusion.sensors.base.quantities import physical_limits
+from kf_fusion.sensors.base.quantities import Quantity, physical_limits, quantities
+from kf_fusion.sensors.base.roles import Odometer
 from kf_fusion.sensors.base.sensor import Sensor, Setup
 from kf_fusion.sensors.base.settings import Reflections
 from kf_fusion.textbook.gh import GHFilter
@@ -35,6 +36,8 @@ KALMAN_FILTERS = ("kf", "ekf", "ukf", "imm")
 USUAL_STEP = 0.1
 #: White innovations reach this trend once in 26 million readings, and none can pass the second.
 TREND_ALARM, LARGEST_TREND = 5.5, monitor.CLIP * monitor.GAIN / (1.0 - monitor.KEPT)
+#: Seconds between the engine's reviews, with an audit of the calibration and without.
+AUDIT_PERIOD, REVIEW_PERIOD = 10.0, 30.0
 #: A gap of more sub-steps than this, or of more seconds, starts the filter afresh.
 MAX_SUB_STEPS, MAX_GAP = 20_000, 1e8
 
@@ -65,6 +68,16 @@ class Assembly:
         self._reserve_memory()
         self.layout = Layout(len(self.names), system.held, angles, system.attitude, components)
         self.structure = system.structure([sensor.outputs for sensor in self.sensors])
+        #: The sensors that measure a 3D attitude's tilt.
+        self.levellers = {
+            index
+            for index, sensor in enumerate(self.sensors)
+            if system.attitude >= 0 and quantities(sensor).count(Quantity.TILT) == 2
+        }
+        #: Whether there is a calibration that one sensor could bend to suit another.
+        self.is_audited = (
+            self.detects_faults and len(self.sensors) > 1 and len(self.names) > self.model_size
+        )
         self.problem = self._problem()
         self.max_gap = min(MAX_GAP, MAX_SUB_STEPS * self.problem.max_step)
 
@@ -126,7 +139,18 @@ class Assembly:
             self._sigma_points() if self.config.filter == "ukf" else None,
             module if generated and self.config.filter in KALMAN_FILTERS else None,
             self._modes() if self.config.filter == "imm" else None,
+            tuple(self._watched(channels)) if self.detects_faults else (),
+            AUDIT_PERIOD if self.is_audited else REVIEW_PERIOD,
         )
+
+    def _watched(self, channels: list[Channel]) -> Iterator[float]:
+        """The odometers in the body frame, and the sensors of tilt."""
+        for index, (sensor, channel) in enumerate(zip(self.sensors, channels, strict=True)):
+            is_odometer = isinstance(sensor, Odometer) and not sensor.observes
+            for component, name in enumerate(sensor.fused[: channel.size]):
+                if is_odometer or (index in self.levellers and name == "roll"):
+                    yield channel.monitors + component * monitor.WIDTH
+                    yield sensor.settings.limits.silence or 0.0
 
     def _limits(self, sensor: Sensor[Any]) -> Array:
         """What the monitor of each of a sensor's components is given."""

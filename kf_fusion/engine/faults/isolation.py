@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.faults.audit import Audit, Learnt
 from kf_fusion.engine.faults.dispute import CONVINCING, Dispute, Explanation
 from kf_fusion.engine.faults.exclusion import Exclusion
 from kf_fusion.engine.faults.history import History, Stretch
@@ -14,6 +15,7 @@ from kf_fusion.engine.faults.suspects import LOCATING, Suspect, find_suspects, w
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.monitor import CALM, CLIP, GAP, REPEATS, SLACK, TREND
 from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Stateful
 
 #: A fault begins before its trend does: reruns go back this much further, as a share of the trend.
@@ -36,8 +38,8 @@ LEAP_WAIT, LONG_WAIT = 5 * NANOSECONDS, 30 * NANOSECONDS
 class Isolation:
     """Runs the stretch before an alarm again, once without each suspect."""
 
-    def __init__(self, exclusion: Exclusion) -> None:
-        self._exclusion = exclusion
+    def __init__(self, exclusion: Exclusion, audit: Audit) -> None:
+        self._exclusion, self._audit = exclusion, audit
 
     def after_alarm(
         self, track: Step, component: int, history: History, since: int | None = None
@@ -80,14 +82,16 @@ class Isolation:
                 leapt = new.cost > suspect.cost and not own[0].is_rate
                 due, alarmed = onset + max(configured, LEAP_WAIT * leapt), suspect in own
                 new = new._replace(due=due, alarmed=alarmed, convincing=alarmed and is_clear)
+                if suspect.repeating and suspect.is_rate:
+                    new = new._replace(convincing=True)
                 found.append(new if leapt else new.weighed(exclusion.furthest_off(track)))
         found.sort(key=lambda each: each.cost)
         window, explanations = max(taken, SHORTEST_WINDOW), tuple(found[:MAX_EXPLANATIONS])
-        return (
-            Dispute(track, track.stamp, explanations, onset, window, wait, track.sensor)
-            if found
-            else None
-        )
+        if not found:
+            return None
+        dispute = Dispute(track, track.stamp, explanations, onset, window, wait, track.sensor)
+        is_jump = self._is_localiser(track.sensor) and not explanations[0].suspect.repeating
+        return dispute._replace(may_be_closure=is_jump)
 
     def after_abrupt_stop(self, track: Step, component: int, history: History) -> Dispute | None:
         """The dispute between a rate that fell to zero and the robot's own momentum."""
@@ -105,6 +109,38 @@ class Isolation:
         return Dispute(
             track, track.stamp, explanations, onset, SHORTEST_WINDOW, 0, track.sensor, False
         )
+
+    def after_audit(
+        self, track: Step, learnt: Learnt, since: int, history: History
+    ) -> Dispute | None:
+        """The dispute between the sensors without each of which a calibration stays where it was.
+
+        Of two turn rates the less reliable is left out. Otherwise the covariance covers both sides.
+        """
+        exclusion, found = self._exclusion, []
+        stretch = history.since(since - LONGEST_WINDOW, Event(*track[:4]))
+        is_turn = learnt.quantity is Quantity.TURN_RATE
+        sides = {learnt.quantity} if is_turn else {Quantity.SPEED, Quantity.POSITION}
+        suspects = find_suspects(exclusion, track, stretch, history)
+        suspects = [
+            each for each in suspects if len(each.quantities) == 1 and each.quantities <= sides
+        ]
+        if len({each.part.sensor for each in suspects}) < 2:
+            return None
+        for number, suspect in enumerate(suspects):
+            rerun = exclusion.rerun(stretch, track, [suspect.part], (number + 1) * EPOCH_STEP)
+            steps = [step for step in rerun if step.row is not None]
+            if not steps or any(map(exclusion.alarms, steps)):
+                continue
+            then = next((step for step in steps if step.stamp >= since), steps[0]).row
+            assert then is not None and steps[-1].row is not None
+            if not self._audit.moved(then, steps[-1].row):
+                new = Explanation(suspect, steps[-1], suspect.cost, track.stamp, alarmed=True)
+                found.append(new._replace(convincing=is_turn))
+        found.sort(key=lambda each: each.cost)
+        explanations, onset = tuple(found[:MAX_EXPLANATIONS]), max(since, stretch.start.stamp)
+        dispute = Dispute(track, track.stamp, explanations, onset, LONGEST_WINDOW, 0, learnt.sensor)
+        return dispute._replace(audited=True) if found else None
 
     def _explain(
         self,
@@ -130,6 +166,11 @@ class Isolation:
         needed = CONVINCING * max(1.0, slack) ** 2
         return Explanation(suspect, step, cost, track.stamp, evidence, needed=needed)
 
+    def _is_localiser(self, sensor: int) -> bool:
+        """Whether it gives a whole pose in the world, which jumps when it closes a loop."""
+        device = self._exclusion.assembly.sensors[sensor]
+        return device.is_global and Quantity.HEADING in quantities(device)
+
     def _fits_alone(
         self, track: Step, component: int, stretch: Stretch, others: Sequence[Suspect]
     ) -> bool:
@@ -150,4 +191,4 @@ class Isolation:
             return configured, configured
         # A robot can be carried off, but its height or its heading does not jump alone.
         may_jump = own.is_rate or isinstance(sensor, Stateful) or own.quantities & set(LOCATING)
-        return 0, 0 if may_jump else LONG_WAIT
+        return 0, 0 if may_jump or self._is_localiser(track.sensor) else LONG_WAIT

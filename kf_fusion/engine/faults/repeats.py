@@ -15,6 +15,8 @@ COARSE = 0.15
 ROUNDING = 1e-3
 #: A stop is abrupt if the last rate was still this share of those before it.
 ABRUPT = 0.7
+#: In sigmas of the noise that it is meant to hide.
+WIDEST_DEAD_BAND = 15.0
 
 
 def scatter(values: Array) -> float:
@@ -31,7 +33,10 @@ def repeats_needed(values: Array, sigma: float) -> float:
     if len(values) < FEWEST_READINGS or not (noise := scatter(values)) > ROUNDING * sigma:
         return math.inf
     bends = np.diff(values, 3)
-    if np.mean(bends[1:] * bends[:-1] < 0.0) < 0.4:
+    # Noise alternates in sign, and grows with each differencing. A smooth signal does neither.
+    if np.mean(bends[1:] * bends[:-1] < 0.0) < 0.4 or np.mean(np.diff(bends) ** 2) < np.mean(
+        bends**2
+    ):
         return math.inf
     gaps = np.diff(np.sort(np.abs(np.diff(values, 2))))
     chance = float(gaps[gaps > ROUNDING * noise].min(initial=noise)) / (3.5 * noise)
@@ -49,3 +54,27 @@ def ends_at_speed(rates: Array) -> bool:
 def straddles_zero(values: Array) -> bool:
     """Whether the last values lie on both sides of zero, so that there is no dead band."""
     return bool(values[-FEWEST_READINGS:].min() < 0.0 < values[-FEWEST_READINGS:].max())
+
+
+def grazes_zero(values: Array) -> bool:
+    """Whether the values came so near zero that a dead band could not hide their noise."""
+    return bool(np.abs(values).min() < scatter(values) and values.all())
+
+
+def clears_dead_band(values: Array) -> bool:
+    """Whether the values end at speed, and further from zero than any dead band reaches."""
+    return ends_at_speed(values) and abs(values[-1]) > WIDEST_DEAD_BAND * scatter(values)
+
+
+def travels(values: Array) -> bool:
+    """Whether these positions have a clear slope, and most of it still in their later half."""
+    if len(values) < FEWEST_READINGS:
+        return False
+    slope, later = (_slope(each) for each in (values, values[len(values) // 2 :]))
+    # The sigma of a least-squares slope through n evenly spaced points.
+    sigma = scatter(values) * math.sqrt(12.0 / (len(values) ** 3 - len(values)))
+    return abs(slope) > 4.0 * sigma and later / slope > 0.5
+
+
+def _slope(values: Array) -> float:
+    return float(np.polyfit(np.arange(len(values)), values, 1)[0])

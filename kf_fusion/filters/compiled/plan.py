@@ -12,19 +12,19 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.problem import Problem
 
 SIZE, MEAN_SIZE, COMPONENTS, ATTITUDE, FIXED_STEP, TRANSITION = range(6)
-PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT = range(6, 11)
+PARAMETERS, NUMBERS, ANGLES, ANGLE_COUNT, TURNING_COUNT, WATCHED, WATCHED_SIZE = range(6, 13)
 # Scratch areas, each large enough for any matrix that a step needs.
-JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(11, 19)
-ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(19, 27)
-OFFSETS, DEVIATIONS, SHIFT, READING, ALARM = range(27, 32)
+JACOBIAN, NOISE, PRODUCT, TRANSPOSED, RESPONSE, CROSS, SPREAD, SENSOR_NOISE = range(13, 21)
+ROOT, GAIN, PREDICTED, INNOVATION, DISTANCES, SOLVED, CHANGE, POINT = range(21, 29)
+OFFSETS, DEVIATIONS, SHIFT, READING, ALARM = range(29, 34)
 # For the IMM: the modes' first slot in a row, and what `Modes` says; each mode's plan, and its row.
-MODES, MODEL_SIZE, MODE_NUMBERS = range(32, 35)
-MODE_PLANS, MODE_ROWS, CHANNELS = 35, 37, 39
+MODES, MODEL_SIZE, MODE_NUMBERS = range(34, 37)
+MODE_PLANS, MODE_ROWS, CHANNELS = 37, 39, 41
 # Slots of each channel.
 FUNCTION, COUNT, CONTEXT, ANGLE_FLAGS, SEPARABLE, TUNING, DISTANCE, SCALED, SCALED_COUNT = range(9)
 DRIFTING, DRIFTING_COUNT, FOLLOWING, DIFFERENCE, MONITORS, LIMITS, CHANNEL_WIDTH = range(9, 16)
 # Slots of NUMBERS.
-MAX_STEP, MAX_ANGLE_VARIANCE, POINT_SPREAD, SHIFT_WEIGHT = range(4)
+MAX_STEP, MAX_ANGLE_VARIANCE, REVIEW_PERIOD, POINT_SPREAD, SHIFT_WEIGHT = range(5)
 # Slots of MODE_NUMBERS.
 MANOEUVRE, QUIET_TIME, MANOEUVRE_TIME = range(3)
 
@@ -38,13 +38,15 @@ class Plan:
         table = np.zeros(CHANNELS + CHANNEL_WIDTH * len(problem.channels), dtype=np.int64)
         sizes = layout.size, layout.mean_size, layout.components, layout.attitude
         table[:PARAMETERS] = *sizes, problem.fixed_step, functions[0]
-        numbers = [problem.max_step, problem.max_angle_variance]
+        numbers = [problem.max_step, problem.max_angle_variance, problem.review_period]
         if points:
             numbers += [points.spread(layout.size), points.beta - points.alpha**2]
         table[PARAMETERS] = self._keep(problem.parameters)
         table[NUMBERS] = self._keep(np.array(numbers, dtype=float))
         table[ANGLES] = self._keep(np.array(layout.all_angles, dtype=np.int64))
         table[ANGLE_COUNT], table[TURNING_COUNT] = len(layout.angles), len(layout.all_angles)
+        table[WATCHED] = self._keep(np.array(problem.watched, dtype=float))
+        table[WATCHED_SIZE] = len(problem.watched)
         longest = max(layout.size, layout.components)
         for area in range(JACOBIAN, MODES):
             table[area] = self._keep(np.zeros(max(2 * longest * longest, layout.mean_size)))
