@@ -19,7 +19,6 @@ from kf_fusion.engine.faults.motion import MotionCheck
 from kf_fusion.engine.tracking.step import ORDINARY, Step, step_of
 from kf_fusion.filters import monitor
 from kf_fusion.filters.layout import DOF
-from kf_fusion.filters.modes import QUIET
 from kf_fusion.filters.monitor import (
     DUE,
     FIRST_DUE,
@@ -119,7 +118,6 @@ class FrozenCheck:
         moved = any(
             self._motion.is_estimated(step, turning) for step in steps if step.stamp > halfway
         )
-        moved = moved or self._halts_in_a_manoeuvre(own[-length:], turning)
         moving = self._motion.is_moving(track, history, turning)
         before = {i: self._before_run(table[:, i], int(slots[i, REPEATS])) for i in due}
         needed = {i: repeats.repeats_needed(before[i], self._sigma(own, i)) for i in due}
@@ -241,14 +239,6 @@ class FrozenCheck:
             )
 
         return track.edited(change)
-
-    def _halts_in_a_manoeuvre(self, run: list[Step], turning: bool) -> bool:
-        """Whether the repeats cut a quiet motion short. The IMM follows them at once to rest."""
-        modes = self._assembly.problem.modes
-        if modes is None:
-            return False
-        quiet = [modes.probabilities(s.row)[QUIET] > 0.5 for s in run if s.row is not None]
-        return quiet[0] and not all(quiet) and self._motion.is_estimated(run[0], turning)
 
     def _held(self, track: Step, components: list[int]) -> Step:
         """The track with these positions' repeats no longer counted as measurements."""

@@ -67,13 +67,18 @@ def clears_dead_band(values: Array) -> bool:
 
 
 def travels(values: Array) -> bool:
-    """Whether these positions have a clear slope, and most of it still in their later half."""
+    """Whether these positions have a clear slope, and most of it still at their end."""
     if len(values) < FEWEST_READINGS:
         return False
     slope, later = (_slope(each) for each in (values, values[len(values) // 2 :]))
     # The sigma of a least-squares slope through n evenly spaced points.
     sigma = scatter(values) * math.sqrt(12.0 / (len(values) ** 3 - len(values)))
-    return abs(slope) > 4.0 * sigma and later / slope > 0.5
+    if not (abs(slope) > 4.0 * sigma and later / slope > 0.5):
+        return False
+    # A parabola through the later half gives the slope at the end, with 4 sqrt(8) times the sigma.
+    half = values[len(values) // 2 :]
+    final = float(np.polyfit(np.arange(1 - len(half), 1), half, 2)[1])
+    return final / slope + 2.0 * 4.0 * math.sqrt(8.0) * sigma / abs(slope) > 0.5
 
 
 def _slope(values: Array) -> float:
