@@ -1,7 +1,5 @@
 """Writes the config of a sensor of range differences."""
 
-
-
 from kf_fusion.config.writing import rounded
 from kf_fusion.init_config.entries import Entry, noise_sigma
 from kf_fusion.pairs import RANGE_DIFFERENCE

@@ -1,4 +1,4 @@
-"""Widens a config whose errors have heavier tails than the robust likelihood, which fits the core."""
+"""Widens a config whose errors have heavy tails, since the robust likelihood fits their core."""
 
 import math
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def _residuals(bench: Bench, trial: Trial) -> Array:
 
 
 def _wider_drifts(entry: Entry, bench: Bench, factor: float) -> dict[Parameter, float]:
-    """A locating sensor's lasting errors, which an outage does not explain. Empty if none has any."""
+    """The locating sensors' lasting errors, where they have states for them."""
     values = {}
     for name in bench.locating if len(entry.structure.sensors) > 1 else ():
         own = {p: fitted.value for p, fitted in entry.params.items() if p.sensor == name}

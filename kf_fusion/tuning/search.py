@@ -12,8 +12,13 @@ from kf_fusion.tuning.fit import Fit
 from kf_fusion.tuning.parameters import Parameter
 from kf_fusion.tuning.structure import Change, Kind
 from kf_fusion.tuning.trial import Task, Trial
-from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_as_accurate, is_more_accurate, scores
-
+from kf_fusion.tuning.yardstick import (
+    Scores,
+    earns_its_place,
+    is_as_accurate,
+    is_more_accurate,
+    scores,
+)
 
 #: The shares of a fit's changes that are tried. Where the model is wrong, the likeliest noise is
 #: often not the one that predicts best.

@@ -164,7 +164,9 @@ def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
     if is_target and fusion.config.model.type in POINT_MODELS and fusion.config.filter == "ekf":
         noise = asdict(fusion.config.model.noise)
         quiet = {f"model.noise.{name}": rounded(size / QUIETER) for name, size in noise.items()}
-        yield Change("filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet, refits=True)
+        yield Change(
+            "filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet, refits=True
+        )
 
 
 #: Each in the order of its trials. A part of a log is enough to choose the model, but a constraint

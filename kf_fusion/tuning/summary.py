@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from kf_fusion.config import Config
 from kf_fusion.config.comments import Comments
-from kf_fusion.config.writing import Draft
+from kf_fusion.config.writing import Draft, rounded
 from kf_fusion.tuning.entry import Fitted
 from kf_fusion.tuning.parameters import Kind, Parameter
 from kf_fusion.tuning.tuner import Tuning
@@ -74,7 +74,7 @@ def _noted(lines: Sequence[str], notes: Sequence[str]) -> list[str]:
 
 def _scores(tuning: Tuning) -> Iterator[str]:
     columns = {"before": tuning.before, "after": tuning.after, "plain filter": tuning.plain or {}}
-    lengths = [f"Withheld for {seconds:.2g} s" for seconds in tuning.stretches]
+    lengths = [f"Withheld for {rounded(seconds, 2):g} s" for seconds in tuning.stretches]
     rows = [
         (name, label, *_cells(found[name], len(lengths)))
         for name in tuning.before

@@ -14,7 +14,15 @@ from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
-from kf_fusion.tuning.yardstick import SAME, WORSE, Scores, advantage, earns_its_place, farthest, is_as_accurate
+from kf_fusion.tuning.yardstick import (
+    SAME,
+    WORSE,
+    Scores,
+    advantage,
+    earns_its_place,
+    farthest,
+    is_as_accurate,
+)
 
 #: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
@@ -92,7 +100,7 @@ class Tuner:
         return rough.best if advantage(rough.scores, fine.scores) else fine
 
     def _allowing_for_correlation(self, best: Judged) -> Judged:
-        """The most `repeats` that cost no accuracy; or more, if the config is still overconfident."""
+        """The most `repeats` that cost no accuracy; or more, if it is still overconfident."""
         self._begin("time-correlated errors")
         rungs = self._search.judge(list(with_repeats(best.entry, self._bench, best.trial)))
         # A lone sensor's gains stay as they are, so it gives up less than it seems to.
@@ -100,7 +108,9 @@ class Tuner:
         fewest_first = [best, *reversed(rungs)]
         chosen = best
         for rung in fewest_first[1:]:
-            is_free = all(is_as_accurate(rung.scores, other.scores, slack) for other in fewest_first)
+            is_free = all(
+                is_as_accurate(rung.scores, other.scores, slack) for other in fewest_first
+            )
             is_needed = coverage(self._bench, chosen.trial) < LEAST
             is_cheap = is_as_accurate(farthest(rung.scores), farthest(best.scores), WORSE)
             if is_free or (is_needed and is_cheap):
@@ -108,7 +118,7 @@ class Tuner:
         return chosen
 
     def _covering(self, best: Judged, before: Scores) -> Judged:
-        """The narrowest config that covers the withheld readings, if it loses nothing to the input."""
+        """The narrowest config that covers the withheld readings, and is no worse than before."""
         self._begin("heavy tails")
         for entry in widened(best.entry, self._bench, best.trial):
             (wider,) = self._search.judge([entry])

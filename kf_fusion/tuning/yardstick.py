@@ -13,7 +13,7 @@ from kf_fusion.tuning.trial import Trial
 LEAST_PREDICTED = 0.9
 #: The largest errors are cut back to this quantile: they are mostly the withheld readings' own.
 TRIMMED = 0.95
-#: Errors that differ by less than the first share are the same, and by more than the second are not.
+#: Errors that differ by less than the first share are the same; by the second, clearly not.
 SAME, WORSE = 0.02, 0.05
 #: In log-likelihood for each reading: a gain that counts, and a loss that no accuracy makes up for.
 GAIN, LOSS = 0.1, 0.5

@@ -148,7 +148,9 @@ def test_stated_sigmas_are_scaled_and_not_replaced(tmp_path):
     camera, speed = run.readings
     stated = camera.sigmas * np.where(camera.times % 2 < 1, 0.09, 0.11)[:, None]
     run = replace(run, readings=(replace(camera, sigmas=stated), speed))
-    values = changed(tune(point_config().with_values({"sensors.camera.sigma": None}), tmp_path, run))
+    values = changed(
+        tune(point_config().with_values({"sensors.camera.sigma": None}), tmp_path, run)
+    )
     assert values["sensors.camera.sigma_scale"]["x"] == pytest.approx(10, rel=0.25)
     assert "sensors.camera.sigma" not in values
 
