@@ -1,8 +1,10 @@
 """Keeps the recent steps in stamp order, and rewinds for a measurement that arrives late."""
 
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
-from itertools import islice
+from itertools import islice, repeat, starmap
+from operator import itemgetter
 
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.faults.history import History
@@ -14,10 +16,11 @@ from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
-MAX_STEPS, BATCH = 5000, 32
+MAX_STEPS, BATCH = 5000, 64
 #: A jump in the stamps longer than this is not believed until more measurements confirm it.
 LEAP = 10 * NANOSECONDS
 CONFIRMATIONS = 8
+_STAMP = itemgetter(0)
 
 
 class Timeline:
@@ -78,8 +81,9 @@ class Timeline:
             self._unconfirmed -= 1
             self.release_at = 0
             return
-        while steps[1].stamp < horizon or len(steps) > MAX_STEPS:
-            old.append(steps.popleft())
+        if steps[1].stamp < horizon or len(steps) > MAX_STEPS:
+            count = max(bisect_left(steps, horizon, 1, key=_STAMP) - 1, len(steps) - MAX_STEPS)
+            old = list(starmap(steps.popleft, repeat((), count)))
         self._finalise(old)
 
     def flush(self) -> None:
