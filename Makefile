@@ -36,7 +36,7 @@ lint: .venv/.develop
 	$(BIN)/pip install --quiet --editable ".$(ROS_EXTRA)"
 	touch $@
 
-.venv/.develop: .venv/.run
+.venv/.develop: .venv/.run test/support/generate_messages.py
 	$(BIN)/pip install --quiet --editable ".[test,lint,dask$(GENERATORS)]"
 	$(if $(GENERATORS),$(BIN)/python test/support/generate_messages.py)
 	touch $@

@@ -48,7 +48,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/resource", ["resource/command_path.dsv"]),
-        *shared("launch", "config", "config/logs", "config/scenarios"),
+        *shared("launch", "config", "config/logs", "config/nav2_gps", "config/scenarios"),
     ],
     install_requires=[
         "matplotlib>=3.5",
@@ -85,6 +85,9 @@ setup(
         "console_scripts": [
             "kf-fusion = kf_fusion.cli.main:main",
             "fusion_node = kf_fusion.cli.main:fusion_node",
+            "ekf_node = kf_fusion.cli.main:ekf_node",
+            "ukf_node = kf_fusion.cli.main:ukf_node",
+            "navsat_transform_node = kf_fusion.cli.main:navsat_transform_node",
             "simulator_node = kf_fusion.cli.main:simulator_node",
         ]
     },

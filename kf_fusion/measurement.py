@@ -38,6 +38,7 @@ class Outcome(str, Enum):
     RESTARTED = "restarted"
     FROZEN = "frozen"
     SET_ASIDE = "set_aside"
+    UNSET_STATUS = "unset_status"
 
     @property
     def fused(self) -> bool:

@@ -33,7 +33,6 @@ ORDER = [
     "scenarios",
     "replay",
     "report",
-    "migration",
     "init_config",
     "tuning",
     "live",

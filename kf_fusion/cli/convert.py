@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from kf_fusion.config.migration.conversion import convert_file
 from kf_fusion.files.atomic import refuse_overwriting
-from kf_fusion.migration.conversion import convert_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

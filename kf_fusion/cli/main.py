@@ -43,6 +43,21 @@ def fusion_node(argv: Sequence[str] | None = None) -> int:
     return _run_node("fusion_node", "config_file:=robot.yaml", argv)
 
 
+def ekf_node(argv: Sequence[str] | None = None) -> int:
+    """Run the fusion node in place of robot_localization's ekf_node."""
+    return _run_drop_in("ekf_node", "fusion_node", argv, "ekf")
+
+
+def ukf_node(argv: Sequence[str] | None = None) -> int:
+    """Run the fusion node in place of robot_localization's ukf_node."""
+    return _run_drop_in("ukf_node", "fusion_node", argv, "ukf")
+
+
+def navsat_transform_node(argv: Sequence[str] | None = None) -> int:
+    """Run our node of that name, which feeds an ekf_node or ukf_node."""
+    return _run_drop_in("navsat_transform_node", "navsat_transform_node", argv)
+
+
 def simulator_node(argv: Sequence[str] | None = None) -> int:
     return _run_node("simulator_node", "scenario:=beacons", argv)
 
@@ -70,6 +85,20 @@ def _run_node(name: str, example: str, argv: Sequence[str] | None) -> int:
             raise FusionError(f"{name} takes only ROS arguments, not '{words[0]}'. {usage}")
         require_ros()
         return int(import_module(f"kf_fusion.ros.{name}").main(words))
+
+    return _guarded(run)
+
+
+def _run_drop_in(name: str, module: str, argv: Sequence[str] | None, *options: str) -> int:
+    """As rclcpp does, these pass over arguments that are not ROS's."""
+    words = list(sys.argv[1:] if argv is None else argv)
+
+    def run() -> int:
+        if words[:1] in (["-h"], ["--help"]):
+            print(f"{name} takes robot_localization's parameters: --ros-args --params-file FILE")
+            return 0
+        require_ros()
+        return int(import_module(f"kf_fusion.ros.{module}").main(words, *options))
 
     return _guarded(run)
 

@@ -6,6 +6,7 @@ from typing import Any
 from kf_fusion.errors import ConfigError
 
 MAX_KEY_PARTS = 20
+PARAMETERS, WILDCARD = "ros__parameters", "/**"
 
 
 def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:

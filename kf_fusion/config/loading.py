@@ -5,12 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from kf_fusion.config.keys import assign, flatten, unflatten
+from kf_fusion.config.keys import PARAMETERS, WILDCARD, assign, flatten, unflatten
+from kf_fusion.config.migration.conversion import convert
+from kf_fusion.config.migration.sections import is_robot_localization, sections_in
 from kf_fusion.config.root import Config, parse_config
 from kf_fusion.config.yaml_file import parse_yaml, read_yaml
 from kf_fusion.errors import ConfigError
-
-PARAMETERS, WILDCARD = "ros__parameters", "/**"
 
 
 def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Config:
@@ -25,7 +25,13 @@ def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Con
 
 
 def read_parameters(path: str | PathLike[str]) -> dict[str, Any]:
-    """The fusion node's parameters in a file, which may hold other nodes' too, or no node name."""
+    """The fusion node's parameters in a file, which may hold other nodes' too, or no node name.
+
+    A file of robot_localization's is converted.
+    """
+    theirs = sections_in(read_yaml(Path(path), allow_repeats=True))
+    if is_robot_localization(theirs):
+        return convert(theirs, str(path)).parameters
     content = read_yaml(Path(path))
     if not isinstance(content, Mapping) or not content:
         raise ConfigError(f"{path}: there are no settings in it. Write some as 'key: value'.")

@@ -42,6 +42,22 @@ class NodeSettings:
         "odom (the estimate itself as odom to base, when another node owns map), or none.",
         choices=("all", "map", "odom", "none"),
     )
+    estimate_frame: str = setting(
+        "auto",
+        "The frame of the estimate. auto follows publish_tf, or is map if a sensor is global.",
+        choices=("auto", "map", "odom"),
+    )
+    smooth_odom: bool = setting(
+        True, "Keep the filter's jumps out of odom. If false, odom is the filter's own frame."
+    )
+    child_frame: str = setting("", "Another name for base_frame in the odometry and on /tf.")
+    tf_time_offset: float = setting(
+        0.0, "Added to the stamps of the transforms that are sent.", unit="s", low=-60.0, high=60.0
+    )
+    publish_local: bool = setting(
+        False, "Also publish odometry/local, in odom; and an estimate in map as odometry/global."
+    )
+    publish_acceleration: bool = setting(False, "Also publish accel/filtered.")
     publish_on_measurement: bool = setting(
         False, "Publish after each measurement, and at `frequency` only while none come."
     )
@@ -74,6 +90,8 @@ def check_frames(config: NodeSettings) -> None:
     for key in ("map_frame", "odom_frame", "base_frame"):
         if not getattr(config, key):
             raise ConfigError(f"{key}: the name is empty. Give one, or remove the key.")
+    if (config.estimate_frame, config.publish_tf) == ("odom", "map"):
+        raise ConfigError("estimate_frame: publish_tf is map, which needs an estimate in map.")
     joined = {"none": (), "odom": ("odom", "base")}.get(config.publish_tf, ("map", "odom", "base"))
     for first, second in combinations(joined, 2):
         if (name := getattr(config, f"{first}_frame")) == getattr(config, f"{second}_frame"):
@@ -132,6 +150,11 @@ class Initial:
     state: dict[str, float] = setting({}, "Values by state name; 0 for one that only has a sigma.")
     sigma: dict[str, float] = setting(
         {}, "Their sigmas; at most 1, or 0.1 for an angle, for one that only has a value.", low=0.0
+    )
+    wait: bool = setting(
+        True,
+        "Wait for a sensor to give the position. If false, start at the first measurement, from "
+        "`state` or 0, and take each state's value from the first reading of it.",
     )
 
 
@@ -196,8 +219,8 @@ def parse_config(parameters: Mapping[str, Any], source: str = "config") -> Confi
             own["anchors"] = flatten(own["anchors"])  # An id may hold dots.
         if key := next(filter(ROBOT_LOCALIZATION_KEY.fullmatch, own), None):
             raise ConfigError(
-                f"{key}: this is a key of robot_localization. Convert its file "
-                "with kf-fusion import."
+                f"{key}: this is a key of robot_localization. Remove it, or give that "
+                "package's own file, which kf-fusion import can also convert."
             )
         config = parse_settings(Config, own)
         _check_config(config)

@@ -43,6 +43,8 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 class _Loader(yaml.SafeLoader):
     """Keys stay text, as rcl has them, and a key given twice is an error."""
 
+    allows_repeats = False
+
     def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
         if not isinstance(node, yaml.MappingNode):
             raise error_at(node, "expected keys and values")
@@ -51,7 +53,7 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise error_at(key, "a key must be a plain name")
-            if key.value in seen:
+            if key.value in seen and not self.allows_repeats:
                 raise error_at(key, f"the key '{key.value}' is given twice. Remove one")
             seen.add(key.value)
         self.flatten_mapping(node)
@@ -66,6 +68,12 @@ class _Loader(yaml.SafeLoader):
         return super().construct_object(node, deep)
 
 
+class _RepeatingLoader(_Loader):
+    """As in rcl, the last value of a repeated key counts."""
+
+    allows_repeats = True
+
+
 def _stays_text(kind: str, text: str) -> bool:
     """YAML 1.1 would make 8 of 010, 90 of 1:30 and a date of 2024-03-01, and so spoil ids."""
     if kind == "int":
@@ -73,7 +81,7 @@ def _stays_text(kind: str, text: str) -> bool:
     return kind in ("str", "timestamp", "value") or (kind == "float" and ":" in text)
 
 
-def read_yaml(path: Path) -> Any:
+def read_yaml(path: Path, allow_repeats: bool = False) -> Any:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -81,15 +89,15 @@ def read_yaml(path: Path) -> Any:
         raise ConfigError(f"{path}: {error.strerror}. Give the path of a YAML file.") from error
     if len(data) > MAX_BYTES:
         raise ConfigError(f"{path}: larger than {MAX_BYTES} bytes. Is it really a config?")
-    return parse_yaml(decode_text(data), str(path))
+    return parse_yaml(decode_text(data), str(path), allow_repeats)
 
 
-def parse_yaml(text: str, source: str) -> Any:
+def parse_yaml(text: str, source: str, allow_repeats: bool = False) -> Any:
     """The text's content. `source` names it in messages."""
     try:
         text = plain_text(text)
         _check_size(text)
-        return yaml.load(text, _Loader)
+        return yaml.load(text, _RepeatingLoader if allow_repeats else _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = f", line {mark.line + 1}" if mark else ""

@@ -38,7 +38,7 @@ class Diagnosis(Enum):
     INACTIVE = (
         WARN,
         "Not active",
-        "the lifecycle state is '{state}'. Configure and activate it, or set autostart: true.",
+        "the lifecycle state is '{state}'. Activate it, call enable, or set autostart: true.",
     )
     NO_CLOCK = (
         ERROR,
@@ -133,6 +133,13 @@ class Diagnosis(Enum):
         "TF does not join '{child}' to '{parent}', so they are taken to be the same. If they are "
         "not, publish that transform, or set the mount, site or frame_id of sensors.{sensor}.",
     )
+    ODOM_IN_MAP = (
+        WARN,
+        "Odom taken for map",
+        "its poses are in '{odom}', but are fused as poses in '{map}'. If they are odometry, use "
+        "type: pose with mode: differential for sensors.{sensor}; if the frames do coincide, set "
+        "its frame_id to '{map}'.",
+    )
     OTHER_CLOCK = (
         WARN,
         "Another clock",
@@ -165,8 +172,13 @@ class Diagnosis(Enum):
     NO_FIX = (
         WARN,
         "No fix",
-        "{share:.0%} of its messages have no fix. Give the antenna a view of the sky; "
-        "a simulator must set status.status, whose default is -2 since Jazzy.",
+        "{share:.0%} of its messages have no fix. Give the antenna a view of the sky.",
+    )
+    UNSET_STATUS = (
+        WARN,
+        "Status not set",
+        "{share:.0%} of its fixes have the status -2, the default since Jazzy. Have the driver or "
+        "simulator set status.status, or set sensors.{sensor}.accept_unset_status: true.",
     )
     NO_USABLE_FIX = (
         ERROR,
@@ -206,7 +218,7 @@ class Diagnosis(Enum):
         WARN,
         "Overload",
         "{share:.0%} of its messages were lost, or left out to keep the output current. Lower its "
-        "rate, install Numba, or choose ekf over ukf.",
+        "rate, or choose ekf over ukf.{backend}",
     )
     NOISE_ASSUMED = (
         WARN,
@@ -317,7 +329,7 @@ class Diagnosis(Enum):
         ERROR,
         "Gravity is missing",
         "its acceleration averages {size:.1f} m/s^2 where 9.8 is due. Have the driver send "
-        "m/s^2 with gravity left in, or stop fusing ax, ay and az.",
+        "m/s^2 with gravity left in, or set sensors.{sensor}.gravity: removed.",
     )
     HEADING_OFFSET = (
         WARN,

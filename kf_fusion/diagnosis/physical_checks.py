@@ -93,7 +93,11 @@ class PhysicalChecks:
         self._fusion = fusion
         sensors = fusion.assembly.sensors
         self._due = [0] * len(sensors)
-        self._gravity = {each.name: GravityCheck() for each in sensors if "az" in _imu_parts(each)}
+        self._gravity = {
+            each.name: GravityCheck()
+            for each in sensors
+            if "az" in _imu_parts(each) and each.settings.gravity == "included"
+        }
         self._headings = {
             each.name: HeadingCheck()
             for each in sensors
@@ -130,7 +134,7 @@ class PhysicalChecks:
             self._gravity[name].forces.append((values["ax"], values["ay"], values["az"]))
         if name in self._headings and "yaw" in values and self._travel is not None:
             # Under a 3D model, the measured attitude is the context, as a rotation matrix.
-            yaw = math.atan2(context[3], context[0]) if context else values["yaw"]
+            yaw = math.atan2(context[3], context[0]) if len(context) > 1 else values["yaw"]
             self._headings[name].add_heading(yaw + self._travel)
         if (
             sensor.settings.type == "velocity"

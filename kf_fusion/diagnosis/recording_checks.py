@@ -41,7 +41,8 @@ def _gravity(log: Log, sensor: Sensor[Any], stream: Stream) -> Finding | None:
             check.forces.append(tuple((sensor.mount.rotation @ force).tolist()))
     # Without gravity there is nothing to learn about the mount, and no harm unless it is fused.
     has_gravity = any(math.hypot(*force) > STANDARD_GRAVITY / 2 for force in check.forces)
-    return check.finding(sensor.name) if has_gravity or "az" in sensor.fused else None
+    is_needed = "az" in sensor.fused and sensor.settings.gravity != "removed"
+    return check.finding(sensor.name) if has_gravity or is_needed else None
 
 
 def unusable_sensors(log: Log, fusion: Engine) -> dict[str, Finding]:

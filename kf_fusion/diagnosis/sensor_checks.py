@@ -16,6 +16,7 @@ DROPS = {
     Outcome.DUPLICATE: (Diagnosis.DUPLICATE, 0.2),
     Outcome.MALFORMED: (Diagnosis.MALFORMED, 0.0),
     Outcome.NO_FIX: (Diagnosis.NO_FIX, 0.5),
+    Outcome.UNSET_STATUS: (Diagnosis.UNSET_STATUS, 0.5),
     Outcome.NO_DATUM: (Diagnosis.NO_DATUM, 0.5),
     Outcome.NO_TRANSFORM: (Diagnosis.NO_TRANSFORM, 1.0),  # the topic checks name the frame
     Outcome.MISSING: (Diagnosis.EMPTY, 0.8),
@@ -29,7 +30,7 @@ DROPS = {
 TOLERATED = 0.05
 #: The RMS of normalised innovations is consistent with the stated noise between these.
 LOWEST_RMS, HIGHEST_RMS = 0.3, 1.5
-NO_DETAILS = {"latency": "", "example": "", "problem": "they cannot be read"}
+NO_DETAILS = {"latency": "", "example": "", "problem": "they cannot be read", "backend": ""}
 
 
 class Window(NamedTuple):

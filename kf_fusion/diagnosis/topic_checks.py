@@ -60,6 +60,9 @@ def _stamp_findings(channel: Channel) -> Iterator[Finding]:
 
 
 def _frame_findings(channel: Channel, tree: TransformTree) -> Iterator[Finding]:
+    if channel.placer.is_odom_in_map:
+        sensor = channel.decode.source.sensor
+        yield Diagnosis.ODOM_IN_MAP(sensor=sensor, **channel.placer.frames._asdict())
     if channel.placer.unjoined:
         parent, child = channel.placer.unjoined
         is_missing = channel.placer.whereabouts is Whereabouts.MISSING

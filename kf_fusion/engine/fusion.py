@@ -18,9 +18,10 @@ from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.loop.counters import Health, SensorCounters
 from kf_fusion.engine.loop.forecast import Forecast
 from kf_fusion.engine.loop.timeline import LEAP, Timeline
-from kf_fusion.engine.tracking.step import NOTHING, Step, step_of
+from kf_fusion.engine.tracking.step import NOTHING, Step, TrackStatus, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
+from kf_fusion.fields import POSE
 from kf_fusion.filters.problem import FUSED
 from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
 from kf_fusion.rotations import Triple
@@ -185,7 +186,11 @@ class Fusion:
             # A new epoch tells the sensors that remember an estimate that this was no motion.
             row = row.copy()
             row[layout.epoch] = np.nextafter(max(row[layout.time], row[layout.epoch]), np.inf)
-        self._resume(stamp, mean, covariance, row)
+            if not values.keys().isdisjoint(POSE):
+                self._tracker.provisional.forget_alignments(row)
+        status = self._steps[-1].status or TrackStatus()
+        unread = self._tracker.provisional.states if row is None else status.provisional
+        self._resume(stamp, mean, covariance, row, unread.difference(values, sigmas))
 
     def _install(self, tracker: Tracker) -> None:
         self._tracker, self._stepper = tracker, tracker.stepper
@@ -223,11 +228,19 @@ class Fusion:
         require_known(given, self.names, argument, "state")
         return {name: parse_number(value, f"{argument}.{name}") for name, value in given.items()}
 
-    def _resume(self, stamp: int, mean: Array, covariance: Array, like: Array | None) -> None:
+    def _resume(
+        self,
+        stamp: int,
+        mean: Array,
+        covariance: Array,
+        like: Array | None,
+        provisional: frozenset[str] = frozenset(),
+    ) -> None:
         mixture = self._tracker.initialiser.spread(mean, covariance, like)
         for row in mixture.rows:
             self._assembly.all_monitors(row)[:] = 0.0
-        self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, mixture))
+        status = TrackStatus(provisional=provisional)
+        self._timeline.restart(step_of(Event(stamp, -1, "", b""), Outcome.FUSED, mixture, status))
 
     def _no_such(self, sensor: str) -> NoReturn:
         remedy = suggestion(str(sensor), self._sensors)

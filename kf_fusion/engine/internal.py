@@ -10,12 +10,13 @@ from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.faults.supervisor import Supervisor
 from kf_fusion.engine.fusion import Fusion, build_tracker
 from kf_fusion.engine.table import StepTable, step_table
-from kf_fusion.engine.tracking.step import NOTHING, Step
+from kf_fusion.engine.tracking.step import NOTHING, Step, TrackStatus, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
 from kf_fusion.rotations import Triple
+from kf_fusion.sensors.base.sensor import Sensor
 
 
 class Engine(Fusion):
@@ -61,7 +62,13 @@ class Engine(Fusion):
     def awaits_compass(self) -> bool:
         """Whether the heading counts from the start, and will jump at a first compass reading."""
         status = self._steps[-1].status
-        return status is not None and status.awaits_compass
+        return status is not None and (status.awaits_compass or "yaw" in status.provisional)
+
+    @property
+    def provisional(self) -> frozenset[str]:
+        """The states that count from the start, and will jump at their first reading."""
+        status = self._steps[-1].status
+        return status.provisional if status else frozenset()
 
     @property
     def is_ambiguous(self) -> bool:
@@ -73,6 +80,11 @@ class Engine(Fusion):
     def repairs(self) -> int:
         """How often the covariance had to be made positive again."""
         return self._stepper.repairs
+
+    @property
+    def is_compiling(self) -> bool:
+        """Whether the compiled filter is being built."""
+        return self._backend.pending
 
     @property
     def backend_reason(self) -> str | None:
@@ -100,6 +112,34 @@ class Engine(Fusion):
         if datum_origin is not None:
             self.datum.set_origin(*datum_origin)
         self._resume(estimate.stamp, estimate.mean, nearest_covariance(estimate.covariance), None)
+
+    def restamp(self, stamp: int) -> None:
+        """Go on from the newest state as if it held at this stamp, with no prediction between."""
+        newest = self._steps[-1]
+        if mixture := newest.mixture:
+            status = TrackStatus(awaits_compass=self.awaits_compass, provisional=self.provisional)
+            self._timeline.restart(
+                step_of(Event(stamp, -1, "", b""), Outcome.FUSED, mixture, status)
+            )
+        else:
+            self.reset()
+
+    def rebuild(self, config: Config) -> None:
+        """Go on, in NumPy, with a config whose sensors' equations differ. The counts restart."""
+        on_step, origin, former = self._timeline.on_step, self.datum.origin, self.sensors
+        estimate, unread = self.estimate(), self.provisional
+        Engine.__init__(self, config, compiled=False, on_step=on_step)
+        if origin:
+            self.datum.set_origin(*origin)
+        self.place_like(former)
+        if estimate and tuple(estimate.names) == self.names:
+            unread &= self._tracker.provisional.states
+            self._resume(estimate.stamp, estimate.mean, estimate.covariance, None, unread)
+
+    def place_like(self, others: Mapping[str, Sensor[Any]]) -> None:
+        """Give each sensor the mount and site of its namesake."""
+        for name in self.sensors.keys() & others.keys():
+            self.sensors[name].place(others[name].mount.pose, others[name].site.pose)
 
     def retune(self, config: Config) -> None:
         """Take new numbers while running. The states and equations must stay as they are."""

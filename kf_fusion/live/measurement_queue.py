@@ -53,7 +53,13 @@ class MeasurementQueue:
         """Set a topic's message type. Raises FusionError if its sensor cannot read that."""
         sensor, frames = self._localiser.sensor(topic.source.sensor), self._localiser.frames
         topic.channel = Channel(
-            topic.source, message_type, sensor, self._tree, self._clocks, frames
+            topic.source,
+            message_type,
+            sensor,
+            self._tree,
+            self._clocks,
+            frames,
+            self._localiser.in_map,
         )
 
     def take(self, topic: TopicState, arrivals: Sequence[Arrival], now: int) -> None:
@@ -96,6 +102,9 @@ class MeasurementQueue:
         is_placed = channel.placer.update() is Whereabouts.KNOWN
         if may_wait and not is_placed and self._awaits_mount(topic, received):
             return False
+        if changes := channel.settled_mode():
+            self._localiser.rebuild(changes)
+            channel.placer.forget()
         topic.latest = channel.admit(measurements, received)
         topic.latency = received - topic.latest[0].stamp
         self._ready += topic.latest

@@ -155,9 +155,21 @@ class Monitor:
             last.assumed_noise - first.assumed_noise,
             math.sqrt(counter.nis),
             counter.compared,
-            details=drop_details(newest, self._world.config.anchors),
+            details=drop_details(newest, self._world.config.anchors)
+            | {"backend": self._backend_advice()},
         )
         yield from sensor_findings(counter, window)
+
+    def _backend_advice(self) -> str:
+        world = self._world
+        if world.backend == "numba":
+            return ""
+        if world.is_compiling or (
+            world.config.compiled and not self._localiser.has_begun_compiling
+        ):
+            return " The faster, compiled filter is still being built, so this may pass."
+        reason = world.backend_reason if world.config.compiled else "compiled is false"
+        return f" The faster, compiled filter is not in use, because {reason}."
 
     def _sensor_values(self, name: str) -> dict[str, str]:
         counter, topics = self._world.counters[name], self._topics[name]

@@ -5,6 +5,7 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any
 
+from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.log import Log, Progress, Stream
@@ -16,6 +17,7 @@ from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.mounts import Frames, Whereabouts
+from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.messages.sources import Source, sources_of
 from kf_fusion.messages.stamps import EPOCH, LEAD, Clocks
 from kf_fusion.messages.transforms import TransformTree, decode_transforms
@@ -56,6 +58,15 @@ class Bag(Log):
             found[channel.decode.source.sensor].append(self._stream(self.contents.topics[topic]))
         self._explain(channels)
         return found
+
+    def complete(self, config: Config) -> Config:
+        """Also settle each `mode: auto` by the frame of its first message."""
+        config = super().complete(config)
+        if not any(getattr(each, "mode", "") == "auto" for each in config.sensors.values()):
+            return config
+        channels = self._connect(Engine(config, compiled=False), TransformTree())[0]
+        changes = (channel.settled_mode() for _, channel in _each(channels))
+        return config.with_values({key: mode for each in changes for key, mode in each.items()})
 
     def transforms(self) -> TransformTree:
         tree = TransformTree()
@@ -128,7 +139,9 @@ class Bag(Log):
         for source in sources_of(fusion.sensors):
             sensor = fusion.sensors[source.sensor]
             if sensor.settings.enabled and (topic := self.topic_of(source)):
-                channel = Channel(source, topic.message, sensor, tree, clocks, frames)
+                channel = Channel(
+                    source, topic.message, sensor, tree, clocks, frames, is_in_map(fusion)
+                )
                 channels.setdefault(topic.name, []).append(channel)
                 for _, recorded, data in self._first(topic.name, 1):
                     stamp = channel.decode(data, recorded)[0].stamp
@@ -178,6 +191,12 @@ class Bag(Log):
                 self.warn(
                     f"{topic} is stamped by another clock, and was moved by {shift:.3f} s. "
                     f"If you know the offset exactly, set {key}.time_offset."
+                )
+            if channel.placer.is_odom_in_map:
+                frames = channel.placer.frames
+                self.warn(
+                    f"{topic} is in '{frames.odom}', but is fused as if in '{frames.map}'. If it "
+                    f"is odometry, give {key} type: pose and mode: differential."
                 )
             if unjoined := channel.placer.unjoined:
                 missing = channel.placer.whereabouts is Whereabouts.MISSING

@@ -24,10 +24,19 @@ class Channel:
         tree: TransformTree,
         clocks: Clocks,
         frames: Frames,
+        in_map: bool = True,
     ) -> None:
+        self._sensor = sensor
         self.decode = Decoder(source, message_type)
         self.stamps = StampGuard(clocks, sensor.settings.time_offset)
-        self.placer = Placer(sensor, self.decode, tree, frames)
+        self.placer = Placer(sensor, self.decode, tree, frames, in_map)
+
+    def settled_mode(self) -> dict[str, str]:
+        """The change to the config that `mode: auto` calls for, given the last message's frame."""
+        if self.placer.is_odom_in_map and getattr(self._sensor.settings, "mode", "") == "auto":
+            key = f"sensors.{self.decode.source.sensor}.mode"
+            return {key: "differential", "estimate_frame": "map"}
+        return {}
 
     def admit(self, measurements: list[Measurement], received: int) -> list[Measurement]:
         """Correct the stamps of one message's measurements, and place their sensor."""

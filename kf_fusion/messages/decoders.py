@@ -1,12 +1,14 @@
 """Turns the bytes of one topic's messages into one sensor's measurements."""
 
 import struct
+from functools import partial
 from math import isfinite
 
 import numpy as np
 
 from kf_fusion.errors import FusionError
 from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.messages import readings
 from kf_fusion.messages.catalogue import LAYOUTS, MessageLayout, View, full_name
 from kf_fusion.messages.cdr import (
     START,
@@ -79,6 +81,8 @@ class Decoder:
         self._view = _choose_view(source, layout) if layout.table is None else None
         if self._view and self._view.read_in_world and source.in_world:
             self._view = self._view._replace(read=self._view.read_in_world)
+        if self._view and self._view.read is readings.fix and source.accepts_unset_status:
+            self._view = self._view._replace(read=partial(readings.fix, accept_unset=True))
         #: The fields of each measurement, or None where each message names its own.
         self.fields = self._view.fields if self._view else None
         #: Whether frame_id names the anchor that was measured, and so no frame.

@@ -34,12 +34,17 @@ class Whereabouts(Enum):
 class Placer:
     """Keeps one sensor's mount on the robot, or its site in the world, up to date with TF."""
 
-    def __init__(self, sensor: Any, decoder: Decoder, tree: TransformTree, frames: Frames) -> None:
+    def __init__(
+        self, sensor: Any, decoder: Decoder, tree: TransformTree, frames: Frames, in_map: bool
+    ) -> None:
         self.whereabouts = Whereabouts.KNOWN
         #: The parent and child that TF does not join, if any.
         self.unjoined: tuple[str, str] | None = None
         #: Whether /tf_static alone does not place the sensor.
         self.needs_moving_frames = False
+        #: Whether it reports a place in odom, which an estimate in map would take for its own.
+        self.is_odom_in_map = False
+        self._in_map = in_map
         self._sensor, self._decoder, self._tree, self.frames = sensor, decoder, tree, frames
         self._seen: tuple[int, str, str] | None = None
         self._placed: dict[str, tuple[float, ...]] = {}
@@ -53,13 +58,17 @@ class Placer:
             self._place(*self._mount_and_site(*seen[1:]))
         return self.whereabouts
 
+    def forget(self) -> None:
+        """Place the sensor afresh at the next update, as when its settings have changed."""
+        self._seen, self._placed = None, {}
+
     def _mount_and_site(self, frame: str, child: str) -> tuple[str, str]:
         source, fields = self._decoder.source, self._decoder.fields or self._decoder.source.fields
         if source.user_defined or source.kind == "control" or source.in_world:
             return "", ""
         gives_coordinates = POSITION[0] in fields and fields != GEODETIC
         if source.kind == "radar" or gives_coordinates:
-            is_absolute = getattr(self._sensor.settings, "mode", "absolute") == "absolute"
+            is_absolute = getattr(self._sensor.settings, "mode", "absolute") in ("absolute", "auto")
             return child, (source.frame_id or frame) if is_absolute else ""
         return source.frame_id or child or frame, ""
 
@@ -69,7 +78,12 @@ class Placer:
         if mount not in ("", *frames) and not getattr(settings, "mount", None):
             wanted["mount"] = frames.base, mount
         if site not in ("", *frames) and not getattr(settings, "site", None):
-            wanted["site"] = frames.map if tree.path(frames.map, site) else frames.odom, site
+            own, other = frames[:2] if self._in_map else (frames.odom, frames.map)
+            parents = [each for each in (own, other) if tree.path(each, site)]
+            wanted["site"] = parents[0] if parents else frames.odom, site
+        self.is_odom_in_map = (
+            self._in_map and site == frames.odom != frames.map and not settings.site
+        )
         self.whereabouts, self.unjoined = Whereabouts.KNOWN, None
         self.needs_moving_frames = not all(tree.is_static(*pair) for pair in wanted.values())
         placed = {}

@@ -6,6 +6,7 @@ from struct import Struct, error
 
 import numpy as np
 
+from kf_fusion.arrays import Array
 from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.internal import Engine
@@ -37,6 +38,11 @@ def encode_odometry(odometry: Odometry, frame: str, child_frame: str) -> bytes:
             np.asarray(odometry.twist_covariance, "<f8").tobytes(),
         )
     )
+
+
+def encode_acceleration(stamp: int, frame: str, values: Array, covariance: Array) -> bytes:
+    """geometry_msgs/AccelWithCovarianceStamped."""
+    return Writer().header(stamp, frame).numbers("d", *values, *covariance.flat).finish()
 
 
 def encode_state(estimate: Estimate) -> bytes:
@@ -74,5 +80,7 @@ def decode_clock(data: Bytes) -> int:
 
 def is_in_map(fusion: Engine) -> bool:
     """Whether the estimate is in the map frame. If not, it is in odom."""
+    config = fusion.config
     is_global = any(sensor.is_global for sensor in fusion.sensors.values())
-    return {"map": True, "odom": False}.get(fusion.config.publish_tf, is_global)
+    frame = config.publish_tf if config.estimate_frame == "auto" else config.estimate_frame
+    return {"map": True, "odom": False}.get(frame, is_global)

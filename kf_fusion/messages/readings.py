@@ -19,6 +19,8 @@ Reader = Callable[[Bytes, int, int], Reading]
 
 _UNKNOWN = (nan, nan, nan)
 _ABSENT = -1.0
+#: A fix's default status since Jazzy.
+_UNSET = -2
 _POSE, _POSE_WITH_COVARIANCE, _ODOMETRY = layout("7d"), layout("43d"), layout("85d")
 _ODOMETRY_TWIST = layout("344x42d")
 _IMU, _FIX, _STATUS = layout("37d"), layout("12dB"), layout("b")
@@ -119,12 +121,15 @@ def _without_absent_blocks(numbers: list[float]) -> list[float]:
     return numbers
 
 
-def fix(data: Bytes, order: int, offset: int) -> Reading:
+def fix(data: Bytes, order: int, offset: int, accept_unset: bool = False) -> Reading:
     """sensor_msgs/NavSatFix."""
     (status,) = _STATUS[order].unpack_from(data, offset)
     after_service = ((offset + 2) & ~1) + 2
     found = _FIX[order].unpack_from(data, align8(after_service))
-    if status < 0:
+    if status == _UNSET and any(found[:2]):
+        if not accept_unset:
+            return Outcome.UNSET_STATUS
+    elif status < 0:
         return Outcome.NO_FIX
     covariance_is_known = found[12]
     return found[:3], found[3:12] if covariance_is_known else None

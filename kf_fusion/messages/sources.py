@@ -37,6 +37,8 @@ class Source:
     takes_scans: bool = False
     #: Whether a velocity is in the world frame.
     in_world: bool = False
+    #: Whether a fix counts although its status was never set.
+    accepts_unset_status: bool = False
 
 
 def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
@@ -57,6 +59,7 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
             takes_ids=isinstance(sensor, AnchorLocator),
             takes_scans=isinstance(sensor, Scanner),
             in_world=getattr(sensor, "in_world", False),
+            accepts_unset_status=getattr(settings, "accept_unset_status", False),
         )
         topics = getattr(settings, "topics", {})
         each = [replace(source, id=anchor, topic=topic) for anchor, topic in topics.items()]

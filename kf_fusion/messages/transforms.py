@@ -115,6 +115,12 @@ class TransformTree:
             if known is None or known[1:] != link[1:]:
                 self.version += 1
 
+    def plus(self, links: Iterable[Link]) -> "TransformTree":
+        """A copy with these links too, for look-ups."""
+        tree = TransformTree()
+        tree.add((*self._links.values(), *links))
+        return tree
+
     def frames(self) -> list[str]:
         return sorted({*self._links, *(link.parent for link in self._links.values())})
 

@@ -6,6 +6,7 @@ from kf_fusion.equations import vectors
 from kf_fusion.equations.system import System
 from kf_fusion.fields import POSITION, VELOCITY
 from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
+from kf_fusion.models.body_terms import BODY_SPEEDS, add_body_terms
 from kf_fusion.models.motion import (
     VAGUE,
     Body,
@@ -15,11 +16,16 @@ from kf_fusion.models.motion import (
     add_dynamics,
     add_states,
 )
-from kf_fusion.models.noise import VelocityNoise, WheeledNoise, density, slip_setting
+from kf_fusion.models.noise import (
+    VelocityNoise,
+    WheeledNoise,
+    density,
+    dynamic_noise_setting,
+    slip_setting,
+)
 from kf_fusion.settings import setting
 from kf_fusion.settings.declaration import REQUIRED
 
-BODY_SPEEDS = ("speed", "side_speed", "up_speed")
 #: Starting sigmas.
 SPEED_SIGMA, TURN_SIGMA, STEERING_SIGMA = 10.0, 1.5, 0.3
 #: No car steers further, in radians. Beyond it the tangent is extrapolated linearly.
@@ -63,6 +69,7 @@ class Wheeled(ModelSettings):
     holonomic: bool = setting(False, "Whether it can move sideways too. Adds side_speed.")
     climbs: bool = setting(False, "Whether it rises and sinks too, level. Adds z and up_speed.")
     noise: WheeledNoise = setting(WheeledNoise(), "Process noise.")
+    dynamic_noise: bool = dynamic_noise_setting()
 
     def build(self, system: System) -> Motion:
         """The unicycle: x' = speed cos(yaw), y' = speed sin(yaw), yaw' = yaw_rate."""
@@ -77,6 +84,7 @@ class Wheeled(ModelSettings):
             motion.accept_commands(system, vy="side_speed")
         if self.climbs:
             motion.accept_commands(system, vz="up_speed")
+        add_body_terms(system, motion, names, self.noise, self.dynamic_noise)
         return motion
 
 

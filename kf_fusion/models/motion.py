@@ -38,6 +38,8 @@ class Body:
     force: Vector | None = None
     #: The components of a body-frame twist that the model lets vary.
     twist: tuple[str, ...] = ()
+    #: The part of `force` that it reads at rest.
+    gravity: Vector = ("0", "0", repr(STANDARD_GRAVITY))
 
     @property
     def position(self) -> Vector:

@@ -31,3 +31,20 @@ def slip_setting() -> Any:
 @dataclass(frozen=True, kw_only=True)
 class WheeledNoise(TurnNoise):
     slip: float = slip_setting()
+    position: float = density(0.0, "the rates of x and y, moving or not", "m/s")
+    height: float = density(0.0, "the rate of z", "m/s")
+    tilt: float = density(0.0, "the rates of roll and pitch", "rad/s")
+    heading: float = density(0.0, "the rate of yaw", "rad/s")
+    jerk: float = setting(
+        0.0,
+        "White noise in the jerk. Above 0, it adds the states ax, ay and az for an accelerometer.",
+        unit="m/s^3/sqrt(Hz)",
+        low=0.0,
+    )
+
+
+def dynamic_noise_setting() -> Any:
+    """robot_localization's dynamic process noise."""
+    return setting(
+        False, "Multiply the position, height, tilt and heading noise by the size of the twist."
+    )

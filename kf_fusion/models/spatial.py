@@ -8,7 +8,8 @@ from kf_fusion.equations.system import System, slot
 from kf_fusion.equations.vectors import ATTITUDE
 from kf_fusion.fields import ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.filters.problem import MAX_ANGLE_SIGMA
-from kf_fusion.models.ground import BODY_SPEEDS, SPEED_SIGMA, TURN_SIGMA
+from kf_fusion.models.body_terms import BODY_SPEEDS, add_body_terms
+from kf_fusion.models.ground import SPEED_SIGMA, TURN_SIGMA
 from kf_fusion.models.motion import (
     STANDARD_GRAVITY,
     VAGUE,
@@ -18,7 +19,7 @@ from kf_fusion.models.motion import (
     add_dynamics,
     add_states,
 )
-from kf_fusion.models.noise import WheeledNoise, density
+from kf_fusion.models.noise import WheeledNoise, density, dynamic_noise_setting
 from kf_fusion.settings import setting
 
 RATES = ("roll_rate", "pitch_rate", "yaw_rate")
@@ -61,6 +62,7 @@ class RigidBody(ModelSettings):
     """
 
     noise: WheeledNoise = setting(WheeledNoise(), "Process noise.")
+    dynamic_noise: bool = dynamic_noise_setting()
 
     def build(self, system: System) -> Motion:
         """p' = R v, with v and the angular rates in the body frame."""
@@ -74,6 +76,7 @@ class RigidBody(ModelSettings):
         motion = _motion(system, names, body, {}, noise)
         motion.accept_commands(system, **dict(zip(VELOCITY, BODY_SPEEDS, strict=True)))
         motion.body_speeds = BODY_SPEEDS
+        add_body_terms(system, motion, names, self.noise, self.dynamic_noise)
         return motion
 
 
@@ -105,6 +108,7 @@ class Inertial(ModelSettings):
         body.velocity = [names[speed] for speed in VELOCITY]
         body.body_velocity = vectors.rotate_back(ATTITUDE, body.velocity)
         gravity = ("0", "0", system.parameter(self.gravity))
+        body.gravity = vectors.rotate_back(ATTITUDE, gravity)
         acceleration = vectors.subtract(vectors.rotate(ATTITUDE, body.force), gravity)
         noise = dict.fromkeys(FORCES, system.parameter(self.noise.jerk))
         noise |= dict.fromkeys(RATES, system.parameter(self.noise.angular_acceleration))

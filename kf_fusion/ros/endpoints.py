@@ -5,17 +5,36 @@ is due. That also lets it sort them.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
+from kf_fusion.live.reception import Reception
 from kf_fusion.messages.topic_state import Arrival
 
 
 class Unwatched(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
-    """Marks the subscriptions that `FusionNode` keeps from its executor."""
+    """Marks the subscriptions and services that a `Selective` node keeps from its executor."""
+
+
+class Selective:
+    """For a node to inherit first. Not every executor heeds a callback group's refusal."""
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """The subscriptions that are not polled."""
+        return _watched(super().subscriptions)  # type: ignore[misc]
+
+    @property
+    def services(self) -> Iterator[Any]:
+        """The services that are ready to answer."""
+        return _watched(super().services)  # type: ignore[misc]
+
+
+def _watched(entities: Iterable[Any]) -> Iterator[Any]:
+    return (each for each in entities if not isinstance(each.callback_group, Unwatched))
 
 
 class PolledSubscription:
@@ -29,12 +48,10 @@ class PolledSubscription:
         qos: Any,
         on_message: Callable[[], None] | None = None,
     ) -> None:
-        #: How many messages are known to have been published but never taken.
-        self.lost = 0
+        self.reception = Reception(qos.depth, time.time_ns())
         self._node, self._kind, self._depth = node, kind, qos.depth
         self._on_message = on_message
         self._delivered: list[Arrival] = []
-        self._numbers: dict[bytes, int] = {}
         group = None if on_message else Unwatched()
         self._subscription = node.create_subscription(
             kind, topic, self._deliver, qos, raw=True, callback_group=group
@@ -47,38 +64,27 @@ class PolledSubscription:
 
     def take_all(self) -> list[Arrival]:
         """The pending messages, up to the queue depth so that a flood cannot block the node."""
-        arrivals, handle = self.delivered(), self._subscription.handle
+        handle, polled, taken = self._subscription.handle, time.time_ns(), []
         with handle:
             for _ in range(self._depth):
-                taken = handle.take_message(self._kind, True)
-                if taken is None:
+                message = handle.take_message(self._kind, True)
+                if message is None:
                     break
-                data, info = taken
-                arrivals.append(Arrival(data, info["received_timestamp"] or time.time_ns()))
-                self._count_gap(info)
-        return arrivals
+                taken.append(message)
+        return self.delivered() + self.reception.arrivals(taken, polled, self._has_one_publisher)
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
 
     def _deliver(self, data: bytes) -> None:
-        # The events executor cannot pass a raw message's sequence number, so count it here.
-        for publisher in self._numbers:
-            self._numbers[publisher] += 1
+        self.reception.note_delivery()
         self._delivered.append(Arrival(data, time.time_ns()))
         if self._on_message:
             self._on_message()
 
-    def _count_gap(self, info: dict[str, Any]) -> None:
-        """Jazzy numbers each publisher's messages, and Kilted also says whose they are."""
-        number, gid = info.get("publication_sequence_number"), info.get("publisher_gid")
-        if number is None:
-            return
-        publisher = bytes(gid["data"]) if gid else b""
-        gap = number - self._numbers.get(publisher, number) - 1
-        self._numbers[publisher] = number
-        if gap > 0 and (gid or self._subscription.get_publisher_count() == 1):
-            self.lost += gap
+    def _has_one_publisher(self) -> bool:
+        # Humble's subscriptions cannot count their publishers, but it numbers nothing either.
+        return bool(self._subscription.get_publisher_count() == 1)
 
 
 class SafePublisher:
@@ -103,9 +109,15 @@ class SafePublisher:
 
 
 def message_class(message_type: str) -> Any:
-    """The class of a message type, or None if its package is not installed."""
-    package, _, name = message_type.split("/")
+    """The class of a message or service type, or None if it is not installed."""
+    package, kind, name = message_type.split("/")
     try:
-        return getattr(import_module(f"{package}.msg"), name)
+        return getattr(import_module(f"{package}.{kind}"), name, None)
     except ImportError:
         return None
+
+
+def offer(node: Any, kind: str, name: str, callback: Any, group: Any = None) -> Any:
+    """A service with a type of robot_localization's; None where that is not installed."""
+    service = message_class(f"robot_localization/srv/{kind}")
+    return service and node.create_service(service, name, callback, callback_group=group)

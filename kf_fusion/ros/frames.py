@@ -11,6 +11,7 @@ from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.engine.core.odometry import Odometry
 from kf_fusion.live.localiser import Localiser
 from kf_fusion.live.odom import ExternalOdom, pose_of
+from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_transforms
 from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.messages.transforms import Link, Transform, TransformTree, decode_transforms
@@ -27,7 +28,12 @@ class TfInterface:
 
     def __init__(self, node: Any, kind: Any, localiser: Localiser, tree: TransformTree) -> None:
         self._node, self._kind, self._localiser, self._tree = node, kind, localiser, tree
-        self._frames, mode = localiser.frames, localiser.world.config.publish_tf
+        # Nav2 remaps both into the namespace, and count_publishers applies no remapping.
+        self._resolved = {name: node.resolve_topic_name(name) for name in ("/tf", "/tf_static")}
+        config = localiser.world.config
+        self._offset, self._child = round(config.tf_time_offset * NANOSECONDS), config.child_frame
+        self._last_links: list[Link] = []
+        self._frames, mode = localiser.frames, config.publish_tf
         self._mode = mode if localiser.world.has_pose else "none"
         self._publisher = None if self._mode == "none" else SafePublisher(node, kind, "/tf", DEPTH)
         latched = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -48,11 +54,11 @@ class TfInterface:
 
     def expects_mounts(self) -> bool:
         """Whether /tf_static has a publisher."""
-        return bool(self._node.count_publishers("/tf_static"))
+        return bool(self._node.count_publishers(self._resolved["/tf_static"]))
 
     def check_graph(self, topics: Sequence[TopicState]) -> None:
         """Listen to /tf once another node sends on it: until then there is only our own echo."""
-        others = self._node.count_publishers("/tf") - bool(self._publisher)
+        others = self._node.count_publishers(self._resolved["/tf"]) - bool(self._publisher)
         wanted = self._publisher or any(
             topic.channel and topic.channel.placer.needs_moving_frames for topic in topics
         )
@@ -68,12 +74,20 @@ class TfInterface:
                 if link.parent == self._frames.odom and link.child == self._root:
                     self._external.add(link.stamp, link.transform @ self._root_in_base.inverse())
 
-    def send(self, stamp: int, world: Odometry | None) -> None:
+    def lookup(self, parent: str, child: str) -> Transform | None:
+        """The newest pose of one frame in another, through our own transforms too."""
+        self.collect()
+        return self._tree.plus(self._last_links).lookup(parent, child)
+
+    def send(self, stamp: int, world: Odometry | None, in_odom: Transform | None) -> None:
         """Send the transforms of one moment, in one message. TF rejects a repeated stamp."""
-        if self._publisher is None or stamp <= self._sent[-1]:
+        if self._publisher is None or stamp + self._offset <= self._sent[-1]:
             return
-        if links := self._links(stamp, world):
-            self._sent.append(stamp)
+        if links := self._links(stamp, world, in_odom):
+            if self._offset:
+                links = [link._replace(stamp=stamp + self._offset) for link in links]
+            self._last_links = links
+            self._sent.append(stamp + self._offset)
             self._ours.update(link.child for link in links)
             self._publisher.send(encode_transforms(links))
 
@@ -96,23 +110,23 @@ class TfInterface:
     def _listen(self) -> PolledSubscription:
         return PolledSubscription(self._node, self._kind, "/tf", QoSProfile(depth=DEPTH))
 
-    def _links(self, stamp: int, world: Odometry | None) -> list[Link]:
+    def _links(self, stamp: int, world: Odometry | None, in_odom: Transform | None) -> list[Link]:
         frames, in_map = self._frames, pose_of(world) if world else None
         if self._mode == "map":
             correction = in_map and self._external.correction(stamp, in_map)
             return [Link(stamp, frames.map, frames.odom, correction)] if correction else []
         if not self._localiser.in_map:
             in_odom, in_map = in_map, None
-        else:
-            in_odom = self._localiser.pose_in_odom(stamp, world)
-            if in_map and not in_odom:
-                # Until odometry comes, the robot stands still in odom.
-                in_odom = self._localiser.odom.pose
+        elif in_map and not in_odom:
+            # Until odometry comes, the robot stands still in odom.
+            in_odom = self._localiser.odom.pose
         if in_odom is None:
             return []
         root = in_odom if self._root == frames.base else in_odom @ self._root_in_base
         links = [Link(stamp, frames.odom, self._root, root)]
-        if in_map:
+        if self._child:
+            links = [Link(stamp, frames.odom, self._child, in_odom)]
+        if in_map and self._mode == "all":
             links.insert(0, Link(stamp, frames.map, frames.odom, in_map @ in_odom.inverse()))
         return links
 

@@ -19,8 +19,8 @@ REMEDY = (
 )
 
 
-def main(argv: list[str]) -> int:
-    """Run the node with ROS's own arguments."""
+def main(argv: list[str], filter: str = "") -> int:
+    """Run the node with ROS's own arguments. With a `filter`, it is ekf_node or ukf_node."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -30,7 +30,7 @@ def main(argv: list[str]) -> int:
     with ExitStack() as cleanup:
         initialise(argv, REMEDY)
         cleanup.callback(rclpy.try_shutdown)
-        node = FusionNode()
+        node = FusionNode(argv, filter)
         cleanup.callback(node.destroy_node)
         cleanup.callback(node.close)
         spin = _spinner(node, node.config.events_executor, cleanup)

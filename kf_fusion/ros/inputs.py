@@ -47,7 +47,7 @@ class Inputs:
         for topic, subscription in self._polled.values():
             arrivals = subscription.delivered() if delivered_only else subscription.take_all()
             if arrivals:
-                topic.lost = subscription.lost
+                topic.lost = subscription.reception.lost
                 self._queue.take(topic, arrivals, now)
 
     def discard(self) -> None:

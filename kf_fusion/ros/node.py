@@ -1,18 +1,20 @@
 """The fusion node: its parts, its lifecycle and its slow timers."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from kf_fusion.diagnosis.catalogue import Diagnosis
+from kf_fusion.live.georeference import FilterGeoreference
 from kf_fusion.live.status import Monitor, Status
 from kf_fusion.ros import parameters
 from kf_fusion.ros.controls import Controls
 from kf_fusion.ros.diagnostics import Diagnostics
-from kf_fusion.ros.endpoints import Unwatched
+from kf_fusion.ros.endpoints import Selective
+from kf_fusion.ros.geo_services import GeoServices
 from kf_fusion.ros.pipeline import Pipeline
 from kf_fusion.ros.viewer import Viewer
 
@@ -21,24 +23,29 @@ REPORT_PERIOD, DRAW_PERIOD = 1.0, 0.25
 COMPILE_DELAY = 1.0
 
 
-class FusionNode(LifecycleNode):  # type: ignore[misc]
+class FusionNode(Selective, LifecycleNode):  # type: ignore[misc]
     """Everything is built, and so checked, at once. Only an active node fuses and publishes."""
 
-    def __init__(self) -> None:
+    def __init__(self, argv: Sequence[str] = (), filter: str = "") -> None:
         super().__init__(
-            "fusion_node",
+            f"{filter}_filter_node" if filter else "fusion_node",
             automatically_declare_parameters_from_overrides=True,
             # So that a key with no value yet, such as one component's sigma, can be set.
             allow_undeclared_parameters=True,
         )
         #: Runs on while simulated time stands still.
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self.config = config = parameters.read_config(self)
+        #: Whether it stands in for a node of robot_localization. The topics that such a node
+        #: lacks are then private, as the robot may have other uses for their names.
+        self.is_drop_in, self.own_prefix = bool(filter), "~/" if filter else ""
+        self.config = config = parameters.read_config(self, argv, filter)
         self._phase = "unconfigured"
         self._pipeline = pipeline = Pipeline(self, config)
         localiser, topics = pipeline.localiser, pipeline.inputs.topics
         parameters.declare(self, config, pipeline.retune)
-        Controls(self, localiser, pipeline.reset, pipeline.place)
+        Controls(self, pipeline)
+        if localiser.world.has_pose and localiser.is_on_globe:
+            GeoServices(self, FilterGeoreference(localiser))
         self._monitor = Monitor(localiser, topics, pipeline.clock, pipeline.tree)
         self._diagnostics = Diagnostics(self)
         self.create_timer(REPORT_PERIOD, self._report, clock=self.steady_clock)
@@ -49,14 +56,14 @@ class FusionNode(LifecycleNode):  # type: ignore[misc]
             self.create_timer(config.checkpoint_period, checkpointer.save, clock=self.steady_clock)
         self._log_setup()
         if config.autostart:
-            self.trigger_configure()
-            self.trigger_activate()
+            self.enable()
 
-    @property
-    def subscriptions(self) -> Iterator[Any]:
-        """The subscriptions that are not polled."""
-        every = super().subscriptions
-        return (each for each in every if not isinstance(each.callback_group, Unwatched))
+    def enable(self) -> None:
+        """Become active, from wherever the lifecycle is."""
+        if self._phase == "unconfigured":
+            self.trigger_configure()
+        if self._phase == "inactive":
+            self.trigger_activate()
 
     def close(self) -> None:
         """Write the last checkpoint."""

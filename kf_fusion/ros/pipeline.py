@@ -19,7 +19,7 @@ from kf_fusion.live.measurement_queue import MeasurementQueue
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import decode_clock
 from kf_fusion.messages.sources import sources_of
-from kf_fusion.messages.transforms import TransformTree
+from kf_fusion.messages.transforms import Transform, TransformTree
 from kf_fusion.ros.endpoints import message_class
 from kf_fusion.ros.frames import TfInterface
 from kf_fusion.ros.inputs import Inputs
@@ -38,6 +38,8 @@ class Pipeline:
         self._node, self._logger = node, node.get_logger()
         #: While false, messages are thrown away and nothing is sent.
         self.active = False
+        #: While true, messages are thrown away and the last state is sent again and again.
+        self._is_paused = False
         #: The odometry last sent.
         self.odometry: Odometry | None = None
         tf_message = message_class("tf2_msgs/msg/TFMessage")
@@ -68,16 +70,33 @@ class Pipeline:
         """Forget the state."""
         self.inputs.discard()
         self.localiser.reset(keep_odom)
+        self._outputs.differentiator.clear()
         self.odometry = None
         if self.checkpointer:
             self.checkpointer.forget()
+
+    def toggle(self, on: bool) -> bool:
+        """Resume or pause fusing, and say whether that changed anything."""
+        if on != self._is_paused:
+            return False
+        self.inputs.discard()
+        if on:
+            self.localiser.hold(self.clock.now())
+        self._is_paused = not on
+        return True
+
+    def lookup(self, parent: str, child: str) -> Transform | None:
+        """The newest pose of one frame in another, if TF joins them."""
+        found: Transform | None = self.frames.lookup(parent, child) if self.frames else None
+        return found
 
     def place(self, pose: Sequence[float], variances: Sequence[float]) -> None:
         """Put the robot at a pose, now."""
         now = self.clock.now()
         if not now:
             raise FusionError("nothing has come on /clock yet.")
-        self._fuse(now)
+        if not self._is_paused:
+            self._fuse(now)
         self.localiser.place(now, pose, variances)
 
     def retune(self, values: Mapping[str, Any]) -> None:
@@ -137,6 +156,11 @@ class Pipeline:
         if not self.active:
             self.inputs.discard()
             return
+        if self._is_paused:
+            self.inputs.discard()
+            if is_due:
+                self._send_held(now)
+            return
         measured = self._fuse(now, delivered_only)
         if not self._follows_messages:
             if is_due:
@@ -159,9 +183,20 @@ class Pipeline:
         """Output is never stamped before the newest measurement, or before earlier output."""
         stamp = max(earliest, self._last_sent, self.localiser.world.stamp or 0)
         self.odometry = self._outputs.publish(stamp)
+        in_odom = None
+        if self.localiser.tracks_odom and (
+            in_odom := self.localiser.pose_in_odom(stamp, self.odometry)
+        ):
+            self._outputs.publish_local(in_odom)
         if self.frames:
-            self.frames.send(stamp, self.odometry)
+            self.frames.send(stamp, self.odometry, in_odom)
         self._last_sent = stamp
+
+    def _send_held(self, now: int) -> None:
+        if self.frames:
+            self.frames.collect()
+        self.localiser.hold(now)
+        self._send(now)
 
     def _on_rewind(self, step: int) -> None:
         self._logger.warning(f"Time went back by {-step / NANOSECONDS:.1f} s. Starting again.")

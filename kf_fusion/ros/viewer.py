@@ -34,8 +34,8 @@ class Viewer:
 
     def __init__(self, node: Any, localiser: Localiser, topics: Sequence[TopicState]) -> None:
         self._localiser, self._topics = localiser, topics
-        self._paths = SafePublisher(node, Path, "path", 1)
-        self._markers = SafePublisher(node, MarkerArray, "markers", 1)
+        self._paths = SafePublisher(node, Path, f"{node.own_prefix}path", 1)
+        self._markers = SafePublisher(node, MarkerArray, f"{node.own_prefix}markers", 1)
         self._path: deque[Any] = deque(maxlen=PATH_POSES)
         self._points: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=SENSOR_POINTS))
         self._drawn: dict[int, list[Measurement]] = {}

@@ -9,10 +9,12 @@ from scipy.linalg import block_diag
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
-from kf_fusion.errors import ConfigError
+from kf_fusion.errors import ConfigError, require_known
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.measurement import Outcome
+from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.rotations import matrix_from_euler
+from kf_fusion.sensors.base.frame_rotation import FrameRotation
 from kf_fusion.sensors.base.kind import Observes
 from kf_fusion.sensors.base.noise import Noise
 from kf_fusion.sensors.base.orientation import Orientation
@@ -39,6 +41,17 @@ class ImuSettings(Conventions, SensorSettings):
         unit="rad",
         low=-math.pi,
         high=math.pi,
+    )
+    device_axes: tuple[str, ...] = setting(
+        (),
+        "The rates and accelerations to use, in the device's own axes; by default all. A component "
+        "is left out unless the nearest of those is listed.",
+    )
+    gravity: str = setting(
+        "included",
+        "included: the acceleration has gravity in it. removed: the driver has taken it out. "
+        "subtract: take it out by the message's own orientation, where it has one.",
+        choices=("included", "removed", "subtract"),
     )
     side_slip_sigma: float | None = setting(
         None,
@@ -77,9 +90,16 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
         }
         if body.force:
             swing = vectors.cross(rate, vectors.cross(rate, self.mount.offset_symbols))
-            force = zip(ACCELERATION, vectors.add(body.force, swing), strict=True)
+            force = zip(ACCELERATION, vectors.add(self._force(body.force), swing), strict=True)
             equations |= {part: value for part, value in force if part[1] in body.axes}
         return equations
+
+    def _force(self, force: vectors.Vector) -> vectors.Vector:
+        """The force less gravity, for each reading whose context says that it has none."""
+        if self.settings.gravity == "included":
+            return force
+        (is_removed,) = self.context(1)
+        return vectors.subtract(force, [f"{is_removed}*{part}" for part in self.body.gravity])
 
     def constraints(self) -> dict[str, tuple[str, float]]:
         """The non-holonomic constraints: no sideways and no vertical speed in the body frame."""
@@ -101,11 +121,34 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
             self._world = (
                 matrix_from_euler(0.0, 0.0, -self.settings.declination) @ self.site.rotation
             )
-        return np.asarray(block_diag(np.eye(3), self.mount.rotation, self.mount.rotation))
+        rotation = np.asarray(block_diag(np.eye(3), self.mount.rotation, self.mount.rotation))
+        names, listed = list(self.measured), self.settings.device_axes
+        require_known(listed, names[3:], f"{self.key}.device_axes", "rate or acceleration")
+        nearest = {
+            part: names[np.abs(row).argmax()] for part, row in zip(names, rotation, strict=True)
+        }
+        self._unused = [
+            index
+            for index, part in enumerate(self.fused)
+            if listed and nearest[part] not in (*listed, *ANGLES)
+        ]
+        return rotation
 
     def passes_through(self) -> bool:
         """A yaw in the plane needs no conversion, unless a frame is turned."""
-        return self._world is None and self.body.angles != ANGLES
+        is_plain = not (self._lacks_gravity or self._unused)
+        return is_plain and self._world is None and self.body.angles != ANGLES
+
+    @property
+    def _lacks_gravity(self) -> bool:
+        return self.body.force is not None and self.settings.gravity != "included"
+
+    def default_fields(self, to_components: FrameRotation) -> tuple[str, ...]:
+        """Subtracting gravity takes the roll and pitch, whether or not they are fused."""
+        fields = super().default_fields(to_components)
+        if self.settings.gravity == "subtract" and not set(fields).isdisjoint(ACCELERATION):
+            return tuple(part for part in self.measured if part in (*fields, "roll", "pitch"))
+        return fields
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
@@ -113,9 +156,19 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
         """Rotate the reading into the robot's axes."""
         if self.passes_through():
             return self.to_components.apply(reading)
+        is_removed = self.settings.gravity == "removed"
+        if self.settings.gravity == "subtract" and math.isfinite(reading[0] + reading[1]):
+            up = (
+                STANDARD_GRAVITY
+                * self.site.rotation[2]
+                @ matrix_from_euler(reading[0], reading[1], 0.0)
+            )
+            reading, is_removed = [*reading[:6], *np.subtract(reading[6:9], up).tolist()], True
         values = list(self.to_components.apply(reading))
+        for index in self._unused:
+            values[index] = math.nan
         self._orientation.fill(values, reading[:3], self._world)
-        return values
+        return [*values, float(is_removed)] if self._lacks_gravity else values
 
     def initial_values(
         self, values: Mapping[str, float], context: Sequence[float]
@@ -126,6 +179,7 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
             measured
             or self.body.angles != ANGLES
             or not all(part in values for part in ACCELERATION)
+            or (self._lacks_gravity and context[-1])
         ):
             return measured
         x, y, z = (values[part] for part in ACCELERATION)

@@ -24,6 +24,7 @@ from kf_fusion.sensors.base.settings import (
     candidates_setting,
     per_component,
 )
+from kf_fusion.settings import setting
 
 #: A fix further from the ellipsoid than this, in metres, is a driver's placeholder.
 HIGHEST_FIX = 1e7
@@ -34,6 +35,7 @@ class PositionSettings(Conventions, SensorSettings):
     """A point of the robot, in the world. Components: x, y, z. Either type takes both forms."""
 
     candidates: bool = candidates_setting()
+    accept_unset_status: bool = setting(False, "Fuse a fix whose status is -2, which is unknown.")
 
 
 class Position(Sensor[PositionSettings]):

@@ -264,7 +264,7 @@ def test_range_limits(reading, limits, fault):
 
 
 @pytest.mark.parametrize(
-    ("status", "fault"), [(-2, Outcome.NO_FIX), (-1, Outcome.NO_FIX), (2, None)]
+    ("status", "fault"), [(-2, Outcome.UNSET_STATUS), (-1, Outcome.NO_FIX), (2, None)]
 )
 def test_fix_status(status, fault):
     assert decode("position", build.fix(1, 2, status=status))[0].fault is fault

@@ -8,11 +8,11 @@ from scipy.stats import chi2
 
 from kf_fusion.cli.main import main
 from kf_fusion.config import load_config
+from kf_fusion.config.migration.conversion import convert_file
+from kf_fusion.config.migration.reasons import UNKNOWN
+from kf_fusion.config.migration.sections import COMPONENTS
 from kf_fusion.logs.bag_writer import write_bag
 from kf_fusion.messages.encoders import encode
-from kf_fusion.migration.conversion import convert_file
-from kf_fusion.migration.reasons import UNKNOWN
-from kf_fusion.migration.sections import COMPONENTS
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import simulate
 from kf_fusion.scenarios.world import World, gps, measure
@@ -104,8 +104,9 @@ def test_modes_thresholds_and_covariances_carry_over(run):
         ({"imu0": "imu", "imu0_config": mask("vx")}, "fuses nothing"),
         ({"imu0": "imu"}, "fuses nothing"),
         ({"imu1": "imu", "imu1_config": mask("wz")}, "there is no imu0"),
-        ({"imu0": "imu", "imu0_config": mask("wz", "ax")}, "no acceleration"),
-        (FIXES | {"world_frame": "odom"}, "made the odom frame jump"),
+        ({"odom0_config": [*mask("vx"), False]}, "the first 15 are read"),
+        ({"initial_state": [1.0] * 12}, "12 values, not 15"),
+        (FIXES | {"world_frame": "odom"}, "makes the odom frame jump"),
         (FIXES | {"odom1_differential": True}, "throws away"),
     ],
 )
@@ -143,6 +144,29 @@ def test_mistakes_name_the_file_and_the_key(run, capsys, content, message):
 def test_one_of_several_filters_can_be_chosen(run):
     config = run({"a": node(**WHEELS), "b": node(**WHEELS, frequency=5)}, "--node", "b")
     assert config.frequency == 5
+
+
+def test_commands_take_their_file_as_it_is(run, tmp_path, capsys):
+    converted, path = run({"ekf": node(**WHEELS, **COMPASS)}), tmp_path / "old.yaml"
+    assert load_config(path) == converted
+    assert main(["check", str(path)]) == 0
+    assert "imu0: imu, fuses yaw, wz" in capsys.readouterr().out
+
+
+def test_a_repeated_key_counts_once_and_our_own_keys_override(tmp_path):
+    path = tmp_path / "ekf.yaml"
+    ours = {"fault_detection": True, "sensors": {"odom0": {"sigma": 0.3}}, "frequency": 5}
+    path.write_text(yaml.safe_dump(WHEELS | ours) + "frequency: 7\n")
+    config = load_config(path)
+    assert (config.frequency, config.fault_detection) == (7, True)
+    assert (config.sensors["odom0"].sigma, config.sensors["odom0"].topic) == (0.3, "odom")
+
+
+def test_our_own_config_wins_in_a_file_that_has_both(tmp_path):
+    path = tmp_path / "all.yaml"
+    ours = node(sensors={"camera": {"type": "position"}})
+    path.write_text(yaml.safe_dump({"ekf": node(**WHEELS), "fusion_node": ours}))
+    assert list(load_config(path).sensors) == ["camera"]
 
 
 def test_the_input_is_never_overwritten(tmp_path):
@@ -194,4 +218,5 @@ def test_nav2s_dual_filter_tracks_a_simulated_robot(shared_data, tmp_path):
     rows = np.genfromtxt(out / "estimate.csv", delimiter=",", names=True)[100:]
     x, y = run.truth.at(rows["t"] - 1000, ("x", "y")).T
     raw_error = 2.0 * math.sqrt(2)
-    assert np.sqrt(np.mean((rows["x"] - x) ** 2 + (rows["y"] - y) ** 2)) < raw_error / 3
+    # The file's position noise of 1 m^2/s lets the estimate follow the fixes closely.
+    assert np.sqrt(np.mean((rows["x"] - x) ** 2 + (rows["y"] - y) ** 2)) < raw_error / 2

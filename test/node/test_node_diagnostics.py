@@ -59,7 +59,7 @@ def test_faults_of_topics_and_readings(graph):
         "sensors.absent.topic. Did you mean /camera/point?",
         "mistyped": "Wrong message type: /mistyped carries std_msgs/msg/String",
         "declared": "reads geometry_msgs/PoseStamped",
-        "gps": "No fix",
+        "gps": "Status not set",
         "stranger": "not under anchors, such as 'c'",
         "noisy": "Noise understated",
         "wild": "Readings rejected",
@@ -71,7 +71,7 @@ def test_faults_of_topics_and_readings(graph):
     assert float(node.values("good")["rate"]) > 1
     assert float(node.values("good")["nis"]) == pytest.approx(1, abs=0.7)
     assert float(node.values("late")["latency"]) >= 2
-    assert node.count("gps", "no_fix") == node.count("gps", "received") > 0
+    assert node.count("gps", "unset_status") == node.count("gps", "received") > 0
 
 
 def test_faults_of_frames_gravity_and_heading(graph):

@@ -1,6 +1,6 @@
-"""Builds tf2_msgs and radar_msgs into this Python environment, from their field lists.
+"""Builds message and service packages into this Python environment, from their field lists.
 
-PyPI's ROS wheels hold neither package, but do hold the generators. `make test` runs this once
+PyPI's ROS wheels hold none of these, but do hold the generators. `make test` runs this once
 for each environment; a package that is already there is left alone.
 """
 
@@ -14,8 +14,28 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 RETURN_FIELDS = ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
-#: For each package, its dependency and the fields of its messages.
+SERVICES = "robot_localization"
+POINT, PLACE = "geometry_msgs/Point", "geographic_msgs/GeoPoint"
+#: For each package, its dependencies and the fields of its types. A service's have a "---".
 PACKAGES = {
+    "geographic_msgs": (
+        "geometry_msgs",
+        {
+            "GeoPoint": [f"float64 {name}" for name in ("latitude", "longitude", "altitude")],
+            "GeoPose": [f"{PLACE} position", "geometry_msgs/Quaternion orientation"],
+        },
+    ),
+    SERVICES: (
+        "geometry_msgs geographic_msgs",
+        {
+            "FromLL": [f"{PLACE} ll_point", "---", f"{POINT} map_point"],
+            "FromLLArray": [f"{PLACE}[] ll_points", "---", f"{POINT}[] map_points"],
+            "ToLL": [f"{POINT} map_point", "---", f"{PLACE} ll_point"],
+            "SetDatum": ["geographic_msgs/GeoPose geo_pose", "---"],
+            "SetPose": ["geometry_msgs/PoseWithCovarianceStamped pose", "---"],
+            "ToggleFilterProcessing": ["bool on", "---", "bool status"],
+        },
+    ),
     "tf2_msgs": ("geometry_msgs", {"TFMessage": ["geometry_msgs/TransformStamped[] transforms"]}),
     "radar_msgs": (
         "std_msgs",
@@ -33,7 +53,6 @@ MANIFEST = """<?xml version="1.0"?>
   <maintainer email="maintainers@kf-fusion.invalid">kf_fusion maintainers</maintainer>
   <license>Apache-2.0</license>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
-  <depend>{dependency}</depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
 </package>
 """
@@ -41,7 +60,9 @@ PROJECT = """cmake_minimum_required(VERSION 3.21)
 project({name})
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package({dependency} REQUIRED)
+foreach(dependency {dependency})
+  find_package(${{dependency}} REQUIRED)
+endforeach()
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {dependency})
 ament_package()
 
@@ -54,28 +75,30 @@ set_target_properties(${{targets}} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 
 def write_package(folder, name):
     dependency, messages = PACKAGES[name]
-    (folder / "msg").mkdir()
+    files = []
     for message, fields in messages.items():
-        (folder / "msg" / f"{message}.msg").write_text("\n".join(fields) + "\n")
-    files = " ".join(f"msg/{message}.msg" for message in messages)
-    (folder / "package.xml").write_text(MANIFEST.format(name=name, dependency=dependency))
-    project = PROJECT.format(name=name, dependency=dependency, files=files)
+        kind = "srv" if "---" in fields else "msg"
+        (folder / kind).mkdir(exist_ok=True)
+        files.append(f"{kind}/{message}.{kind}")
+        (folder / files[-1]).write_text("\n".join(fields) + "\n")
+    (folder / "package.xml").write_text(MANIFEST.format(name=name))
+    project = PROJECT.format(name=name, dependency=dependency, files=" ".join(files))
     (folder / "CMakeLists.txt").write_text(project)
 
 
-def build(name):
+def build(name, prefix=sys.prefix, jobs=2):
     """Build and install one package. Returns the failing step's output, or nothing."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = {**os.environ, "AMENT_PREFIX_PATH": sys.prefix, "PATH": path}
     options = {
-        "CMAKE_INSTALL_PREFIX": sys.prefix,
-        "CMAKE_PREFIX_PATH": sys.prefix,
+        "CMAKE_INSTALL_PREFIX": prefix,
+        "CMAKE_PREFIX_PATH": f"{prefix};{sys.prefix}",
         "Python3_EXECUTABLE": sys.executable,
         "BUILD_TESTING": "OFF",
     }
     steps = (
         ["-S", ".", "-B", "build", *(f"-D{key}={value}" for key, value in options.items())],
-        ["--build", "build"],
+        ["--build", "build", "--parallel", str(jobs)],
         ["--install", "build"],
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -96,9 +119,13 @@ def main():
     if not (shutil.which("cmake") and shutil.which("c++")):
         print(f"Without cmake and a C++ compiler, the tests that need {absent} are skipped.")
         return None
-    print(f"Generating {' and '.join(absent)} for the tests, once.", flush=True)
+    print(f"Generating {', '.join(absent)} for the tests, once.", flush=True)
+    # The services need geographic_msgs, so they come last.
     with ThreadPoolExecutor() as pool:
-        return "\n".join(filter(None, pool.map(build, absent))) or None
+        failures = list(pool.map(build, [name for name in absent if name != SERVICES]))
+    if SERVICES in absent:
+        failures.append(build(SERVICES))
+    return "\n".join(filter(None, failures)) or None
 
 
 if __name__ == "__main__":

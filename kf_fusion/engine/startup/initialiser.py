@@ -114,9 +114,10 @@ class Initialiser:
         if not belief.lost:
             return "a first usable measurement"
         names = " or ".join(sensor.name for sensor in self.prior.locators)
+        or_else = "; to start without, set initial.wait: false"
         if recent.since is None:
-            return f"a usable measurement from {names}, to find the position"
-        return f"more anchors or directions from {names}, to fix the position; or set initial.state"
+            return f"a usable measurement from {names}, to find the position{or_else}"
+        return f"more anchors or directions from {names}, to fix the position{or_else}"
 
     def _guesses(self, events: Sequence[Event]) -> dict[str, float]:
         guesses: dict[str, float] = {}
@@ -141,7 +142,8 @@ class Initialiser:
             for event in events
             if stamp - event.stamp <= self.locators[event.sensor].reading_lifetime * NANOSECONDS
         ]
-        if not events or not self._enough(events, stamp - (recent.since or 0)):
+        unknown = sum(self._assembly.names[at] not in belief.given for at in self.prior.needed)
+        if not events or not self._enough(events, stamp - (recent.since or 0), unknown):
             return None
         sensor = self._sensors[events[-1].sensor]
         # Older scans are too ambiguous to use.
@@ -161,7 +163,7 @@ class Initialiser:
         )
         return gaussian_sum.merge_if_close(self._stepper, mixture)
 
-    def _enough(self, events: list[Event], waited: int) -> bool:
+    def _enough(self, events: list[Event], waited: int, unknown: int) -> bool:
         """Whether a search can succeed, and a short wait would not improve it."""
         sensors = [self.locators[event.sensor] for event in events]
         values = sum(
@@ -170,11 +172,9 @@ class Initialiser:
         )
         varied = any(sensors.count(sensor) >= sensor.sources_wanted() for sensor in sensors)
         if waited < WAIT_FOR_MORE:
-            return varied and values >= len(self.prior.needed)
+            return varied and values >= unknown
         # A sensor that reads one axis directly, and never the other, is better than no start.
-        return values >= len(self.prior.needed) or any(
-            name in self._guesses(events) for name in "xy"
-        )
+        return values >= unknown or any(name in self._guesses(events) for name in "xy")
 
     def _fixes(
         self, belief: Belief, events: list[Event], stamp: int, like: Array | None

@@ -50,12 +50,21 @@ class Prior:
         initial = assembly.config.initial
         #: Whether the start defines east only until a compass says where that is.
         self.awaits_compass = (
-            Observes.COMPASS in self._observed
+            initial.wait
+            and Observes.COMPASS in self._observed
             and Observes.HEADING not in self._observed
             and "yaw" not in initial.state | initial.sigma
         )
         #: The axes that must be known to start. Height may stay vague.
         self.needed = [names.index(axis) for axis in list(body.axes)[:2]]
+        stated = initial.state | initial.sigma
+        #: Whether the position is given, while the heading is left to sensors that may be late.
+        self.has_place_alone = (
+            self.yaw is not None
+            and "yaw" not in stated
+            and Observes.HEADING in self._observed
+            and all(names[index] in stated for index in self.needed)
+        )
         self.first = self._first()
 
     def after(self, former: Array) -> Belief:
@@ -90,7 +99,9 @@ class Prior:
         body, values, sigmas = assembly.motion.body, [], []
         for index, state in enumerate(assembly.system.states):
             sigma = state.sigma
-            if state.name in initial.state:
+            if not initial.wait and index < assembly.model_size:
+                sigma = ORIGIN_SIGMA
+            elif state.name in initial.state:
                 sigma = min(
                     sigma, GIVEN_ANGLE_SIGMA if index in assembly.layout.all_angles else GIVEN_SIGMA
                 )
@@ -101,9 +112,14 @@ class Prior:
             values.append(initial.state.get(state.name, state.mean))
             sigmas.append(initial.sigma.get(state.name, sigma))
         given = frozenset((*initial.state, *initial.sigma))
+        if not initial.wait:
+            given |= {*assembly.names[: assembly.model_size]}
         lost = bool(self.locators) and any(
             assembly.names[index] not in given for index in self.needed
         )
+        if self.has_place_alone:
+            # Until a fix comes, a Gaussian sum over the headings would average to rest.
+            sigmas[assembly.names.index("yaw")] = ORIGIN_SIGMA
         return Belief(np.array(values), np.array(sigmas), given, lost)
 
     def _is_observed(self, axis: str) -> bool:

@@ -36,6 +36,8 @@ class TrackStatus(NamedTuple):
     partial: bool = False
     #: Whether the heading still counts from the start, since no compass reading has come.
     awaits_compass: bool = False
+    #: The states that still count from the start, since no sensor has read them.
+    provisional: frozenset[str] = frozenset()
     #: Whether the track was given up in this step, because it had diverged.
     diverged: bool = False
     #: The faults that last, and the `Dispute` that `engine.faults` is following, if any.
@@ -50,6 +52,7 @@ class TrackStatus(NamedTuple):
         unsettled = self.mixture or self.rejections or self.reacquisition or self.awaits_compass
         return not (
             unsettled
+            or self.provisional
             or self.recovered
             or self.partial
             or self.diverged

@@ -12,6 +12,7 @@ from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.stepper import Event, Result, Stepper
 from kf_fusion.engine.startup.initialiser import Initialiser, Recent
 from kf_fusion.engine.startup.prior import Belief
+from kf_fusion.engine.startup.provisional import ProvisionalStart
 from kf_fusion.engine.tracking.inflation import inflate
 from kf_fusion.engine.tracking.reacquisition import (
     CandidateTracker,
@@ -36,6 +37,7 @@ class Tracker:
         self.assembly = assembly
         self.stepper = Stepper(assembly)
         self.initialiser = Initialiser(self.stepper)
+        self.provisional = ProvisionalStart(self.stepper, self.initialiser)
         self._candidates = CandidateTracker(self.stepper, self.initialiser)
         layout, axes = assembly.layout, map(assembly.names.index, assembly.motion.body.axes)
         is_custom = (
@@ -62,6 +64,8 @@ class Tracker:
             outcome, mixture, status = self._wait(
                 TrackStatus(former=mixture.merged(self.assembly.layout)), event
             )
+        elif before.provisional:
+            outcome, mixture, status = self._track_provisionally(mixture, before, dt, event)
         elif before.awaits_compass:
             outcome, mixture, status = self._track_without_compass(mixture, before, dt, event)
         else:
@@ -90,7 +94,8 @@ class Tracker:
         usable = bool(event.payload) and (
             isinstance(sensor, Stateful) or bool(sensor.unpack(event.payload)[0])
         )
-        if not usable and (belief.lost or not belief.given):
+        is_stated = belief.given and self.assembly.config.initial.wait
+        if not usable and (belief.lost or not is_stated):
             return Outcome.MISSING, None, status
         recent = status.recent.plus(event, isinstance(sensor, Locator))
         mixture = None
@@ -101,6 +106,8 @@ class Tracker:
             return Outcome.NOT_STARTED, None, status._replace(recent=recent)
         if belief.lost:
             return Outcome.FUSED, mixture, ORDINARY
+        if status.former is None and (states := self.provisional.states):
+            return self._track_provisionally(mixture, TrackStatus(provisional=states), 0.0, event)
         if self.initialiser.prior.awaits_compass:
             return self._track_without_compass(mixture, ORDINARY, 0.0, event)
         return self._track(mixture, ORDINARY, 0.0, event)
@@ -134,6 +141,25 @@ class Tracker:
         row[self.assembly.layout.time] += self.assembly.max_gap
         self.assembly.all_monitors(row)[:] = 0.0
         return row
+
+    def _track_provisionally(
+        self, mixture: GaussianSum, before: TrackStatus, dt: float, event: Event
+    ) -> tuple[Outcome, GaussianSum, TrackStatus]:
+        """The first reading of a state replaces the value that counted from the start."""
+        read = before.provisional & self.provisional.read_by(event)
+        left, recent = before.provisional - read, Recent()
+        if read:
+            is_search = self.provisional.needs_search(read)
+            recent = (before.recent if is_search else recent).plus(event, True)
+            released = self.provisional.release(mixture, dt, recent, read)
+            if released is None:
+                coasted = self._track(mixture, ORDINARY, dt, event._replace(payload=b""))[1]
+                return Outcome.NOT_STARTED, coasted, before._replace(recent=recent)
+            if is_search:
+                return Outcome.FUSED, released, TrackStatus(provisional=left)
+            mixture, before, dt = released, TrackStatus(recent=before.recent), 0.0
+        outcome, mixture, status = self._track(mixture, before, dt, event)
+        return outcome, mixture, status._replace(provisional=left, recent=before.recent)
 
     def _track_without_compass(
         self, mixture: GaussianSum, before: TrackStatus, dt: float, event: Event

@@ -65,6 +65,8 @@ class Sensor(SensorKind, Generic[Settings]):
         self._refuse_unused_placements()
         #: The measured components, as the config names them.
         self.fused = self._choose(equations)
+        defaults = per_component(settings.default_sigma, self.fused, f"{self.key}.default_sigma")
+        self.measured = {**self.measured, **defaults}
         self.errors = errors = ErrorModel(
             setup.system,
             name,

@@ -81,6 +81,9 @@ class SensorSettings:
     sigma: PerComponent = setting(
         {}, "The noise, in SI units, in place of the messages' covariance.", low=SMALLEST_SIGMA
     )
+    default_sigma: PerComponent = setting(
+        {}, "The noise of messages that state none; by default the type's.", low=SMALLEST_SIGMA
+    )
     sigma_scale: PerComponent = setting(
         {}, "A factor on the sigmas that the messages state.", low=1e-6, high=1e6
     )

@@ -9,7 +9,7 @@ from kf_fusion.sensors.pose.settings import PoseSettings
 
 def create_pose(name: str, settings: PoseSettings, setup: Setup) -> Sensor[PoseSettings]:
     """The sensor of the chosen mode."""
-    if settings.mode == "absolute":
+    if settings.mode in ("absolute", "auto"):
         locates = "x" in (settings.fuse or setup.motion.body.axes)
         return (AbsolutePose if locates else PartialPose)(name, settings, setup)
     return (RelativePose if settings.mode == "relative" else DifferentialPose)(

@@ -118,12 +118,18 @@ class DifferentialPose(GatedByComponent, RememberedPose):
             twist = self._between(held.start, pose) / span.duration
             variances = np.maximum(of_step / span.duration**2, LEAST_VARIANCE * (stated > 0.0))
             # An error in the duration scales the whole twist.
-            variances += (held.twist[self._parts] * span.sigma / span.duration) ** 2
+            timing = (held.twist[self._parts] * span.sigma / span.duration) ** 2
+            variances += timing
             is_sound = self._conserve(row, layout, pose, span, twist, variances)
             if span.complete:
                 self._begin_span(row, layout, pose, stated)
                 if not is_sound:
                     return Outcome.GATED
+                if self.settings.twist_noise == "scaled":
+                    # The mean of the span's readings, each with a variance of 2 stated interval.
+                    share = min(1.0, span.interval / span.duration)
+                    scaled = np.maximum(2.0 * stated * span.interval * share, LEAST_VARIANCE)
+                    variances = np.where(stated > 0.0, scaled + timing, variances)
                 if not span.is_gap:
                     return self.payload(twist[self._parts].tolist(), np.diag(variances).tobytes())
         # Its motion counts in the reading that completes the span.

@@ -1,17 +1,17 @@
 """Finds the nodes in a robot_localization file, and tracks which keys were converted."""
 
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from kf_fusion.config.loading import PARAMETERS, WILDCARD
-from kf_fusion.config.yaml_file import read_yaml
+from kf_fusion.config.keys import PARAMETERS, WILDCARD
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ACCELERATION, POSE, TWIST
 from kf_fusion.settings.parsing import TRUTH_WORDS, parse_number
 
+LOGGER = logging.getLogger(__name__)
 #: The order of masks, states and covariances, in kf_fusion's names.
 COMPONENTS = POSE + TWIST + ACCELERATION
 INPUT = re.compile(r"(odom|pose|twist|imu)([0-9]{1,4})")
@@ -34,6 +34,13 @@ class Section:
         return [key for key, topic in self.values.items() if INPUT.fullmatch(key) and topic]
 
     @property
+    def is_native(self) -> bool:
+        """Whether it is a config of kf_fusion's own."""
+        return not self.inputs and any(
+            key.lower().partition(".")[0] == "sensors" for key in self.values
+        )
+
+    @property
     def is_navsat(self) -> bool:
         """Whether it is for navsat_transform_node."""
         return not self.inputs and ("navsat" in self.name or bool(NAVSAT_KEYS & set(self.values)))
@@ -41,6 +48,10 @@ class Section:
     def place(self, key: str) -> str:
         """The key, as messages name it."""
         return f"{self.name}.{key}" if self.name else key
+
+    def warn(self, key: str, message: str) -> None:
+        """Log a trap that a key holds."""
+        LOGGER.warning("%s: %s", self.place(key), message)
 
     def take(self, key: str, default: Any = None) -> Any:
         """The value as it was written."""
@@ -87,6 +98,9 @@ class Section:
 
     def _list(self, key: str, sizes: tuple[int, ...]) -> list[Any]:
         items = self.take(key, [])
+        if isinstance(items, list) and len(items) > max(sizes):
+            self.warn(key, f"it has {len(items)} values, of which the first {max(sizes)} are read.")
+            return items[: max(sizes)]
         if not isinstance(items, list) or len(items) not in (0, *sizes):
             found = f"{len(items)} values" if isinstance(items, list) else f"{items!r:.60}"
             raise ConfigError(
@@ -101,23 +115,31 @@ class Section:
         return truth
 
 
-def read_sections(path: Path) -> list[Section]:
-    """Every node in the file, with what a wildcard says to all of them."""
-    content = read_yaml(path)
+def sections_in(content: Any) -> list[Section]:
+    """Every node in a file's content, with what a wildcard says to all of them."""
     sections = list(_find(content, "")) if isinstance(content, Mapping) else []
-    shared = next((s for s in sections if s.name == WILDCARD and not s.inputs), None)
-    if shared is None or len(sections) == 1:
+    shared = next((s for s in sections if s.name == WILDCARD), None)
+    others = [s for s in sections if s is not shared]
+    # Inputs under the wildcard make a filter only of those nodes that look like one.
+    heirs = [s for s in others if not (shared and shared.inputs) or s.inputs or "kf" in s.name]
+    if shared is None or not heirs:
         return sections
-    return [Section(s.name, shared.values | s.values) for s in sections if s is not shared]
+    return [Section(s.name, shared.values | s.values) if s in heirs else s for s in others]
+
+
+def is_robot_localization(sections: list[Section]) -> bool:
+    """Whether there is a filter with an input, and no config of kf_fusion's own beside it."""
+    return any(s.inputs for s in sections) and not any(s.is_native for s in sections)
 
 
 def _find(content: Mapping[str, Any], name: str) -> Iterator[Section]:
     """ROS 2 puts a node's values under ros__parameters, and ROS 1 under its name or at the top."""
-    own = {key: value for key, value in content.items() if not isinstance(value, Mapping)}
+    nested = {k: v for k, v in content.items() if isinstance(v, Mapping) and k.lower() != "sensors"}
+    own = {key: value for key, value in content.items() if key not in nested}
     if isinstance(content.get(PARAMETERS), Mapping):
         own |= content[PARAMETERS]
     if own:
         yield Section(name, own)
-    for key, value in content.items():
-        if key != PARAMETERS and isinstance(value, Mapping):
+    for key, value in nested.items():
+        if key != PARAMETERS:
             yield from _find(value, key if name in ("", WILDCARD) else f"{name}/{key}")

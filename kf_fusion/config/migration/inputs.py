@@ -1,17 +1,16 @@
 """Turns robot_localization's inputs, with their masks and thresholds, into sensors."""
 
-import logging
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 from scipy.special import chdtr
 
+from kf_fusion.config.migration.sections import INPUT, Section
 from kf_fusion.config.writing import rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST
-from kf_fusion.migration.sections import INPUT, Section
 
-LOGGER = logging.getLogger(__name__)
 PLANAR = ("x", "y", "yaw", "vx", "vy", "wz", "ax", "ay")
 MESSAGES = {
     "odom": "nav_msgs/msg/Odometry",
@@ -32,6 +31,8 @@ PARTS = {
 }
 #: A gate that passes a smaller share of good measurements than this was not meant so.
 NARROW_GATE = 0.95
+#: robot_localization all but believes a message whose covariance is zero.
+UNSTATED_SIGMA = 0.001
 NO_GATE = "There was no threshold. Remove this line for the usual gate, which drops outliers."
 
 
@@ -47,7 +48,8 @@ class InputConverter:
     section: Section
     planar: bool
     in_map: bool
-    has_navsat: bool
+    #: The topics that navsat_transform would publish, in place of which the fixes are read.
+    navsat_topics: Collection[str]
 
     def convert(self, key: str) -> list[Converted]:
         """The sensors that read the topic which this key names."""
@@ -56,19 +58,27 @@ class InputConverter:
         kind, topic = match[1], self.section.text(key, "")
         missing = [n for n in range(int(match[2])) if f"{kind}{n}" not in self.section.inputs]
         if missing:
-            self._warn(key, f"it was never read, as there is no {kind}{missing[0]}. It is now.")
+            reason = f"robot_localization never reads it, as there is no {kind}{missing[0]}"
+            self.section.warn(key, f"{reason}. Renumber it to have it fused.")
+            self.leave(key, reason)
+            return []
         selected, sensors = self._selected(key, kind), []
         for infix, components in PARTS[kind]:
-            if fused := [part for part in selected if part in components]:
+            if fused := self._fused(kind, [p for p in selected if p in components], components):
                 sensor = Converted(f"{key}{infix}", {"type": "", "topic": topic})
                 sensor.settings |= {"message": MESSAGES[kind], "fuse": fused}
                 self._choose_type(sensor, key, kind)
+                if sensor.settings["type"] != "gps":
+                    sensor.settings["default_sigma"] = UNSTATED_SIGMA
                 self._set_gate(sensor, f"{key}{infix}_rejection_threshold")
                 sensors.append(sensor)
         if not sensors:
-            self._warn(f"{key}_config", f"the mask fuses nothing, so {topic} is left out.")
+            self.section.warn(f"{key}_config", f"the mask fuses nothing, so {topic} is left out.")
             self.leave(key, "its mask fuses nothing")
         sensors = _joined(sensors)
+        for sensor in sensors:
+            if sensor.settings["type"] == "imu":
+                self._describe_imu(sensor, key, selected)
         if len(sensors) == 1 and sensors[0].settings["type"] != "gps":
             sensors[0].name = key
         return sensors
@@ -84,17 +94,26 @@ class InputConverter:
         selected = self.section.mask(mask)
         held = [part for _, components in PARTS[kind] for part in components]
         if absent := [part for part in selected if part not in held]:
-            self._warn(mask, f"it selects {', '.join(absent)}, which this message does not hold.")
-        selected = [p for p in selected if p in held and (p in PLANAR or not self.planar)]
-        if set(selected).isdisjoint(ACCELERATION):
-            return selected
-        if self.planar:
-            self._warn(mask, "the planar model has no acceleration, so that is left out.")
-        elif not self.section.flag(f"{key}_remove_gravitational_acceleration"):
-            self._warn(mask, "accelerations without gravity cannot be fused, and are left out.")
-        else:
-            return selected
-        return [part for part in selected if part not in ACCELERATION]
+            self.section.warn(
+                mask, f"it selects {', '.join(absent)}, which this message does not hold."
+            )
+        return [part for part in selected if part in held]
+
+    def _fused(self, kind: str, chosen: list[str], components: tuple[str, ...]) -> list[str]:
+        """An IMU's mask is in its own axes, which its mount may turn into any of the robot's."""
+        is_turned = kind == "imu" and components != ANGLES
+        parts = components if chosen and is_turned else chosen
+        return [part for part in parts if part in PLANAR or not self.planar]
+
+    def _describe_imu(self, sensor: Converted, key: str, selected: list[str]) -> None:
+        settings = sensor.settings
+        groups = [g for g in (ANGULAR_VELOCITY, ACCELERATION) if set(g) & set(settings["fuse"])]
+        axes = [part for group in groups for part in group if part in selected]
+        if len(axes) < 3 * len(groups):
+            settings["device_axes"] = axes
+        if ACCELERATION in groups:
+            has_gravity = self.section.flag(f"{key}_remove_gravitational_acceleration")
+            settings["gravity"] = "subtract" if has_gravity else "removed"
 
     def _choose_type(self, sensor: Converted, key: str, kind: str) -> None:
         settings = sensor.settings
@@ -102,7 +121,11 @@ class InputConverter:
             settings["type"] = "imu" if kind == "imu" else "velocity"
             return
         mode = self._mode(key)
-        if kind == "odom" and self._is_from_navsat(settings["topic"], settings["fuse"]):
+        if (
+            kind == "odom"
+            and settings["topic"] in self.navsat_topics
+            and settings["fuse"][0] in POSITION
+        ):
             self._read_fixes(sensor, key, mode)
         elif kind == "imu" and mode != "differential":
             settings["type"] = "imu"
@@ -112,10 +135,10 @@ class InputConverter:
         else:
             settings |= {"type": "pose", "mode": mode}
             if mode == "differential":
-                sensor.comments["mode"] = "Its noise is the message's, unless `sigma` sets it."
-            elif mode == "absolute" and kind == "odom" and not self.in_map:
-                settings["mode"] = "relative"
-                sensor.comments["mode"] = "Odometry counts from its start, so odom never jumps."
+                settings["twist_noise"] = "scaled"
+            elif mode == "absolute" and self.in_map:
+                settings |= {"mode": "auto", "twist_noise": "scaled"}
+                sensor.comments["mode"] = "Differential if its messages are in the odom frame."
 
     def _mode(self, key: str) -> str:
         relative = self.section.flag(f"{key}_relative")
@@ -124,10 +147,6 @@ class InputConverter:
         if relative:
             self.section.leave(f"{key}_relative", "differential wins, as it did before")
         return "differential"
-
-    def _is_from_navsat(self, topic: str, fused: list[str]) -> bool:
-        names_gps = self.has_navsat and any(word in topic.lower() for word in ("gps", "gnss"))
-        return (topic.endswith("odometry/gps") or names_gps) and fused[0] in POSITION
 
     def _read_fixes(self, sensor: Converted, key: str, mode: str) -> None:
         settings = sensor.settings
@@ -138,8 +157,11 @@ class InputConverter:
         )
         settings |= {"type": "gps", "topic": "gps/fix", "message": "sensor_msgs/msg/NavSatFix"}
         settings["fuse"] = [part for part in settings["fuse"] if part in POSITION]
+        settings["accept_unset_status"] = True
         if mode != "absolute":
-            self._warn(f"{key}_{mode}", "that throws away where the fixes are. They are absolute.")
+            self.section.warn(
+                f"{key}_{mode}", "that throws away where the fixes are. They are absolute."
+            )
             self.section.leave(f"{key}_{mode}", "fixes are always absolute")
 
     def _set_gate(self, sensor: Converted, key: str) -> None:
@@ -151,11 +173,8 @@ class InputConverter:
             sensor.comments["gate"] = NO_GATE
         elif gate < NARROW_GATE:
             advice = f"a gate of {distance:g} sigmas rejects {1 - gate:.0%} of good measurements."
-            self._warn(key, f"{advice} Remove the sensor's `gate` for the usual one.")
+            self.section.warn(key, f"{advice} Remove the sensor's `gate` for the usual one.")
             sensor.comments["gate"] = f"Too narrow: {advice}"
-
-    def _warn(self, key: str, message: str) -> None:
-        LOGGER.warning("%s: %s", self.section.place(key), message)
 
 
 def _joined(sensors: list[Converted]) -> list[Converted]:
