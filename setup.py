@@ -1,5 +1,6 @@
 """Packaging for both colcon (ament_python) and pip."""
 
+import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -14,6 +15,12 @@ def shared(*folders: str) -> list[tuple[str, list[str]]]:
         (f"share/{PACKAGE}/{folder}", sorted(str(p) for p in Path(folder).iterdir() if p.is_file()))
         for folder in folders
     ]
+
+
+def command_in_bin() -> list[tuple[str, list[str]]]:
+    """ROS wants executables in lib/, but only bin/ gets onto PATH. A wheel's go there anyway."""
+    is_wheel = not {"bdist_wheel", "editable_wheel"}.isdisjoint(sys.argv)
+    return [] if is_wheel else [("bin", ["resource/kf-fusion"])]
 
 
 def ros_wheels(rclpy: str, messages: str) -> list[str]:
@@ -48,6 +55,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/resource", ["resource/command_path.dsv"]),
+        *command_in_bin(),
         *shared("launch", "config", "config/logs", "config/nav2_gps", "config/scenarios"),
     ],
     install_requires=[
@@ -56,7 +64,6 @@ setup(
         "numpy>=1.21",
         "pymap3d>=2.7",
         "PyYAML>=5.4",
-        "rosbags>=0.11.9,<0.12",
         "scipy>=1.8",
         "sympy>=1.9",
         "tqdm>=4.57",
@@ -78,7 +85,15 @@ setup(
         "bench": ["filterpy", "opencv-python-headless"],
         "docs": ["pillow>=9.1"],
         # launch_testing's plug-in fails under pytest 9.
-        "test": ["evo", "filterpy", "hypothesis", "pytest>=7,<9", "pytest-timeout", "pytest-xdist"],
+        "test": [
+            "evo",
+            "filterpy",
+            "hypothesis",
+            "pytest>=7,<9",
+            "pytest-timeout",
+            "pytest-xdist",
+            "rosbags>=0.11.9,<0.12",
+        ],
         "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={

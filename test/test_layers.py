@@ -99,7 +99,8 @@ def test_no_sub_packages_import_each_other_in_a_circle():
 
 
 @pytest.mark.parametrize(
-    ("library", "user"), [("rclpy", "ros"), ("sympy", "equations"), ("filterpy", None)]
+    ("library", "user"),
+    [("rclpy", "ros"), ("sympy", "equations"), ("filterpy", None), ("rosbags", None)],
 )
 def test_a_library_stays_in_its_part(library, user):
     users = {

@@ -10,8 +10,9 @@ from kf_fusion.cli.main import require_ros
 from kf_fusion.config import load_config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
+from kf_fusion.logs.bag import Bag
 from kf_fusion.logs.log import Log
-from kf_fusion.logs.opening import open_log, require_rosbags
+from kf_fusion.logs.opening import open_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +32,6 @@ def run(arguments: argparse.Namespace) -> int:
     if not (math.isfinite(arguments.rate) and arguments.rate > 0):
         raise FusionError(f"--rate is {arguments.rate:g}. Give a number above 0.")
     require_ros()
-    require_rosbags()
-    from kf_fusion.logs.bag import Bag
     from kf_fusion.ros.player import Player
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

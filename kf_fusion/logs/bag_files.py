@@ -11,15 +11,8 @@ import yaml
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.side_files import METADATA, bag_files_in
 from kf_fusion.logs.storage import mcap, ros1, sqlite
-from kf_fusion.logs.storage.base import (
-    ZSTD_MAGIC,
-    BagFile,
-    Record,
-    Topic,
-    decompress,
-    merge_lazily,
-    unpack_file,
-)
+from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
+from kf_fusion.logs.storage.compression import ZSTD_MAGIC, MissingLibrary, decompress, unpack_file
 from kf_fusion.logs.tables.table import Warn
 
 
@@ -79,7 +72,7 @@ class BagFiles:
         for index, path in enumerate(self.paths):
             try:
                 file = self._files[path] = _open(path, scratch / str(index))
-            except Exception as error:  # the libraries raise all sorts on damaged bytes
+            except Exception as error:  # damaged bytes raise all sorts
                 _pass_on_system_errors(error)
                 problems.append(f"{path} cannot be read as a bag ({_cause(error)}).")
                 continue
@@ -129,6 +122,8 @@ def _open(path: Path, scratch: Path) -> BagFile:
 
 
 def _pass_on_system_errors(error: Exception) -> None:
+    if isinstance(error, MissingLibrary):
+        raise error
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EACCES, errno.EMFILE):
         raise error
 

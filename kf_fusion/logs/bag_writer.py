@@ -3,19 +3,21 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Final
+from typing import Any
 
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+import yaml
 
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import staged_folder
 from kf_fusion.logs.folder_writer import CONFIG, Truth, write_side_files
+from kf_fusion.logs.side_files import METADATA
 from kf_fusion.logs.storage.base import Record
+from kf_fusion.logs.storage.mcap_writer import McapWriter
 from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.messages.catalogue import full_name
 
 # Version 9 changed how QoS is written, so 8 suits more releases of rosbag2.
-_METADATA_VERSION: Final = 8
+_METADATA_VERSION = 8
 
 
 def write_bag(
@@ -40,21 +42,51 @@ def recording(
     folder: Path, topics: Mapping[str, str]
 ) -> Iterator[Callable[[str, int, bytes], None]]:
     """Record into a new folder, as `<its name>.mcap` and metadata.yaml."""
-    types = get_typestore(Stores.ROS2_JAZZY)
-    for topic, message in topics.items():
-        if message not in types.fielddefs:
-            raise FusionError(f"{topic}: a bag cannot be written with {message}. Use another type.")
-    with Writer(folder, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
-        connections = {
-            topic: writer.add_connection(f"/{topic.lstrip('/')}", message, typestore=types)
-            for topic, message in topics.items()
-        }
+    names = {topic: f"/{topic.lstrip('/')}" for topic in topics}
+    types = {names[topic]: full_name(message) for topic, message in topics.items()}
+    folder.mkdir(parents=True)
+    path = folder / f"{folder.name}.mcap"
+    with path.open("wb") as file:
+        writer = McapWriter(file, types)
 
         def record(topic: str, recorded: int, data: bytes) -> None:
             require_ros_time(recorded)
-            writer.write(connections[topic], recorded, data)
+            writer.write(names[topic], recorded, data)
 
         yield record
+        writer.finish()
+    metadata = {"rosbag2_bagfile_information": _metadata(path.name, types, writer)}
+    (folder / METADATA).write_text(yaml.safe_dump(metadata), encoding="utf-8")
+
+
+def _metadata(file: str, types: Mapping[str, str], writer: McapWriter) -> dict[str, Any]:
+    def totals() -> dict[str, Any]:
+        """Made afresh for each use, or the YAML would have aliases."""
+        start, end = writer.span
+        return {
+            "starting_time": {"nanoseconds_since_epoch": start},
+            "duration": {"nanoseconds": end - start},
+            "message_count": sum(map(writer.count, types)),
+        }
+
+    usual = {"serialization_format": "cdr", "offered_qos_profiles": "", "type_description_hash": ""}
+    return totals() | {
+        "version": _METADATA_VERSION,
+        "storage_identifier": "mcap",
+        "relative_file_paths": [file],
+        "files": [{"path": file, **totals()}],
+        "topics_with_message_count": [
+            {
+                "topic_metadata": {"name": name, "type": kind, **usual},
+                "message_count": writer.count(name),
+            }
+            for name, kind in types.items()
+        ],
+        "compression_format": "",
+        "compression_mode": "",
+        "custom_data": {},
+        "ros_distro": "",
+    }
 
 
 def require_ros_time(stamp: int) -> None:

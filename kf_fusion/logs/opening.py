@@ -1,9 +1,9 @@
 """Tells a log folder from a bag."""
 
-from importlib import import_module
 from pathlib import Path
 
 from kf_fusion.errors import FusionError
+from kf_fusion.logs.bag import Bag
 from kf_fusion.logs.folder import LogFolder, sensor_tables
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import METADATA, SUFFIXES, bag_files_in
@@ -26,17 +26,4 @@ def open_log(path: Path | str) -> Log:
                 f"{path} holds neither a sensor's CSV file nor a bag. Give a folder with a "
                 "<sensor name>.csv for each sensor, or a bag."
             )
-    require_rosbags()
-    from kf_fusion.logs.bag import Bag
-
     return Bag(path)
-
-
-def require_rosbags() -> None:
-    """Say what to install where rosbags is absent or too old."""
-    try:
-        import_module("kf_fusion.logs.bag_files")
-    except ImportError as error:
-        raise FusionError(
-            f"bags need the rosbags library ({error}). Run: pip install --upgrade 'rosbags<0.12'"
-        ) from error

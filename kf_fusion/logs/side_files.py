@@ -1,4 +1,4 @@
-"""Finds a log's files without rosbags, which ROS may lack, and reads its anchors and datum."""
+"""Finds a log's files, and reads its anchors and datum."""
 
 import math
 from pathlib import Path

@@ -10,8 +10,8 @@ from kf_fusion.config.writing import Draft
 from kf_fusion.errors import FusionError
 from kf_fusion.fields import POSE
 from kf_fusion.files.text import decode_text
+from kf_fusion.logs.bag_writer import write_bag
 from kf_fusion.logs.folder_writer import CONFIG, Truth, write_folder
-from kf_fusion.logs.opening import require_rosbags
 from kf_fusion.logs.side_files import bag_files_in, tables_in
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.encoders import encode, holds_rows
@@ -84,10 +84,6 @@ def write_log_folder(run: Simulation, path: Path) -> None:
 
 def write_log_bag(run: Simulation, path: Path) -> None:
     """An MCAP bag, recorded as the messages arrive."""
-    # rosbags is slow to load, and a ROS install may be without it.
-    require_rosbags()
-    from kf_fusion.logs.bag_writer import write_bag
-
     _refuse_replacing_a_recording(path)
     topics = Topics(run)
     messages = topics.sensor_messages(run)

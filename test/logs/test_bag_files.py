@@ -3,11 +3,17 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from rosbags.rosbag2 import Reader
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support import bags
 
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.bag_files import BagFiles
+from kf_fusion.logs.bag_writer import write_bag
+from kf_fusion.logs.storage import compression, mcap_writer
 from kf_fusion.logs.storage.base import merge_lazily
+from kf_fusion.messages.catalogue import full_name
+from kf_fusion.messages.definitions import FIELDS, definition
 
 COUNT = 600
 
@@ -128,3 +134,30 @@ def test_merging_opens_no_part_before_its_turn():
     assert [next(merged)[1] for _ in range(6)] == [1, 2, 3, 3, 4, 5]
     assert opened == [1, 2]
     assert [record[1] for record in merged] == [9]
+
+
+def test_the_definitions_that_are_written_are_ros_2s():
+    known = get_typestore(Stores.ROS2_JAZZY).fielddefs
+    for name in map(full_name, FIELDS):
+        for each, (_, fields) in get_types_from_msg(definition(name), name).items():
+            assert fields == known[each][1], each
+
+
+def test_a_bag_of_many_chunks_is_read_back_by_another_reader_and_without_its_summary(
+    expected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(mcap_writer, "CHUNK_SIZE", 5000)
+    write_bag(tmp_path / "bag", {"/camera": bags.POINT}, expected)
+    with Reader(tmp_path / "bag") as reader:
+        assert [(c.topic, time, data) for c, time, data in reader.messages()] == expected
+    assert read(tmp_path / "bag")[:2] == (expected, "")
+    whole = bags.storage_file(tmp_path / "bag").read_bytes()
+    (tmp_path / "bare").write_bytes(whole[:-28] + bytes(20) + whole[-8:])
+    assert read(tmp_path / "bare")[:2] == (expected, "")
+
+
+def test_a_missing_library_is_named_with_its_package(written, monkeypatch):
+    load = compression._library
+    monkeypatch.setattr(compression, "_library", lambda name, package: load(f"{name}_", package))
+    with pytest.raises(FusionError, match="apt install libzstd1"):
+        read(written["mcap storage"])

@@ -218,23 +218,18 @@ def test_a_full_disk_leaves_the_former_results_and_says_so(tmp_path, log, room):
     assert contents(out) == before
 
 
-@pytest.mark.parametrize(
-    ("command", "status"),
-    [
-        ("replay robot.yaml log --out out", 0),
-        ("init log --out first.yaml", 0),
-        ("replay robot.yaml a.mcap --out out", 2),
-        ("replay robot.yaml log --out out --mcap", 2),
-        ("simulate dog --bag --out out", 2),
-    ],
-)
-def test_without_rosbags_folders_work_and_bags_say_what_to_install(tmp_path, log, command, status):
-    script = "import sys; sys.modules['rosbags'] = None; import kf_fusion.__main__"
-    write_config(tmp_path)
-    (tmp_path / "a.mcap").touch()
-    words = [sys.executable, "-c", script, *command.split()]
+def test_bags_are_written_and_read_with_no_library_from_pip(tmp_path):
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['rosbags', 'lz4', 'numba']))\n"
+        "from kf_fusion.cli.main import main\n"
+        "sys.exit(main('simulate dog --bag --out bag'.split())"
+        " or main('replay bag/config.yaml bag --out out --mcap'.split()))"
+    )
+    words = [sys.executable, "-c", script]
     run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=200)
-    assert (run.returncode, "pip install" in run.stderr) == (status, bool(status)), run.stderr
+    assert run.returncode == 0, run.stderr
+    with Reader(tmp_path / "bag") as reader:
+        assert len(list(reader.messages())) == reader.message_count > 10
 
 
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path, log, capsys, monkeypatch):

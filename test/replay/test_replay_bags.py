@@ -136,7 +136,9 @@ def test_a_written_bag_is_listed_replayed_and_scored(tmp_path):
 def bytes_held():
     gc.collect()  # also empties Python's free lists, whose size depends on earlier tests
     # The bag reader's chunk of 1 MB comes and goes.
-    others = [tracemalloc.Filter(False, path) for path in ("*/rosbags/*", tracemalloc.__file__)]
+    others = [
+        tracemalloc.Filter(False, path) for path in ("*/logs/storage/*", tracemalloc.__file__)
+    ]
     return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(others).traces)
 
 

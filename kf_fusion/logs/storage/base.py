@@ -1,32 +1,14 @@
-"""What the formats share: their interface, decompression, and reading through rosbags."""
+"""What the formats share: their interface, and the merging of their parts."""
 
-import bz2
 import heapq
-import sys
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator
 from operator import itemgetter
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import lz4.frame
-from rosbags.interfaces import QosDurability
+from typing import NamedTuple
 
 #: The topic, the time of recording in nanoseconds, and the message as CDR bytes.
 Record = tuple[str, int, bytes]
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "bz2": bz2.BZ2Decompressor,
-    "lz4": lz4.frame.LZ4FrameDecompressor,
-    "zstd": zstd.ZstdDecompressor,
-}
-_BLOCK = 1 << 16
 
 
 class Topic(NamedTuple):
@@ -38,7 +20,7 @@ class Topic(NamedTuple):
 
 
 class BagFile(ABC):
-    """One file of a bag. Its constructor raises whatever the format's library does."""
+    """One file of a bag. Its constructor raises all sorts on damaged bytes."""
 
     topics: list[Topic]
     #: When its first and its last message were recorded.
@@ -75,46 +57,7 @@ def merge_lazily(parts: Iterable[tuple[int, Iterator[Record]]]) -> Iterator[Reco
             yield record
 
 
-def decompress(data: bytes, method: str) -> bytes:
-    """As much as the data holds."""
-    return data if method in ("", "none") else bytes(_DECOMPRESSORS[method]().decompress(data))
-
-
-def unpack_file(source: Path, target: Path) -> None:
-    """Decompress a zstd file, as far as it is whole."""
-    with (
-        zstd.open(source, "rb") as packed,
-        target.open("wb") as plain,
-        suppress(EOFError, zstd.ZstdError),
-    ):
-        while block := packed.read1(_BLOCK):
-            plain.write(block)
-
-
-class Ros2File(BagFile):
-    """A file that one of rosbags' storage readers can open."""
-
-    def __init__(self, reader: Any) -> None:
-        reader.open()
-        self._reader = reader
-        self._connections = [c for c in reader.connections if c.ext.serialization_format == "cdr"]
-        self.topics = [
-            Topic(c.topic, c.msgtype, c.msgcount, _latched(c)) for c in self._connections
-        ]
-        self.start, self.end = reader.metadata.start_time, reader.metadata.end_time
-
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
-        if wanted := self._wanted(topics):
-            for connection, recorded, data in self._reader.messages(wanted):
-                yield connection.topic, recorded, data
-
-    def close(self) -> None:
-        self._reader.close()
-
-    def _wanted(self, topics: Collection[str]) -> list[Any]:
-        return [connection for connection in self._connections if connection.topic in topics]
-
-
-def _latched(connection: Any) -> bool:
-    profiles = connection.ext.offered_qos_profiles
-    return bool(profiles) and all(p.durability is QosDurability.TRANSIENT_LOCAL for p in profiles)
+def is_latched(offered_qos: str) -> bool:
+    """Whether all of a topic's publishers were transient local, by rosbag2's YAML."""
+    durabilities = set(re.findall(r"durability:\s*(\w+)", offered_qos))
+    return bool(durabilities) and durabilities <= {"1", "transient_local"}

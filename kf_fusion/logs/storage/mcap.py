@@ -1,137 +1,245 @@
-"""MCAP files, including those that a recorder never finished."""
+"""MCAP files, including those that a recorder never finished (mcap.dev/spec)."""
 
-import io
 import struct
+import zlib
+from collections import Counter
 from collections.abc import Collection, Iterator
+from enum import IntEnum
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
-from rosbags.rosbag2.storage_mcap import McapReader, Schema
-from rosbags.rosbag2.storage_mcap import decompress as checked_decompress
-
-from kf_fusion.logs.storage.base import Record, Ros2File, decompress, merge_lazily
+from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched, merge_lazily
+from kf_fusion.logs.storage.compression import decompress
 
 MAGIC = b"\x89MCAP0\r\n"
-_RECORD = struct.Struct("<BQ")
-_CHUNK_START = struct.Struct("<24xII")
-_MESSAGE_START = struct.Struct("<BQH4xQ8x")
-_FOOTER, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x05, 0x06, 0x0F
-_ENDING = _RECORD.pack(_FOOTER, 20) + bytes(20) + MAGIC
+#: A record's opcode and length; and with them, a message's channel, number and two times.
+RECORD, MESSAGE_START = struct.Struct("<BQ"), struct.Struct("<BQHIQQ")
+_FOOTER = struct.Struct("<BQQQI8s")
+#: Messages outside any chunk are read so many bytes at a time.
+_STRETCH = 1 << 20
 
 
-class McapFile(Ros2File):
+class Op(IntEnum):
+    """The kinds of record that are read or written."""
+
+    HEADER = 0x01
+    FOOTER = 0x02
+    SCHEMA = 0x03
+    CHANNEL = 0x04
+    MESSAGE = 0x05
+    CHUNK = 0x06
+    MESSAGE_INDEX = 0x07
+    CHUNK_INDEX = 0x08
+    STATISTICS = 0x0B
+    SUMMARY_OFFSET = 0x0E
+    DATA_END = 0x0F
+
+
+class _Block(NamedTuple):
+    """A chunk, or a stretch of bare records."""
+
+    position: int
+    length: int
+    start: int
+    #: Empty where that is unknown.
+    channels: Collection[int]
+
+
+class _Fields:
+    """Reads the fields of a record in turn."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self.at = data, 0
+
+    def numbers(self, codes: str) -> tuple[Any, ...]:
+        found = struct.unpack_from(f"<{codes}", self._data, self.at)
+        self.at += struct.calcsize(f"<{codes}")
+        return found
+
+    def octets(self) -> bytes:
+        (size,) = self.numbers("I")
+        self.at += size
+        if self.at > len(self._data):
+            raise ValueError("a record is cut short")
+        return self._data[self.at - size : self.at]
+
+    def text(self) -> str:
+        return self.octets().decode()
+
+    def texts(self) -> dict[str, str]:
+        data = self.octets()
+        pairs, found = _Fields(data), {}
+        while pairs.at < len(data):
+            key = pairs.text()
+            found[key] = pairs.text()
+        return found
+
+    def by_channel(self) -> dict[int, int]:
+        return dict(struct.iter_unpack("<HQ", self.octets()))
+
+
+class McapFile(BagFile):
+    """Goes by the summary at the file's end, or else by a pass over all its records."""
+
     def __init__(self, path: Path) -> None:
-        with path.open("rb") as file:
-            file.seek(-len(MAGIC), io.SEEK_END)
-            self.truncated = file.read() != MAGIC
-        source: Any = _Repaired(path) if self.truncated else path
-        reader = McapReader(source)
-        reader.schemas = _SchemaNames()
-        super().__init__(reader)
+        self._file, self._size = path.open("rb"), path.stat().st_size
+        try:
+            if not self._read_summary():
+                self._scan()
+        except BaseException:
+            self.close()
+            raise
+        self.topics = [
+            Topic(name, self._schemas.get(schema, ""), self._counts[key], latched)
+            for key, (name, schema, latched) in self._channels.items()
+        ]
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        wanted = self._wanted(topics)
-        if not self._reader.chunks:
-            # Its `messages` would insist on sorted records, which recorders do not promise.
-            found = self._reader.messages_scan(wanted)
-            return ((connection.topic, recorded, data) for connection, recorded, data in found)
-        names = {connection.id: connection.topic for connection in wanted}
+        names = {key: name for key, (name, _, _) in self._channels.items() if name in topics}
         return merge_lazily(
-            (chunk.message_start_time, self._messages(chunk, names))
-            for chunk in self._reader.chunks
-            if not chunk.channel_count or names.keys() & chunk.channel_count.keys()
+            (block.start, self._messages(block, names))
+            for block in self._blocks
+            if names and not (block.channels and names.keys().isdisjoint(block.channels))
         )
-
-    def _messages(self, chunk: Any, names: dict[int, str]) -> Iterator[Record]:
-        """One chunk's. This loop takes a third of the time of rosbags' own."""
-        file = self._reader.bio
-        file.seek(chunk.chunk_start_offset + _RECORD.size)
-        checksum, name_length = _CHUNK_START.unpack(file.read(_CHUNK_START.size))
-        file.seek(name_length + 8, io.SEEK_CUR)
-        packed = file.read(chunk.compressed_size)
-        data = checked_decompress(packed, chunk.compression, chunk.uncompressed_size, checksum)
-        messages, position = [], 0
-        while position + _MESSAGE_START.size <= len(data):
-            kind, length, channel, recorded = _MESSAGE_START.unpack_from(data, position)
-            start, position = position + _MESSAGE_START.size, position + _RECORD.size + length
-            if kind == _MESSAGE and channel in names:
-                messages.append((names[channel], recorded, data[start:position]))
-        yield from sorted(messages, key=itemgetter(1))
-
-
-class _SchemaNames(dict[int, Schema]):
-    """Keeps only each schema's name. One in a language unknown to rosbags would spoil the bag."""
-
-    def __setitem__(self, key: int, schema: Schema) -> None:
-        super().__setitem__(key, schema._replace(encoding="", data=""))
-
-
-class _Repaired:
-    """Presents an unfinished file to rosbags as its whole records and a footer."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-
-    def open(self, mode: str) -> BinaryIO:
-        size = self._path.stat().st_size
-        with self._path.open("rb") as file:
-            end = max(_record_ends(file, len(MAGIC), size))
-            file.seek(end)
-            tail = _rescue_chunk(file) if file.read(1) == bytes([_CHUNK]) else b""
-        return io.BufferedReader(_Spliced(self._path, end, tail + _ENDING))
-
-
-def _record_ends(file: BinaryIO, position: int, size: int) -> Iterator[int]:
-    while position <= size:
-        yield position
-        file.seek(position)
-        head = file.read(_RECORD.size)
-        if len(head) < _RECORD.size or head[0] in (0, _FOOTER, _DATA_END):
-            return
-        position += _RECORD.size + _RECORD.unpack(head)[1]
-
-
-def _rescue_chunk(file: BinaryIO) -> bytes:
-    """The whole records inside a chunk that is cut short."""
-    body = file.read()[8:]
-    if len(body) < _CHUNK_START.size:
-        return b""
-    name_end = _CHUNK_START.size + _CHUNK_START.unpack_from(body)[1]
-    if len(body) <= name_end + 8:
-        return b""
-    records = decompress(body[name_end + 8 :], body[_CHUNK_START.size : name_end].decode())
-    return records[: max(_record_ends(io.BytesIO(records), 0, len(records)))]
-
-
-class _Spliced(io.RawIOBase):
-    """The start of a file followed by other bytes, without a copy of the file."""
-
-    def __init__(self, path: Path, length: int, tail: bytes) -> None:
-        self._file = path.open("rb", buffering=0)
-        self._length, self._tail, self._position = length, tail, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._length + len(self._tail))[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        left = self._length - self._position
-        if left > 0:
-            self._file.seek(self._position)
-            data = self._file.read(min(len(buffer), left))
-        else:
-            data = self._tail[-left : len(buffer) - left]
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
 
     def close(self) -> None:
         self._file.close()
-        super().close()
+
+    def _clear(self) -> None:
+        self._schemas: dict[int, str] = {}
+        self._channels: dict[int, tuple[str, int, bool]] = {}
+        self._blocks: list[_Block] = []
+        self._counts = Counter[int]()
+        self.start, self.end = 2**63, 0
+
+    def _read(self, position: int, length: int) -> bytes:
+        self._file.seek(position)
+        return self._file.read(min(length, self._size - position))
+
+    def _read_summary(self) -> bool:
+        """Whether the file has a summary that is sound, and that indexes every message."""
+        self._clear()
+        end = self._size - _FOOTER.size
+        if end < len(MAGIC):
+            return False
+        _, _, start, _, checksum, magic = _FOOTER.unpack(self._read(end, _FOOTER.size))
+        if magic != MAGIC or not 0 < start < end:
+            return False
+        summary = self._read(start, self._size - start - 4 - len(MAGIC))
+        if checksum and checksum != zlib.crc32(summary):
+            return False
+        chunks, known = 0, set()
+        try:
+            for kind, at, stop in _records(summary):
+                fields = _Fields(summary[at:stop])
+                self._note(kind, fields)
+                if kind == Op.CHANNEL:
+                    known.add(_Fields(summary[at:stop]).numbers("H")[0])
+                elif kind == Op.CHUNK_INDEX:
+                    first, _, position, length = fields.numbers("4Q")
+                    self._blocks.append(_Block(position, length, first, set(fields.by_channel())))
+                elif kind == Op.STATISTICS:
+                    total, *_, chunks, self.start, self.end = fields.numbers("QHIIIIQQ")
+                    self._counts.update(fields.by_channel())
+        except (ValueError, struct.error):
+            return False
+        is_described = known >= self._counts.keys() and all(
+            schema in self._schemas for _, schema, _ in self._channels.values()
+        )
+        return is_described and 0 < chunks == len(self._blocks) and total == self._counts.total()
+
+    def _note(self, kind: int, fields: _Fields) -> None:
+        if kind == Op.SCHEMA:
+            (key,) = fields.numbers("H")
+            self._schemas[key] = fields.text()
+        elif kind == Op.CHANNEL:
+            key, schema = fields.numbers("HH")
+            name, encoding, details = fields.text(), fields.text(), fields.texts()
+            if encoding == "cdr":
+                latched = is_latched(details.get("offered_qos_profiles", ""))
+                self._channels[key] = name, schema, latched
+
+    def _scan(self) -> None:
+        self._clear()
+        self.truncated = self._read(self._size - len(MAGIC), len(MAGIC)) != MAGIC
+        for position, length in self._stretches():
+            try:
+                data = self._content(position, length)
+                found = list(self._count(data))
+            except (ValueError, struct.error):
+                self.truncated = True
+                continue
+            if found:
+                channels, times = zip(*found, strict=True)
+                self._counts.update(channels)
+                self.start, self.end = min(self.start, *times), max(self.end, *times)
+                self._blocks.append(_Block(position, length, min(times), set(channels)))
+        if self.truncated and not self._channels:
+            raise ValueError("it ends before its first topic")
+
+    def _count(self, data: bytes) -> Iterator[tuple[int, int]]:
+        """The channel and time of each message. Other records are noted."""
+        for kind, at, stop in _records(data):
+            if kind == Op.MESSAGE:
+                yield struct.unpack_from("<H4xQ", data, at)
+            else:
+                self._note(kind, _Fields(data[at:stop]))
+
+    def _stretches(self) -> Iterator[tuple[int, int]]:
+        """The position and length of each chunk, and of each run of other records."""
+        start = position = len(MAGIC)
+        while len(head := self._read(position, RECORD.size)) == RECORD.size:
+            kind, length = RECORD.unpack(head)
+            if kind in (Op.DATA_END, Op.FOOTER):
+                break
+            # A recorder may fill in a chunk's length only once the chunk is complete.
+            end = position + RECORD.size + length
+            if not kind or end > self._size or (kind == Op.CHUNK and not length):
+                self.truncated, end = True, self._size
+                if kind != Op.CHUNK:
+                    break
+            if kind == Op.CHUNK or position - start > _STRETCH:
+                yield start, position - start
+                start = position
+            if kind == Op.CHUNK:
+                yield start, end - start
+                start = end
+            position = end
+        yield start, position - start
+
+    def _content(self, position: int, length: int) -> bytes:
+        """A block's records. Of a chunk that is cut short, as many bytes as there are."""
+        data = self._read(position, length)
+        if data[:1] != bytes([Op.CHUNK]):
+            return data
+        fields = _Fields(data)
+        (checksum,), method = fields.numbers("33xI"), fields.text()
+        (size,) = fields.numbers("Q")
+        packed = data[fields.at : fields.at + size] if size else data[fields.at :]
+        records = decompress(packed, method)
+        if checksum and len(packed) == size and checksum != zlib.crc32(records):
+            raise ValueError("a chunk's checksum is wrong")
+        return records
+
+    def _messages(self, block: _Block, names: dict[int, str]) -> Iterator[Record]:
+        data, messages, position = self._content(block.position, block.length), [], 0
+        # This runs for every message, so it does without `_records`.
+        unpack, size, message = MESSAGE_START.unpack_from, len(data), int(Op.MESSAGE)
+        while position + MESSAGE_START.size <= size:
+            kind, length, channel, _, recorded, _ = unpack(data, position)
+            start, position = position + MESSAGE_START.size, position + RECORD.size + length
+            if kind == message and channel in names and position <= size:
+                messages.append((names[channel], recorded, data[start:position]))
+        del data
+        yield from sorted(messages, key=itemgetter(1))
+
+
+def _records(data: bytes) -> Iterator[tuple[int, int, int]]:
+    """The kind of each whole record, and where its content starts and stops."""
+    position = 0
+    while position + RECORD.size <= len(data):
+        kind, length = RECORD.unpack_from(data, position)
+        start, position = position + RECORD.size, position + RECORD.size + length
+        if position <= len(data):
+            yield kind, start, position

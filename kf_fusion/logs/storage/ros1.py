@@ -1,29 +1,49 @@
-"""ROS 1 bags, with their messages turned into ROS 2's bytes.
-
-rosbags' own reader holds an index of every message in memory and refuses an unfinished file, so
-the chunks are walked here, with its record parser and its message conversion.
-"""
+"""ROS 1 bags, indexed or unfinished, with their messages turned into ROS 2's bytes."""
 
 import io
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
-from struct import iter_unpack
-from typing import Any, BinaryIO, NamedTuple
+from struct import iter_unpack, unpack
+from typing import BinaryIO, NamedTuple
 
-from rosbags.rosbag1.reader import Header, ReaderError, RecordType, normalize, read_uint32
-from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosbags.typesys.msg import normalize_msgtype
-
-from kf_fusion.logs.storage.base import BagFile, Record, Topic, decompress, merge_lazily
+from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
+from kf_fusion.logs.storage.compression import decompress
+from kf_fusion.logs.storage.ros1_messages import parts_of, to_cdr
+from kf_fusion.measurement import NANOSECONDS
+from kf_fusion.messages.catalogue import full_name
 
 MAGIC = b"#ROSBAG V2.0\n"
-_HEADER = "std_msgs/msg/Header"
-_RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
+_MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = 2, 5, 6, 7
+_RENAMED = {"tf/tfMessage": "tf2_msgs/TFMessage"}
+#: No record's header comes near this many bytes.
+_LARGEST_HEADER = 1 << 24
+
+
+class _Header(dict[str, bytes]):
+    """A record's fields, each written as its length and then name=value."""
+
+    def __init__(self, data: bytes) -> None:
+        at = 0
+        while at < len(data):
+            start = at + 4
+            at = start + int.from_bytes(data[at:start], "little")
+            name, equals, value = data[start:at].partition(b"=")
+            if not equals or at > len(data):
+                raise EOFError("a record's header is damaged")
+            self[name.decode(errors="replace")] = value
+
+    def number(self, name: str) -> int:
+        return int.from_bytes(self[name], "little")
+
+    def text(self, name: str) -> str:
+        return self[name].decode(errors="replace")
+
+    def time(self, name: str) -> int:
+        seconds, nanoseconds = unpack("<II", self[name])
+        return int(seconds * NANOSECONDS + nanoseconds)
 
 
 class _Connection(NamedTuple):
@@ -54,7 +74,7 @@ class Ros1File(BagFile):
             raise
         counts = sum((Counter(chunk.counts) for chunk in self._chunks), Counter[int]())
         self.topics = [
-            Topic(c.topic, _RENAMED.get(c.message, c.message), counts[key], c.latched)
+            Topic(c.topic, full_name(_RENAMED.get(c.message, c.message)), counts[key], c.latched)
             for key, c in self._connections.items()
         ]
         self.start = min((chunk.start for chunk in self._chunks), default=0)
@@ -72,39 +92,39 @@ class Ros1File(BagFile):
         self._file.seek(len(MAGIC))
         header, _ = next(_records(self._file))
         first_chunk = self._file.tell()
-        if index := header.get_uint64("index_pos"):
+        if index := header.number("index_pos"):
             self._file.seek(index)
             for entry, data in _records(self._file):
                 self._note(entry, data)
-        if not index or len(self._chunks) != header.get_uint32("chunk_count"):
+        if not index or len(self._chunks) != header.number("chunk_count"):
             self.truncated = True
             self._chunks = list(self._scan(first_chunk))
 
-    def _note(self, header: Header, data: bytes) -> None:
-        kind = header.get_uint8("op")
-        if kind == RecordType.CONNECTION:
-            details = Header.read(io.BytesIO(len(data).to_bytes(4, "little") + data))
-            self._connections[header.get_uint32("conn")] = _Connection(
-                normalize(header.get_string("topic")),
-                normalize_msgtype(details.get_string("type")),
-                details["message_definition"].decode(errors="replace"),
+    def _note(self, header: _Header, data: bytes) -> None:
+        kind = header.number("op")
+        if kind == _CONNECTION:
+            details = _Header(data)
+            self._connections[header.number("conn")] = _Connection(
+                header.text("topic"),
+                details.text("type"),
+                details.text("message_definition"),
                 details.get("latching") == b"1",
             )
-        elif kind == RecordType.CHUNK_INFO:
-            times = header.get_time("start_time"), header.get_time("end_time")
+        elif kind == _CHUNK_INFO:
+            times = header.time("start_time"), header.time("end_time")
             counts = dict(iter_unpack("<LL", data))
-            self._chunks.append(_Chunk(header.get_uint64("chunk_pos"), *times, counts))
+            self._chunks.append(_Chunk(header.number("chunk_pos"), *times, counts))
 
     def _scan(self, position: int) -> Iterator[_Chunk]:
         """Rebuild the index by reading every chunk."""
-        with suppress(ReaderError):
+        with suppress(EOFError):
             while True:
                 times, counts = [], Counter[int]()
                 for header, data in _records(self._chunk_at(position)):
                     self._note(header, data)
-                    if header.get_uint8("op") == RecordType.MSGDATA:
-                        times.append(header.get_time("time"))
-                        counts[header.get_uint32("conn")] += 1
+                    if header.number("op") == _MESSAGE:
+                        times.append(header.time("time"))
+                        counts[header.number("conn")] += 1
                 if times:
                     yield _Chunk(position, min(times), max(times), counts)
                 position = self._file.tell()
@@ -112,42 +132,38 @@ class Ros1File(BagFile):
     def _chunk_at(self, position: int) -> BinaryIO:
         """The records inside the record at `position`: none, unless it is a chunk."""
         self._file.seek(position)
-        header, size = Header.read(self._file), read_uint32(self._file)
-        is_chunk = header.get_uint8("op") == RecordType.CHUNK
+        header, size = _read_head(self._file)
+        is_chunk = header.number("op") == _CHUNK
         # The recorder fills in a chunk's size only once the chunk is complete.
         data = self._file.read(size or (-1 if is_chunk else 0))
-        return io.BytesIO(decompress(data, header.get_string("compression")) if is_chunk else b"")
+        return io.BytesIO(decompress(data, header.text("compression")) if is_chunk else b"")
 
     def _messages(self, chunk: _Chunk, wanted: dict[int, _Connection]) -> Iterator[Record]:
-        converters = {key: _converter(c.message, c.definition) for key, c in wanted.items()}
+        layouts = {key: parts_of(c.message, c.definition) for key, c in wanted.items()}
         messages = []
         for header, data in _records(self._chunk_at(chunk.position)):
-            key = header.get_uint32("conn")
-            if key in wanted and header.get_uint8("op") == RecordType.MSGDATA:
-                try:
-                    converted = bytes(converters[key](data))
-                except SerdeError:
-                    converted = b""  # which the decoder counts as malformed
-                messages.append((wanted[key].topic, header.get_time("time"), converted))
+            key = header.number("conn")
+            if key in wanted and header.number("op") == _MESSAGE:
+                converted = to_cdr(layouts[key], data)
+                messages.append((wanted[key].topic, header.time("time"), converted))
         yield from sorted(messages, key=itemgetter(1))
 
 
-def _records(source: BinaryIO) -> Iterator[tuple[Header, bytes]]:
+def _records(source: BinaryIO) -> Iterator[tuple[_Header, bytes]]:
     """Each whole record from here on."""
-    with suppress(ReaderError):
+    with suppress(EOFError):
         while True:
-            header, size = Header.read(source), read_uint32(source)
+            header, size = _read_head(source)
             data = source.read(size)
             if len(data) < size:
                 return
             yield header, data
 
 
-@cache
-def _converter(message: str, definition: str) -> Callable[[bytes], Any]:
-    types = get_types_from_msg(definition, message)
-    # With ROS 2's header in place of its own, rosbags drops the sequence number.
-    types[_HEADER] = get_typestore(Stores.ROS2_HUMBLE).fielddefs[_HEADER]
-    store = get_typestore(Stores.EMPTY)
-    store.register(types)
-    return partial(store.ros1_to_cdr, typename=message)
+def _read_head(source: BinaryIO) -> tuple[_Header, int]:
+    """A record's header, and the size of its data. Raises EOFError where there is none."""
+    length = int.from_bytes(source.read(4), "little")
+    head = source.read(min(length, _LARGEST_HEADER) + 4)
+    if not length or len(head) < length + 4:
+        raise EOFError("it ends too early")
+    return _Header(head[:length]), int.from_bytes(head[length:], "little")

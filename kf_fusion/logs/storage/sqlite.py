@@ -13,9 +13,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
-
-from kf_fusion.logs.storage.base import BagFile, Record, Ros2File, Topic
+from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched
 
 MAGIC = b"SQLite format 3\0"
 _FILE_HEADER = struct.Struct(">16xH2xB7xI")
@@ -34,22 +32,62 @@ def open_sqlite(path: Path, scratch: Path) -> BagFile:
         with closing(sqlite3.connect(scratch)) as database:
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     else:
-        # rosbags puts the path into a URI as it is, where ?, # and % have other meanings.
         scratch.symlink_to(path.resolve())
     page_size, _, pages = _geometry(scratch)
     if scratch.stat().st_size < page_size * pages:
-        return SqlitePages(scratch, truncated=True)
-    try:
-        return Ros2File(Sqlite3Reader(scratch))
-    except KeyError:  # rosbag2 lacked some type's definition, and wrote its encoding as "unknown"
-        return SqlitePages(scratch, truncated=False)
+        return SqlitePages(scratch)
+    return SqliteFile(scratch)
+
+
+class SqliteFile(BagFile):
+    """A whole database, in any of rosbag2's schemas."""
+
+    def __init__(self, path: Path) -> None:
+        self._database = sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)
+        try:
+            listed = self._database.execute("SELECT * FROM topics")
+            columns = [column[0] for column in listed.description]
+            rows = [dict(zip(columns, row, strict=True)) for row in listed]
+            totals = self._database.execute(
+                "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages GROUP BY 1"
+            ).fetchall()
+        except BaseException:
+            self.close()
+            raise
+        counts = {key: count for key, count, _, _ in totals}
+        self._topics = {
+            row["id"]: Topic(
+                row["name"],
+                row["type"],
+                counts.get(row["id"], 0),
+                is_latched(row.get("offered_qos_profiles") or ""),
+            )
+            for row in rows
+            if row["serialization_format"] == "cdr"
+        }
+        self.topics = list(self._topics.values())
+        self.start = min((first for _, _, first, _ in totals), default=0)
+        self.end = max((last for _, _, _, last in totals), default=0)
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        names = {key: topic.name for key, topic in self._topics.items() if topic.name in topics}
+        query = (
+            "SELECT topic_id, timestamp, data FROM messages "
+            f"WHERE topic_id IN ({', '.join('?' * len(names))}) ORDER BY timestamp"
+        )
+        for key, recorded, data in self._database.execute(query, list(names)):
+            yield names[key], recorded, data
+
+    def close(self) -> None:
+        self._database.close()
 
 
 class SqlitePages(BagFile):
     """The rows of `topics` and `messages` in the file, told apart by their column types."""
 
-    def __init__(self, path: Path, truncated: bool) -> None:
-        self.truncated = truncated
+    truncated = True
+
+    def __init__(self, path: Path) -> None:
         self._page_size, reserved, _ = _geometry(path)
         self._usable = self._page_size - reserved
         self._file = path.open("rb")
