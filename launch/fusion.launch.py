@@ -1,7 +1,7 @@
 """Runs the fusion node: ros2 launch kf_fusion fusion.launch.py config:=robot.yaml"""
 
 from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration
+from launch.substitutions import LaunchConfiguration, PythonExpression
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -14,6 +14,8 @@ def generate_launch_description() -> LaunchDescription:
         "config_file": ParameterValue(LaunchConfiguration("config"), value_type=str),
         "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool),
     }
+    is_namespaced = LaunchConfiguration("namespaced_tf")
+    tf_prefix = PythonExpression(["'' if '", is_namespaced, "'.lower() == 'true' else '/'"])
     return LaunchDescription(
         [
             DeclareLaunchArgument("config", description="Path of the YAML config."),
@@ -23,11 +25,17 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "use_sim_time", default_value="false", description="Follow /clock."
             ),
+            DeclareLaunchArgument(
+                "namespaced_tf",
+                default_value="false",
+                description="Use tf and tf_static in the namespace, as Nav2 does.",
+            ),
             Node(
                 package="kf_fusion",
                 executable="fusion_node",
                 namespace=LaunchConfiguration("namespace"),
                 parameters=[parameters],
+                remappings=[(f"/{topic}", [tf_prefix, topic]) for topic in ("tf", "tf_static")],
                 output="screen",
             ),
         ]

@@ -4,24 +4,13 @@ ros2 launch kf_fusion replay.launch.py config:=robot.yaml bag:=drive rate:=2.0
 """
 
 import sys
-from importlib.util import find_spec
-from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
+from kf_fusion.ros.launching import end_launch
 from launch import Action, LaunchContext, LaunchDescription
-
-# rosbag2 cannot wait for subscribers, so it gives the node this many seconds to start.
-START_UP = "5"
-
-
-def player_command(config: str, bag: str, rate: str, loop: bool) -> list[str]:
-    """rosbag2's player where it is installed and can read the bag, else ours."""
-    options = ["--rate", rate, *(["--loop"] if loop else [])]
-    if find_spec("ros2bag") and (Path(bag) / "metadata.yaml").is_file():
-        return ["ros2", "bag", "play", bag, "--delay", START_UP, *options, "--clock", "100"]
-    return [sys.executable, "-m", "kf_fusion", "play", bag, "--wait-for", config, *options]
 
 
 def start(context: LaunchContext) -> list[Action]:
@@ -32,12 +21,14 @@ def start(context: LaunchContext) -> list[Action]:
     node = Node(
         package="kf_fusion",
         executable="fusion_node",
-        parameters=[{"config_file": config, "use_sim_time": True}],
+        parameters=[{"config_file": ParameterValue(config, value_type=str), "use_sim_time": True}],
         output="screen",
-        on_exit=Shutdown(),
+        on_exit=end_launch,
     )
-    command = player_command(config, bag, rate, loop.lower() == "true")
-    return [node, ExecuteProcess(cmd=command, name="player", output="screen", on_exit=Shutdown())]
+    # rosbag2's player would add a second /clock to a recorded one, and lacks MCAP on Humble.
+    command = [sys.executable, "-m", "kf_fusion", "play", bag, "--wait-for", config, "--rate", rate]
+    command += ["--loop"] if loop.lower() == "true" else []
+    return [node, ExecuteProcess(cmd=command, name="player", output="screen", on_exit=end_launch)]
 
 
 def generate_launch_description() -> LaunchDescription:

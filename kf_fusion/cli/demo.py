@@ -1,7 +1,6 @@
 """kf-fusion demo: the simulator and the fusion node, over real topics."""
 
 import argparse
-import math
 import random
 import signal
 from pathlib import Path
@@ -12,11 +11,9 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import staged_folder
 from kf_fusion.scenarios.catalog import DEFAULT
-from kf_fusion.scenarios.evaluation import Estimates, Score, score
-from kf_fusion.scenarios.scenario import Scenario
+from kf_fusion.scenarios.evaluation import Estimates, describe, score
+from kf_fusion.scenarios.run_settings import demo_speed
 
-#: By default a run is sped up to last this many seconds at most, and at least this many times.
-REAL_SECONDS, SLOWEST = 5.0, 10.0
 #: Valid on Linux, and far from the ids that robots are usually given.
 SPARE_DOMAINS = range(215, 233)
 
@@ -59,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         estimates = Estimates.collect(simulation, heard)
         if not len(estimates.times):
             raise FusionError("the filter never started. Leave it some readings to start from.")
-        print(_results(scenario, score(simulation, estimates)))
+        print(describe(scenario, score(simulation, estimates)))
         plot(simulation, estimates, config.filter).savefig(scratch / picture)
     print(f"plot:        {arguments.out / picture}")
     return 0
@@ -68,22 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _speed(given: float | None, duration: float) -> float:
     if given is not None and not 0.01 <= given <= 10_000:
         raise FusionError(f"--speed is {given:g}. Give 0.01 to 10000.")
-    return given or max(SLOWEST, math.ceil(duration / REAL_SECONDS))
+    return given or demo_speed(duration)
 
 
 def _domain(given: int | None) -> int:
     if given is not None and not 0 <= given <= SPARE_DOMAINS[-1]:
         raise FusionError(f"--domain is {given}. Give 0 to {SPARE_DOMAINS[-1]}.")
     return random.choice(SPARE_DOMAINS) if given is None else given
-
-
-def _results(scenario: Scenario, result: Score) -> str:
-    sizes = {"raw error": result.raw, "fused error": result.fused, "in outages": result.in_outage}
-    lines = [
-        f"{label + ':':12} {size:.3g} {scenario.unit} RMS"
-        for label, size in sizes.items()
-        if not math.isnan(size)
-    ]
-    if scenario.mismodelled:
-        lines.append(f"Mis-modelled on purpose: {scenario.mismodelled}.")
-    return "\n".join(lines)

@@ -16,6 +16,7 @@ from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
 from kf_fusion.ros.arguments import initialise
 from kf_fusion.ros.endpoints import message_class
+from kf_fusion.ros.run_report import RunReport
 from kf_fusion.ros.subscribers import TIMEOUT, Subscribers
 from kf_fusion.scenarios.recording import Message, Topics
 from kf_fusion.scenarios.run_settings import SimulatorSettings
@@ -43,22 +44,27 @@ class Simulator:
             topic: node.create_publisher(message_class(kind), topic, QUEUE)
             for topic, kind in types.items()
         }
+        self._report = RunReport(node) if settings.report else None
         self._subscribers = Subscribers(node, map(self._publishers.get, topics.sensor_types))
 
     def run(self) -> None:
         """Wait for subscribers, publish everything, and see that it has arrived."""
         settings, topics, run = self._settings, self._topics, self._run
+        if self._report:
+            self._logger.info(f"{settings.scenario}: {run.scenario.summary}.")
         if unheard := self._subscribers.await_discovery(settings.wait):
             self._logger.warning(f"Starting with no subscriber to {', '.join(unheard)}.")
         self._logger.info(f"Running {settings.scenario} at {settings.speed:g} times real time.")
         if not self._owns_time:
-            run = replace(run, start=time.time_ns())
+            run = self._run = replace(run, start=time.time_ns())
         streams = topics.sensor_messages(run), topics.truth_messages(run)
         messages = merge(*streams, key=lambda message: message.arrival)
         self._publish(self._with_ticks(messages, run.start) if self._owns_time else messages)
         self._await_acknowledgements()
         self._subscribers.await_answers()
         self._logger.info("The run is over.")
+        if self._report:
+            self._report.finish(run)
 
     def _await_acknowledgements(self) -> None:
         """DDS resends only while the publisher lives. Short waits let a signal through."""
@@ -88,6 +94,8 @@ class Simulator:
             elif self._owns_time and early < -TICK:
                 began -= early  # Catching up after a stall would only flood the subscribers.
             self._publishers[topic].publish(data)
+            if self._report:
+                self._report.progress(self._run, arrival)
             if self._owns_time and count % BATCH == 0:
                 self._subscribers.await_answers()
 

@@ -83,6 +83,19 @@ def score(run: Simulation, estimates: Estimates) -> Score:
     return Score(raw_error, fused, in_outage, mean_nees, degrees)
 
 
+def describe(scenario: Scenario, result: Score) -> str:
+    """The errors, as lines for a terminal."""
+    sizes = {"raw error": result.raw, "fused error": result.fused, "in outages": result.in_outage}
+    lines = [
+        f"{label + ':':12} {size:.3g} {scenario.unit} RMS"
+        for label, size in sizes.items()
+        if not np.isnan(size)
+    ]
+    if scenario.mismodelled:
+        lines.append(f"Mis-modelled on purpose: {scenario.mismodelled}.")
+    return "\n".join(lines)
+
+
 def _in_outage(times: Array, readings: Array) -> Array:
     """Whether each time lies strictly within an unusually long gap between the readings."""
     if len(readings) < 2:

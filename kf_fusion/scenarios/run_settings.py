@@ -1,10 +1,14 @@
 """What chooses a simulated run: options of the commands, and parameters of the simulator node."""
 
+import math
 from dataclasses import dataclass
 
 from kf_fusion.scenarios.catalog import DEFAULT, find_scenario
 from kf_fusion.scenarios.simulation import Faults, Simulation, parse_outage, simulate
 from kf_fusion.settings import setting
+
+#: A demo is sped up to last this many seconds at most, and at least this many times.
+REAL_SECONDS, SLOWEST = 5.0, 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,3 +38,9 @@ class SimulatorSettings(RunSettings):
     speed: float = setting(1.0, "Times real time; any but 1 needs /clock.", low=0.01, high=10_000.0)
     clock: bool = setting(False, "Publish /clock at speed 1 too, and not use the system's time.")
     wait: float = setting(5.0, "How long to wait for subscribers at most.", unit="s", low=0.0)
+    report: bool = setting(False, "Log the progress, and at the end the fusion node's errors.")
+
+
+def demo_speed(duration: float) -> float:
+    """The pace at which a run of so many seconds is soon over."""
+    return float(max(SLOWEST, math.ceil(duration / REAL_SECONDS)))

@@ -46,3 +46,4 @@ class TestShutdown(unittest.TestCase):
     def test_both_nodes_exit_cleanly(self, proc_info, proc_output):
         launch_testing.asserts.assertExitCodes(proc_info)
         assert any(b"with the UKF" in each.text for each in proc_output)
+        assert any(b"fused error" in each.text for each in proc_output)

@@ -5,6 +5,7 @@ import unittest
 import pytest
 from support import bags
 from support.commands import CAMERA, write_config
+from support.ros import open_graph
 from support.ros_launch import in_domain, included, lasting_graph
 
 # isort: split
@@ -36,6 +37,13 @@ class TestReplay(unittest.TestCase):
 
         graph.until(lambda: any(map(is_on_track, filtered)), "an estimate on the track")
         assert all(0 <= elapsed(message) < 6 for message in filtered)
+
+    def test_a_missing_bag_fails_the_launch(self, graph):
+        arguments = (f"config:={graph.folder / 'robot.yaml'}", f"bag:={graph.folder / 'absent'}")
+        with open_graph(graph.folder) as other:
+            launch = other.start("ros2", "launch", "kf_fusion", "replay.launch.py", *arguments)
+            assert launch.wait() != 0
+            assert "absent does not exist" in launch.output
 
 
 @launch_testing.post_shutdown_test()

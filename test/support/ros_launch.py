@@ -36,7 +36,7 @@ def included(name, **arguments):
 def in_domain(graph, *actions):
     """A launch description whose processes join the graph's domain."""
     variables = {
-        name: value for name, value in graph.environment.items() if name.startswith("ROS_")
+        name: value for name, value in graph.environment.items() if name.startswith(("ROS_", "KF_"))
     }
     settings = [SetEnvironmentVariable(name, value) for name, value in variables.items()]
     return LaunchDescription([*settings, *actions, ReadyToTest()])
