@@ -152,7 +152,10 @@ class PhysicalChecks:
 def estimate_findings(fusion: Engine) -> Iterator[Finding]:
     """An unobserved heading, or a wrong datum: no innovation shows either."""
     estimate, body = fusion.estimate(), fusion.assembly.motion.body
-    if estimate and body.rotation and not fusion.heading_known:
+    # With no sensor of it, the heading counts from the start and can only drift.
+    heading = Observes.HEADING | Observes.COMPASS
+    is_observed = any(sensor.observes & heading for sensor in fusion.sensors.values())
+    if estimate and body.rotation and is_observed and not fusion.heading_known:
         yield Diagnosis.HEADING_UNKNOWN()
     if estimate and fusion.datum.origin:
         distance = math.hypot(*map(estimate.value, body.axes))

@@ -35,8 +35,8 @@ def read_config(node: Any, argv: Sequence[str], filter: str) -> Config:
     sections = (
         sections_in(read_yaml(Path(path), allow_repeats=True)) if path else [Section("", given)]
     )
-    if is_robot_localization(sections):
-        for section in (each for each in sections if each.inputs):
+    if is_robot_localization(sections) and (path or sections[0].inputs):
+        for section in (each for each in sections if each.is_filter):
             section.values |= given
         executable = Executable(filter, name) if filter or not path else None
         parameters = convert(sections, source, executable=executable).parameters
@@ -62,7 +62,7 @@ def _explain_absence(node: Any, argv: Sequence[str], filter: str) -> None:
     """Raise if it is known why the node has no sensors: most often, its name is not the file's."""
     for path in (word for flag, word in pairwise(argv) if flag == "--params-file"):
         sections = sections_in(read_yaml(Path(path), allow_repeats=True))
-        if names := [each.name for each in sections if each.inputs or each.is_native]:
+        if names := [each.name for each in sections if each.is_filter or each.is_native]:
             raise ConfigError(
                 f"{path} has parameters for {' and '.join(names)}, but this node is "
                 f"{node.get_fully_qualified_name()}, so ROS gave it none. Make its name and "

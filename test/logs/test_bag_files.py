@@ -3,6 +3,9 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+
+pytest.importorskip("rosbags", reason="needs another reader and writer: pip install rosbags")
+
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support import bags

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+pytest.importorskip("rosbags", reason="needs another reader and writer: pip install rosbags")
+
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 from support import ros_messages as build

@@ -162,6 +162,17 @@ def test_a_repeated_key_counts_once_and_our_own_keys_override(tmp_path):
     assert (config.sensors["odom0"].sigma, config.sensors["odom0"].topic) == (0.3, "odom")
 
 
+def test_a_filter_without_tf_may_have_any_world_frame(run):
+    config = run(WHEELS | {"world_frame": "arena", "publish_tf": False})
+    assert (config.estimate_frame, config.map_frame, config.publish_tf) == ("map", "arena", "none")
+
+
+def test_a_file_whose_topics_are_in_its_launch_file_says_so(tmp_path, capsys):
+    (tmp_path / "ekf.yaml").write_text(yaml.safe_dump({"odom0_config": mask("vx")}))
+    assert main(["check", str(tmp_path / "ekf.yaml")]) == 2
+    assert "topics that its launch file sets" in capsys.readouterr().err
+
+
 def test_our_own_config_wins_in_a_file_that_has_both(tmp_path):
     path = tmp_path / "all.yaml"
     ours = node(sensors={"camera": {"type": "position"}})

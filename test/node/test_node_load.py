@@ -44,6 +44,7 @@ def test_under_a_flood_and_a_stall_output_stays_current_and_loss_is_counted(grap
     assert node.count("camera", "overload") > 1000
     assert node.count("camera", "overload") + node.count("camera") == len(sent)
     assert "camera: Overload" in node.process.output
+    assert "not in use, because compiled is false" in node.process.output
     send(1)
     graph.until(lambda: build.nanoseconds(node.odometry[-1]) > sent[-1] - 1)
     assert (np.diff([build.nanoseconds(each) for each in node.odometry]) >= 0).all()

@@ -8,6 +8,9 @@ import sys
 import numpy as np
 import pymap3d
 import pytest
+
+pytest.importorskip("rosbags", reason="needs another reader and writer: pip install rosbags")
+
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 from support.commands import (

@@ -3,7 +3,11 @@
 import shutil
 
 import numpy as np
+import pytest
 import yaml
+
+pytest.importorskip("rosbags", reason="needs another reader and writer: pip install rosbags")
+
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 

@@ -77,10 +77,11 @@ def convert(
 def _in_map(section: Section) -> bool:
     odom = section.text("odom_frame", "odom")
     world = section.text("world_frame", odom)
-    if world not in (odom, section.text("map_frame", "map")):
+    # Any frame will do for a filter that sends no transform.
+    if world not in (odom, section.text("map_frame", "map")) and section.flag("publish_tf", True):
         raise ConfigError(
             f"{section.place('world_frame')}: '{world}' is neither map_frame nor odom_frame. "
-            "Set it to one of them."
+            "Set it to one of them, or set publish_tf: false."
         )
     return world != odom
 
@@ -94,7 +95,8 @@ def _choose_filters(
     if not filters:
         raise ConfigError(
             "no filter in it has an input, such as odom0 or imu0. "
-            "Give the parameter file of an ekf_node or ukf_node."
+            "Give the parameter file of an ekf_node or ukf_node, with any topics that its launch "
+            "file sets."
         )
     if node is not None:
         if node not in names:
@@ -171,6 +173,8 @@ def _convert_node(section: Section, draft: Draft, filter: str) -> None:
     draft.set("frequency", section.number("frequency", 30.0))
     for key, (new_key, default) in FRAMES.items():
         draft.set(new_key, section.text(key, default).lstrip("/"))
+    if _in_map(section):
+        draft.set("map_frame", section.text("world_frame", "").lstrip("/"))
     if section.flag("use_sim_time"):
         draft.set("use_sim_time", True)
     if section.flag("disabled_at_startup"):

@@ -6,6 +6,7 @@ _ALWAYS = "kf_fusion always does this"
 #: The first pattern that matches the whole key gives the reason.
 REASONS = {
     r".*_queue_size": "every topic has a deep queue, so that no message is lost",
+    r"(odom|pose|twist|imu)\d+_config": "its input names no topic",
     r".*_nodelay": "it is a ROS 1 socket option",
     r"odom\d+_pose_use_child_frame": "a pose always describes its child_frame_id",
     r"imu\d+_remove_gravitational_acceleration": "no acceleration is fused",

@@ -34,6 +34,11 @@ class Section:
         return [key for key, topic in self.values.items() if INPUT.fullmatch(key) and topic]
 
     @property
+    def is_filter(self) -> bool:
+        """Whether it has an input, or the mask of one whose topic a launch file may give."""
+        return any(INPUT.fullmatch(key.removesuffix("_config")) for key in self.values)
+
+    @property
     def is_native(self) -> bool:
         """Whether it is a config of kf_fusion's own."""
         return not self.inputs and any(
@@ -128,8 +133,8 @@ def sections_in(content: Any) -> list[Section]:
 
 
 def is_robot_localization(sections: list[Section]) -> bool:
-    """Whether there is a filter with an input, and no config of kf_fusion's own beside it."""
-    return any(s.inputs for s in sections) and not any(s.is_native for s in sections)
+    """Whether there is a filter, and no config of kf_fusion's own beside it."""
+    return any(s.is_filter for s in sections) and not any(s.is_native for s in sections)
 
 
 def _find(content: Mapping[str, Any], name: str) -> Iterator[Section]:
