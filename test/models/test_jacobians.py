@@ -24,9 +24,9 @@ WITH_HEADING = {
 MODELS = {
     "constant_acceleration": {"dimensions": 3},
     "constant_turn": {},
-    "wheeled": {"holonomic": True, "climbs": True},
+    "wheeled": {"holonomic": True, "climbs": True, "noise": {"jerk": 1.0}},
     "ackermann": {"wheelbase": 2.0},
-    "rigid_body": {},
+    "rigid_body": {"noise": {"jerk": 1.0, "tilt": 0.1}, "dynamic_noise": True},
     "inertial": {},
 }
 

@@ -8,7 +8,7 @@ from support.commands import Results, kf_fusion, straight_line, write_config, wr
 
 from kf_fusion.logs.bag_writer import write_bag
 from kf_fusion.messages.encoders import encode
-from kf_fusion.messages.outputs import encode_transforms
+from kf_fusion.messages.outputs import encode_clock, encode_transforms
 from kf_fusion.messages.transforms import Link, Transform
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import Faults, simulate
@@ -42,6 +42,16 @@ def test_play_publishes_every_message_with_a_clock_and_skips_unknown_types(graph
     assert max(np.diff(times)) == min(np.diff(times)) == 4 * 10**7
     assert 0 <= times[-1] - nanoseconds(points[-1].header.stamp) < 10**8
     assert f"/vendor ({bags.VENDOR}) is left out" in player.output
+
+
+def test_a_recorded_clock_is_the_only_one(graph, tmp_path):
+    times = [index * 10**8 for index in range(1, 6)]
+    records = [("/clock", bags.START + time, encode_clock(time)) for time in times]
+    write_bag(tmp_path / "bag", {"/clock": "rosgraph_msgs/msg/Clock"}, records)
+    ticks = graph.listen(Clock, "/clock")
+    graph.kf_fusion("play", tmp_path / "bag", "--loop")
+    graph.until(lambda: len(ticks) > 10, "two rounds of the bag")
+    assert {nanoseconds(tick.clock) for tick in ticks} == set(times)
 
 
 def test_a_looping_bag_turns_the_clock_back_until_it_is_stopped(graph, tmp_path):
