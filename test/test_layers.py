@@ -34,7 +34,6 @@ ORDER = [
     "scenarios",
     "replay",
     "report",
-    "migration",
     "init_config",
     "tuning",
     "live",
@@ -101,7 +100,8 @@ def test_no_sub_packages_import_each_other_in_a_circle():
 
 
 @pytest.mark.parametrize(
-    ("library", "user"), [("rclpy", "ros"), ("sympy", "equations"), ("filterpy", None)]
+    ("library", "user"),
+    [("rclpy", "ros"), ("sympy", "equations"), ("filterpy", None), ("rosbags", None)],
 )
 def test_a_library_stays_in_its_part(library, user):
     users = {

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+pytest.importorskip("rosbags", reason="needs another reader and writer: pip install rosbags")
+
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 from support import ros_messages as build
@@ -264,7 +267,7 @@ def test_range_limits(reading, limits, fault):
 
 
 @pytest.mark.parametrize(
-    ("status", "fault"), [(-2, Outcome.NO_FIX), (-1, Outcome.NO_FIX), (2, None)]
+    ("status", "fault"), [(-2, Outcome.UNSET_STATUS), (-1, Outcome.NO_FIX), (2, None)]
 )
 def test_fix_status(status, fault):
     assert decode("position", build.fix(1, 2, status=status))[0].fault is fault
