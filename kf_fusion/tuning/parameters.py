@@ -175,7 +175,9 @@ def _of_others(sensor: Sensor[Any]) -> Iterator[Parameter]:
     for name in SPECIAL:
         if value := getattr(settings, name, None):
             least = min(value, MIN_RESPONSE_TIME) if name == "response_time" else 0.0
-            yield Parameter(f"{sensor.key}.{name}", value, least=least)
+            # Any position can be put down to the anchors' errors, if those may be large enough.
+            most = value if name == "anchor_drift" else math.inf
+            yield Parameter(f"{sensor.key}.{name}", value, least=least, most=most)
     if hasattr(settings, "reflections") and settings.reflections.share:
         yield Parameter(f"{sensor.key}.reflections.share", settings.reflections.share, Kind.SHARE)
         yield Parameter(f"{sensor.key}.reflections.size", settings.reflections.size, least=1e-6)
