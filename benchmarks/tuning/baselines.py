@@ -47,11 +47,32 @@ def _fixes(table: Table, tables: dict[str, Table]) -> Array | None:
         return np.asarray(east + 1j * north)
     if "x" in table:
         return table["x"] + 1j * table["y"]
+    if "sat_x" in table:
+        return _from_satellites(table, tables["datum"])
     if "bearing" in table:
         return None if "id" in table else table["range"] * np.exp(1j * table["bearing"])
     if "range" in table and "anchors" in tables:
         return _trilaterated(table, tables["anchors"])
     return None
+
+
+def _from_satellites(table: Table, datum: Table) -> Array:
+    """Least squares on each stamp's pseudoranges, with a clock for each system."""
+    origin = [datum[name][0] for name in ("latitude", "longitude", "altitude")]
+    satellites = np.column_stack(
+        pymap3d.ecef2enu(table["sat_x"], table["sat_y"], table["sat_z"], *origin)
+    )
+    distances = np.linalg.norm(satellites, axis=1)
+    systems = table.get("system", np.zeros(len(distances)))
+    # The satellites are so far that one linear step from the datum is enough.
+    slopes = np.hstack([-satellites / distances[:, None], systems[:, None] == np.unique(systems)])
+    fixes = np.full(len(distances), np.nan, complex)
+    for stamp in np.unique(table["t"]):
+        rows = table["t"] == stamp
+        if rows.sum() >= slopes.shape[1]:
+            excess = table["range"][rows] - distances[rows]
+            fixes[rows] = complex(*np.linalg.lstsq(slopes[rows], excess, rcond=None)[0][:2])
+    return fixes
 
 
 def _trilaterated(table: Table, anchors: Table) -> Array:

@@ -22,7 +22,7 @@ class Case(NamedTuple):
     def record(self, folder: Path) -> dict[str, Table]:
         """Write the recording, without its truth. Return its tables, with the truth."""
         if self.is_readme:
-            kf_fusion("simulate", "wheeled_robot", "--bag", "--seed", self.seed, "--out", folder)
+            kf_fusion("simulate", "woods_robot", "--bag", "--seed", self.seed, "--out", folder)
             truth = read_table(folder / "truth.csv")
             (folder / "truth.csv").unlink()
             return {"truth": truth}

@@ -50,7 +50,8 @@ def model_noise(kind: str, roles: Roles) -> dict[str, float]:
     """The `model.noise` of a type of model. What the data do not show keeps its default."""
     if kind not in (*SPEEDS, "constant"):
         return {}
-    usual: dict[str, float] = asdict(_default_noise(kind))
+    # A noise that is off by default would add states.
+    usual = {key: size for key, size in asdict(_default_noise(kind)).items() if size}
     shown = {}
     # With commands, the noise is what they leave unexplained, which the track does not show.
     if not roles.of("control") and (track := _track(roles)):

@@ -29,8 +29,11 @@ RUNGS, RUNG = 6, 2.0
 MODEL_NOISE = ("model.noise.", "model.q", "model.Q")
 
 
-def with_repeats(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
-    """The entry with the `repeats` that its innovations call for, and then with fewer and fewer."""
+def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> Iterator[Entry]:
+    """The entry with the `repeats` that its innovations call for, and then with fewer and fewer.
+
+    A draft's sigma is taken as a fair guess of the whole error. Another's may be just wrong.
+    """
     # A drift state is a model of just such errors.
     drifting = {param.sensor for param in entry.params if param.key.endswith(".drift")}
     times = {
@@ -39,11 +42,12 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
         if param.kind is Kind.REPEATS and param.sensor not in drifting
     }
     is_alone = len(entry.structure.sensors) == 1
-    least = _claimed_repeats(entry) if is_alone and times else 1.0
-    most = {param: max(MARGIN * time, least) for param, time in times.items() if time > 1.0}
+    most = {param: MARGIN * time for param, time in times.items() if time > 1.0}
+    if is_alone and times and (most or is_drafted):
+        most = {param: max(most.get(param, 1.0), _claimed_repeats(entry)) for param in times}
     for rung in range(RUNGS):
         counts = {param: round(count / RUNG**rung) for param, count in most.items()}
-        counts = {p: count for p, count in counts.items() if count > entry.params[p].value}
+        counts = {p: count for p, count in counts.items() if count >= RUNG * entry.params[p].value}
         if not counts:
             return
         values = {param: Fitted(float(count), math.nan, True) for param, count in counts.items()}

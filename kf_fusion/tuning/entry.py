@@ -33,6 +33,11 @@ class Entry(NamedTuple):
         values = {p: fitted.value for p, fitted in self.params.items() if p.key in changed}
         return self.structure.with_values(as_values(values))
 
+    @property
+    def has_reflections(self) -> bool:
+        """Whether a sensor has a model of reflections, which gives it a heavy tail of its own."""
+        return any(".reflections." in param.key for param in self.params)
+
     def shrunk(self, share: float) -> "Entry":
         """With each noise moved by just this share of its fitted change, on a log scale."""
         if share == 1.0:

@@ -26,9 +26,7 @@ NOISE = (".sigma", ".sigma_scale", ".drift", ".bias_walk", "_sigma", ".anchor_dr
 
 def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
     """Wider and wider configs, if too few withheld readings lie inside their bound."""
-    # A model of reflections has a heavy tail of its own.
-    has_tail = any(".reflections." in param.key for param in entry.params)
-    if has_tail or coverage(bench, trial) >= LEAST:
+    if entry.has_reflections or coverage(bench, trial) >= LEAST:
         return
     sizes = _residuals(bench, trial)
     for multiple in MULTIPLES:

@@ -24,7 +24,7 @@ PRIOR = 3.0
 #: Costs are negative log-likelihoods, so a difference under this is not significant.
 SIGNIFICANT = 2.0
 #: The search ends when a Newton step predicts less gain than this, or after so many stalls.
-SMALL_GAIN, MAX_STALLS = 0.3, 5
+SMALL_GAIN, MAX_STALLS = 0.3, 2
 OPTIONS = {"maxiter": 20, "initial_trust_radius": 2.0, "max_trust_radius": 4.0, "eta": 0.0}
 #: A parameter is determined if its logarithm's standard error is below this.
 DETERMINED = 0.2

@@ -68,13 +68,14 @@ class Tuner:
             best = search.improve(best, structure.OF_ERRORS)
         finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        chosen = self._covering(self._allowing_for_correlation(finished), before.scores)
+        chosen = self._allowing_for_correlation(finished, before.scores, restructure)
+        chosen = self._covering(chosen, before.scores)
         claims_less = any(
             param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
             for param, fitted in chosen.entry.params.items()
         )
         accepted = advantage(chosen.scores, before.scores) or (
-            claims_less and is_as_accurate(chosen.scores, before.scores)
+            claims_less and is_as_accurate(farthest(chosen.scores), farthest(before.scores), WORSE)
         )
         rejected = {
             name: float(chosen.trial.rejected[rows].mean())
@@ -99,22 +100,28 @@ class Tuner:
         (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
         return rough.best if advantage(rough.scores, fine.scores) else fine
 
-    def _allowing_for_correlation(self, best: Judged) -> Judged:
+    def _allowing_for_correlation(self, best: Judged, before: Scores, is_drafted: bool) -> Judged:
         """The most `repeats` that cost no accuracy; or more, if it is still overconfident."""
         self._begin("time-correlated errors")
-        rungs = self._search.judge(list(with_repeats(best.entry, self._bench, best.trial)))
+        rungs = self._search.judge(
+            list(with_repeats(best.entry, self._bench, best.trial, is_drafted))
+        )
         # A lone sensor's gains stay as they are, so it gives up less than it seems to.
         slack = WORSE if len(self._bench.names) == 1 else SAME
         fewest_first = [best, *reversed(rungs)]
         chosen = best
         for rung in fewest_first[1:]:
-            is_free = all(
+            # Reflections swamp the errors, so that nothing seems to cost anything.
+            is_free = not best.entry.has_reflections and all(
                 is_as_accurate(rung.scores, other.scores, slack) for other in fewest_first
             )
             is_needed = coverage(self._bench, chosen.trial) < LEAST
             is_cheap = is_as_accurate(farthest(rung.scores), farthest(best.scores), WORSE)
             if is_free or (is_needed and is_cheap):
                 chosen = rung
+        if chosen is best and len(self._bench.names) == 1:
+            # Nothing else keeps a lone sensor honest, so that is worth all that was gained.
+            return next((rung for rung in rungs if is_as_accurate(rung.scores, before)), best)
         return chosen
 
     def _covering(self, best: Judged, before: Scores) -> Judged:
