@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from kf_fusion.config.loading import PARAMETERS
+from kf_fusion.config.keys import PARAMETERS
 from kf_fusion.config.yaml_file import parse_yaml, plain_text
 
 #: All that YAML takes for the end of a line.

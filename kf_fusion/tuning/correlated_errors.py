@@ -35,7 +35,7 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
     A draft's sigma is taken as a fair guess of the whole error. Another's may be just wrong.
     """
     # A drift state is a model of just such errors.
-    drifting = {param.sensor for param in entry.params if param.key.endswith(".drift")}
+    drifting = {name for name, each in entry.structure.sensors.items() if each.calibrate.drift}
     times = {
         param: _correlation_time(bench, trial, bench.names.index(param.sensor or ""))
         for param in entry.params

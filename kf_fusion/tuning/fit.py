@@ -20,6 +20,8 @@ from kf_fusion.tuning.parameters import Kind, Parameter, find_parameters
 #: The search for the noise ends when it can gain less than this for each reading: at first, and
 #: at the end.
 ROUGH, FINE = 0.01, 0.001
+#: At the end it takes this many small steps, as along the ridge between a drift's size and time.
+PATIENCE = 6
 
 
 class Fit:
@@ -69,6 +71,7 @@ class Fit:
         self.fit_offsets()
         self._stage("noise, in detail")
         self._objective.gating, fit.tolerance = Gating.WIDE, FINE * self._objective.weights.sum()
+        fit.patience = PATIENCE
         fit.change({})
         fit.descend()
         self._stage("what the data cannot determine")

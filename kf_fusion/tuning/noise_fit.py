@@ -23,8 +23,8 @@ JUMP, TYPICAL_SCORE = 50.0, 5.0
 PRIOR = 3.0
 #: Costs are negative log-likelihoods, so a difference under this is not significant.
 SIGNIFICANT = 2.0
-#: The search ends when a Newton step predicts less gain than this, or after so many stalls.
-SMALL_GAIN, MAX_STALLS = 0.3, 2
+#: The search ends when a Newton step predicts less gain than this.
+SMALL_GAIN = 0.3
 OPTIONS = {"maxiter": 20, "initial_trust_radius": 2.0, "max_trust_radius": 4.0, "eta": 0.0}
 #: A parameter is determined if its logarithm's standard error is below this.
 DETERMINED = 0.2
@@ -46,8 +46,8 @@ class NoiseFit:
         #: The marginal standard error of each logarithm.
         self.errors = np.full(len(params), np.inf)
         self._information = np.zeros((len(params), len(params)))
-        #: The search ends at a gain below this.
-        self.tolerance = 0.0
+        #: The search ends at a gain below this, or after so many steps that gained less.
+        self.tolerance, self.patience = 0.0, 2
         self._stalls = 0
         self._others: Setting = {}
         self.change(others)
@@ -76,6 +76,8 @@ class NoiseFit:
         if not self.free.any():
             return
         self._stalls = 0
+        # Beyond a bound the cost is flat, and would hold the search there.
+        self.point = self.point.clip(*np.array([param.bounds for param in self.params]).T)
         with suppress(_FinishedError), np.errstate(all="ignore"):
             self._take(self.point[self.free])
             minimize(
@@ -119,7 +121,7 @@ class NoiseFit:
         gradient, hessian = self._derivatives(self.point)
         self.errors[self.free] = np.sqrt(self._covariance().diagonal()[self.free])
         decrement = gradient @ np.linalg.solve(hessian, gradient) / 2
-        if decrement < max(SMALL_GAIN, self.tolerance) or self._stalls > MAX_STALLS:
+        if decrement < max(SMALL_GAIN, self.tolerance) or self._stalls > self.patience:
             raise _FinishedError
 
     def _along(self, index: int, distance: float) -> Array:

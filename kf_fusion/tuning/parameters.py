@@ -60,6 +60,13 @@ class Parameter:
     def sensor(self) -> str | None:
         return self.key.split(".")[1] if self.key.startswith("sensors.") else None
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The steps at which it reaches its least and its largest value."""
+        ratios = np.clip([self.least / self.start, self.most / self.start], 1e-9, 1e9)
+        low, high = np.log(ratios).clip(-MAX_STEP, MAX_STEP).tolist()
+        return low, high
+
     def moved(self, steps: float) -> float:
         """The value at this distance from the start, on a log scale; a logit scale for a share."""
         steps = min(max(steps, -MAX_STEP), MAX_STEP)
@@ -158,9 +165,10 @@ def _of_calibration(sensor: Sensor[Any], is_alone: bool) -> Iterator[Parameter]:
     """Drifts and bias walks. One log cannot test the prior sigma of a scale or a bias."""
     calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
     drifts = per_component(calibrate.drift, sensor.fused, key)
-    for param in _grouped(f"{key}.drift", drifts):
-        # With no second sensor, a large drift could stand in for the motion itself.
-        yield replace(param, most=param.start) if is_alone else param
+    # With no second sensor, a large drift could stand in for the motion itself.
+    for param in () if is_alone else _grouped(f"{key}.drift", drifts):
+        # A log shows how fast a fix's error changes, but not how far it goes on other days.
+        yield replace(param, least=param.start) if sensor.is_global else param
     if drifts or any(getattr(sensor.settings, name, None) for name in DRIFTING):
         least = calibrate.drift_time if is_alone and drifts else 0.0
         yield Parameter(f"{key}.drift_time", calibrate.drift_time, least=least)

@@ -68,14 +68,13 @@ class Tuner:
             best = search.improve(best, structure.OF_ERRORS)
         finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        chosen = self._allowing_for_correlation(finished, before.scores, restructure)
-        chosen = self._covering(chosen, before.scores)
-        claims_less = any(
-            param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
-            for param, fitted in chosen.entry.params.items()
-        )
-        accepted = advantage(chosen.scores, before.scores) or (
-            claims_less and is_as_accurate(farthest(chosen.scores), farthest(before.scores), WORSE)
+        counted = self._allowing_for_correlation(finished, before.scores, restructure)
+        chosen = self._covering(counted, before.scores)
+        # Both steps give up some likelihood for honesty, which must not count against the fit.
+        accepted = (
+            advantage(chosen.scores, before.scores)
+            or (chosen is not counted and advantage(counted.scores, before.scores))
+            or _claims_less(chosen, before.scores)
         )
         rejected = {
             name: float(chosen.trial.rejected[rows].mean())
@@ -135,3 +134,11 @@ class Tuner:
             if coverage(self._bench, best.trial) >= WANTED:
                 break
         return best
+
+
+def _claims_less(chosen: Judged, before: Scores) -> bool:
+    """Whether it allows for correlated errors that the input ignored, and predicts as well."""
+    return is_as_accurate(farthest(chosen.scores), farthest(before), WORSE) and any(
+        param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
+        for param, fitted in chosen.entry.params.items()
+    )

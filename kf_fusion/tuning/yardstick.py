@@ -16,7 +16,7 @@ TRIMMED = 0.95
 #: Errors that differ by less than the first share are the same; by the second, clearly not.
 SAME, WORSE = 0.02, 0.05
 #: In log-likelihood for each reading: a gain that counts, and a loss that no accuracy makes up for.
-GAIN, LOSS = 0.1, 0.5
+GAIN, LOSS = 0.03, 0.5
 #: By how much the two gains together must favour the structure with more states.
 CLEAR = 0.1
 #: An error below this many metres is none.
@@ -66,7 +66,7 @@ def error_ratios(new: Scores, old: Scores) -> list[float]:
 def advantage(new: Scores, old: Scores) -> bool:
     """Whether one config is more accurate and not much less honest, or as accurate and more so."""
     accuracy, honesty = _gains(new, old)
-    return accuracy > WORSE or (accuracy > -SAME and honesty > GAIN)
+    return accuracy > SAME or (accuracy > -SAME and honesty > GAIN)
 
 
 def is_more_accurate(new: Scores, old: Scores) -> bool:

@@ -147,6 +147,7 @@ def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     monkeypatch.setattr(statistics, "POINTS", 20)
     monkeypatch.setattr("kf_fusion.engine.faults.history.MAX_EVENTS", 200)
     monkeypatch.setattr("kf_fusion.engine.faults.history.MAX_STARTS", 20)
+    monkeypatch.setattr("kf_fusion.engine.loop.timeline.BATCH", 1)
     add, held = statistics.RunStatistics.add, []
 
     def add_and_measure(self, block):

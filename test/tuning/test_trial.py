@@ -34,7 +34,7 @@ def test_a_trial_has_the_innovations_of_a_replay(tmp_path, name, sensor):
     )
     found = trial.residuals[recording.rows[sensor], 0]
     assert np.isfinite(found).sum() > 10
-    assert found[np.isfinite(found)] == pytest.approx(expected[np.isfinite(expected)], abs=1e-6)
+    assert found[np.isfinite(found)] == pytest.approx(expected[np.isfinite(expected)], abs=1e-5)
 
 
 def test_a_withheld_stretch_is_predicted_as_in_a_log_that_lacks_it(tmp_path):

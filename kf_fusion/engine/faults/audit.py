@@ -52,11 +52,18 @@ class Audit:
     def __init__(self, assembly: Assembly) -> None:
         self._assembly, self._layout = assembly, assembly.layout
         self._learnt: list[Learnt] = []
+        # Every receiver drifts. Where the config does not allow for that, it passes for a speed.
+        drifts_unseen = any(
+            each.settings.type == "gps" and not each.errors.symbols["drift"]
+            for each in assembly.sensors
+        )
         for index, sensor in enumerate(assembly.sensors if assembly.is_audited else ()):
             settings, symbols = sensor.settings.calibrate, sensor.errors.symbols
             walks = per_component(settings.bias_walk, list(symbols["bias"]), sensor.key)
             pairs = zip(sensor.fused, quantities(sensor), strict=True)
             for component, (name, quantity) in enumerate(pairs if sensor.outputs else ()):
+                if drifts_unseen and quantity is Quantity.SPEED:
+                    continue
                 for kind in AUDITED.get(quantity, ()):
                     if name in symbols[kind]:
                         state = slot(symbols[kind][name])
