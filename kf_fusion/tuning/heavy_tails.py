@@ -51,7 +51,7 @@ def _residuals(bench: Bench, trial: Trial) -> Array:
 
 def _wider_drifts(entry: Entry, bench: Bench, factor: float) -> dict[Parameter, float]:
     """The locating sensors' lasting errors, where they have states for them."""
-    values = {}
+    values: dict[Parameter, float] = {}
     for name in bench.locating if len(entry.structure.sensors) > 1 else ():
         own = {p: fitted.value for p, fitted in entry.params.items() if p.sensor == name}
         drifts = {p: factor * size for p, size in own.items() if p.key.endswith(".drift")}

@@ -82,7 +82,7 @@ class Objective:
         self.weights, withheld = np.ones(len(sources)), np.unique(sources[kinds != ONE_STEP])
         for source, kind in set(zip(sources.tolist(), kinds.tolist(), strict=True)):
             rows = (sources == source) & (kinds == kind)
-            most = MOST_READINGS * len(bench.recordings) * (4 if source == TRUTH else 1)
+            most: float = MOST_READINGS * len(bench.recordings) * (4 if source == TRUTH else 1)
             if len(withheld) and source not in (*withheld, TRUTH):
                 most *= CARRIER_SHARE
             total = (

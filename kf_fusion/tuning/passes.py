@@ -75,7 +75,8 @@ class Pass:
         for step in self._steps():
             if last.row is not None and step.stamp > max(last.stamp, first + START_UP * duration):
                 here, status = Start(last.stamp, last.row), last.status
-                if not status or (last.mixture.is_single and not status.awaits_compass):
+                is_split = status and status.mixture and not status.mixture.is_single
+                if not is_split and not (status and status.awaits_compass):
                     return here
                 likeliest = likeliest or here
                 if step.stamp > first + SETTLING * duration:

@@ -49,13 +49,14 @@ def choose_stretches(
     for rows in locating:
         withheld[rows] = True
     order = np.flatnonzero(withheld)[np.argsort(stamps[withheld], kind="stable")]
-    firsts, is_long, probes = [], [], []
+    firsts: list[int] = []
+    is_long, probes = [], []
     if len(order):
         times, duration = stamps[order], int(np.ptp(stamps))
         period = min(usual_period(stamps[rows], series[rows]) for rows in locating)
         long = max(min(SHARE * duration, LONGEST), FEWEST_PERIODS * period)
         long = min(long, MOST_PERIODS_ALONE * period) if withheld.all() else long
-        overlap = np.clip(BUDGET / max(1, np.count_nonzero(~withheld)), 1.0, MOST_OVERLAP)
+        overlap = min(max(BUDGET / max(1, int((~withheld).sum())), 1.0), MOST_OVERLAP)
         # A stretch begins with the first reading of a stamp, so that a scan is not parted.
         begins = np.flatnonzero(np.diff(times, prepend=times[0]) > 0)
         begins = begins[times[begins] > stamps.min() + START_UP * duration]
@@ -69,12 +70,12 @@ def choose_stretches(
                     probes += [(row, len(firsts), stamps[row] - times[at - 1]) for row in found]
                     firsts.append(order[at])
                     is_long.append(length == long)
-    rows, owners, horizons = np.array(probes, dtype=np.int64).reshape(-1, 3).T
+    probed, owners, horizons = np.array(probes, dtype=np.int64).reshape(-1, 3).T
     return Stretches(
         np.array(firsts, int),
         np.array(is_long, bool),
         withheld,
-        rows,
+        probed,
         owners,
         horizons / NANOSECONDS,
     )

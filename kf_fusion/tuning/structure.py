@@ -11,6 +11,7 @@ from kf_fusion.config.writing import rounded
 from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import POSITION
 from kf_fusion.init_config.landmarks import lies_far_outside
+from kf_fusion.models.ground import Wheeled
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import per_component
@@ -118,7 +119,7 @@ def _constraints(fusion: Engine, recording: Recording) -> Iterator[Change]:
     if model.type == "inertial" and imus and not imus[0].settings.side_slip_sigma:
         key = f"{imus[0].key}.side_slip_sigma"
         yield Change(key, "no side slip, as on a car", {key: SIDE_SLIP})
-    if model.type == "wheeled" and not model.holonomic:
+    if isinstance(model, Wheeled) and not model.holonomic:
         yield Change("model.holonomic", "sideways drift, as on a boat", {"model.holonomic": True})
 
 
@@ -162,7 +163,8 @@ def _anchor_errors(fusion: Engine, recording: Recording) -> Iterator[Change]:
 def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
     is_target = all(sensor.is_global for sensor in fusion.sensors.values())
     if is_target and fusion.config.model.type in POINT_MODELS and fusion.config.filter == "ekf":
-        noise = asdict(fusion.config.model.noise)
+        model: Any = fusion.config.model
+        noise = asdict(model.noise)
         quiet = {f"model.noise.{name}": rounded(size / QUIETER) for name, size in noise.items()}
         yield Change(
             "filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet, refits=True

@@ -47,7 +47,7 @@ def test_a_withheld_stretch_is_predicted_as_in_a_log_that_lacks_it(tmp_path):
     withheld = stretches.withheld & (stamps >= stamps[first])
     fusion = Fusion(config)
     for at in np.argsort(stamps, kind="stable"):
-        if stamps[at] <= stamps[row] and not withheld[at]:
+        if stamps[at] < stamps[row] and not withheld[at]:
             each = recording.measurements[at]
             fusion.add(each.sensor, each.stamp, each.values, each.covariance)
     predicted = fusion.estimate(int(stamps[row])).mean[[fusion.names.index(n) for n in "xy"]]

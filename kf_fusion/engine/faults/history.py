@@ -39,7 +39,7 @@ class History:
     def keep(self, steps: list[Step]) -> None:
         """Take in the steps that have just left the recent ones."""
         # Much quicker than zip, whose many iterators wake the garbage collector.
-        flat = list(chain.from_iterable(steps))
+        flat: list[Any] = list(chain.from_iterable(steps))
         block = tuple(flat[field::STEP_FIELDS] for field in range(EVENT_FIELDS))
         self._blocks.append(block)
         self._count += len(steps)
