@@ -1,5 +1,6 @@
 """The engine's public entry point. It knows nothing of ROS, logs or clocks."""
 
+import struct
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
@@ -72,25 +73,36 @@ class Fusion:
         missing. `covariance` is their variances or their matrix. `id` is the anchor or satellite;
         for a range difference, the pair (anchor, reference).
         """
-        prepare, index, offset, size, counter = self._routes.get(sensor) or self._no_such(sensor)
+        device, index, offset, size, counter = self._routes.get(sensor) or self._no_such(sensor)
         name = "" if id is None else id if type(id) is str else id_text(id)
         stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
-        try:
-            payload = prepare(values, covariance, name, _fields)
-        except FusionError as error:
-            raise FusionError(f"sensor '{sensor}': {error}") from None
+        payload: bytes | Outcome = b""
+        if (tail := device.ready_tail) and covariance is None and _fields is None:
+            try:  # noqa: SIM105, as `suppress` would cost as much as this shortcut saves
+                payload = device.pack_values(*values) + tail
+            except (struct.error, TypeError):
+                pass
+        if not payload:
+            try:
+                prepare = device.prepare if device.settings.enabled else _disabled
+                payload = prepare(values, covariance, name, _fields)
+            except FusionError as error:
+                raise FusionError(f"sensor '{sensor}': {error}") from None
         if not isinstance(payload, bytes):
             self._timeline.fault_log.note_invalid(counter.sensor, stamp, payload)
             return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), payload)
 
         # The ordinary case, one Gaussian in time order with no rejections, is inlined for speed.
         steps, timeline = self._steps, self._timeline
-        last_stamp, last_index, last_name, _, _, before, status = steps[-1]
+        last = steps[-1]
+        last_stamp, before = last.stamp, last.row
         gap = stamp - last_stamp
-        in_order = 0 < gap < self._usual_gap or (
-            gap == 0 and (index, name) > (last_index, last_name)
-        )
-        if in_order and status is None and before is not None and len(payload) == size:
+        if (
+            (0 < gap < self._usual_gap or (gap == 0 and (index, name) > last[1:3]))
+            and last.status is None
+            and before is not None
+            and len(payload) == size
+        ):
             row = _empty(self._width)
             if self._stepper.step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
                 steps.append(_new(Step, (stamp, index, name, payload, _FUSED, row, None)))
@@ -210,7 +222,7 @@ class Fusion:
         """What `add` needs of each sensor."""
         self._routes = {
             name: (
-                sensor.prepare if sensor.settings.enabled else lambda *_: Outcome.DISABLED,
+                sensor,
                 index,
                 sensor.offset,
                 sensor.ordinary_size,
@@ -261,3 +273,7 @@ def build_tracker(config: Config, datum: Datum | None) -> Tracker:
         return Tracker(Assembly(config, datum))
     except ConfigError as error:
         raise ConfigError(f"{config.source}: {error}") from None
+
+
+def _disabled(*_: Any) -> Outcome:
+    return Outcome.DISABLED

@@ -15,7 +15,6 @@ from kf_fusion.engine.tracking.step import Step
 PERIOD_BITS = 28
 #: The most that is kept: events, steps that end a period, and numbers in their rows.
 MAX_EVENTS, MAX_STARTS, MAX_NUMBERS = 4000, 200, 1_000_000
-STEP_FIELDS, EVENT_FIELDS = len(Step._fields), len(Event._fields)
 
 
 class Stretch(NamedTuple):
@@ -31,16 +30,14 @@ class History:
     def __init__(self, row_width: int, recent: deque[Step]) -> None:
         self._recent = recent
         #: Blocks of events as four columns, which are quick to make and hold no rows.
-        self._blocks: deque[tuple[list[Any], ...]] = deque()
+        self._blocks: deque[tuple[tuple[Any, ...], ...]] = deque()
         self._count = 0
         #: Each step that ends a period.
         self._starts: deque[Step] = deque(maxlen=min(MAX_STARTS, MAX_NUMBERS // row_width))
 
     def keep(self, steps: list[Step]) -> None:
         """Take in the steps that have just left the recent ones."""
-        # Much quicker than zip, whose many iterators wake the garbage collector.
-        flat: list[Any] = list(chain.from_iterable(steps))
-        block = tuple(flat[field::STEP_FIELDS] for field in range(EVENT_FIELDS))
+        block = tuple(islice(zip(*steps, strict=False), 4))
         self._blocks.append(block)
         self._count += len(steps)
         while self._count - len(self._blocks[0][0]) >= MAX_EVENTS:

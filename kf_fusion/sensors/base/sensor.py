@@ -92,7 +92,7 @@ class Sensor(SensorKind, Generic[Settings]):
                 f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
-        self._value_packer = struct.Struct(f"{len(self.components)}d")
+        self.pack_values = struct.Struct(f"{len(self.components)}d").pack
         self.payload_size = self._packer.size + self._configured.nbytes
         #: A fused reading less probable than this counts as rejected: Student's weights can lock
         #: a filter out just as a gate can.
@@ -210,9 +210,10 @@ class Sensor(SensorKind, Generic[Settings]):
         untouched = (
             self.passes_through() and self.to_components.selects and self.fields == self.components
         )
-        self._ready_noise = (
+        #: What follows the packed values in a payload, if readings need no conversion.
+        self.ready_tail = (
             bytes(8 * self._context_size) + noise.packed
-            if untouched and not (noise.assumed or self._scales)
+            if untouched and self.settings.enabled and not (noise.assumed or self._scales)
             else None
         )
 
@@ -220,11 +221,6 @@ class Sensor(SensorKind, Generic[Settings]):
         self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
     ) -> bytes | Outcome:
         """The payload of a measurement, one after another for candidates; or why there is none."""
-        if self._ready_noise and fields is None and covariance is None:
-            try:
-                return self._value_packer.pack(*values) + self._ready_noise
-            except (struct.error, TypeError):
-                pass
         if type(values) is not tuple and isinstance(values, Mapping):
             fields, values = tuple(values), list(values.values())
             require_known(fields, self.inputs, "values", "field")
