@@ -8,6 +8,7 @@ import numpy as np
 from kf_fusion.config.writing import Draft
 from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY, POSE, POSITION, TWIST, VELOCITY
 from kf_fusion.init_config.axes import Axes, compass_heading, drifts_sideways, has_compass
+from kf_fusion.init_config.process_noise import shows_motion
 from kf_fusion.init_config.roles import GLOBAL, Roles
 from kf_fusion.init_config.signals import Signal
 
@@ -111,7 +112,8 @@ def _point(roles: Roles, draft: Draft) -> Model:
     elif positions == roles.of(*GLOBAL) != [] and not any(s.varying("y") for s in positions):
         dimensions = 1
     axes = POSITION[:dimensions]
-    if dimensions == 2 and not roles.of("control"):
+    # A turn rate that nothing shows can wander off, and take the track with it.
+    if dimensions == 2 and not roles.of("control") and shows_motion(roles):
         kind = "constant_turn"
         draft.set("model.type", kind, "Nothing tells its heading: a point that goes in curves.")
     else:

@@ -96,6 +96,11 @@ def starting_sigmas(kind: str, roles: Roles, dimensions: int = 2) -> dict[str, f
     return {state: rounded(sigma, 2) for state, sigma in sigmas.items()}
 
 
+def shows_motion(roles: Roles) -> bool:
+    """Whether some locating sensor shows changes of velocity above its own noise."""
+    return _track(roles) is not None
+
+
 def scale_model(roles: Roles, draft: Draft) -> None:
     """Write the noise and the starting sigmas of the draft's model."""
     model = draft.parameters["model"]

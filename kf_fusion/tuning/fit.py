@@ -1,7 +1,7 @@
 """The stages in which one config's numbers are fitted."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from kf_fusion.tuning.entry import Fitted
 from kf_fusion.tuning.noise_fit import NoiseFit
 from kf_fusion.tuning.objective import Gating, Objective
 from kf_fusion.tuning.offset_fit import Offset, anchored, fit_offset, shifted
-from kf_fusion.tuning.parameters import Kind, Parameter, find_parameters
+from kf_fusion.tuning.parameters import Kind, Parameter
 
 #: The search for the noise ends when it can gain less than this for each reading: at first, and
 #: at the end.
@@ -32,6 +32,7 @@ class Fit:
         bench: Bench,
         config: Config,
         fusion: Engine,
+        params: Sequence[Parameter],
         stage: Callable[[str], Any],
         like: "Fit | None" = None,
     ) -> None:
@@ -39,7 +40,7 @@ class Fit:
         self._bench, self._stage = bench, stage
         self._fusion = fusion
         self._objective = Objective(bench, config, list(fusion.sensors.values()))
-        self._start = {param: param.start for param in find_parameters(fusion, bench.recordings)}
+        self._start = {param: param.start for param in params}
         self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
         self._fit.change(dict.fromkeys(self._of(Kind.REPEATS), 1.0))
         self._offsets: dict[Parameter, Offset] = {}

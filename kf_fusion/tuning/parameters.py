@@ -27,6 +27,8 @@ SPECIAL = ("response_time", "clock_noise", "clock_drift_noise", "side_slip_sigma
 #: No parameter changes by more than this factor.
 MAX_STEP = math.log(1e4)
 MIN_RESPONSE_TIME, MIN_SCALE, MAX_REFLECTED = 0.02, 1e-6, 0.95
+#: A draft's drift is a fair guess. One far larger would only stand in for the model's own errors.
+DRAFT_GROWTH = 1.5
 
 
 class Kind(Enum):
@@ -93,7 +95,9 @@ def as_values(setting: Mapping[Parameter, float]) -> dict[str, Any]:
     return values
 
 
-def find_parameters(fusion: Engine, recordings: Sequence[Recording]) -> list[Parameter]:
+def find_parameters(
+    fusion: Engine, recordings: Sequence[Recording], is_drafted: bool = False
+) -> list[Parameter]:
     """All tunable parameters. A noise of zero was turned off on purpose, and stays so."""
     params = list(_of_model(fusion.config.model))
     if fusion.config.filter == "imm":
@@ -110,7 +114,7 @@ def find_parameters(fusion: Engine, recordings: Sequence[Recording]) -> list[Par
             scatters = [white_noise(each, sensor) for each in recordings]
             floors = {part: min(each[part] for each in scatters) for part in sensor.fused}
             params += _of_noise(sensor, sigmas, floors)
-            params += [*_of_calibration(sensor, is_alone), *_of_others(sensor)]
+            params += [*_of_calibration(sensor, is_alone, is_drafted), *_of_others(sensor)]
     written = {key.lower(): key for key in _keys(fusion.config.parameters)}
     return [replace(param, key=_as_written(param.key, written)) for param in params]
 
@@ -161,14 +165,15 @@ def _of_noise(
                 yield replace(param, least=floor)
 
 
-def _of_calibration(sensor: Sensor[Any], is_alone: bool) -> Iterator[Parameter]:
+def _of_calibration(sensor: Sensor[Any], is_alone: bool, is_drafted: bool) -> Iterator[Parameter]:
     """Drifts and bias walks. One log cannot test the prior sigma of a scale or a bias."""
     calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
     drifts = per_component(calibrate.drift, sensor.fused, key)
     # With no second sensor, a large drift could stand in for the motion itself.
     for param in () if is_alone else _grouped(f"{key}.drift", drifts):
         # A log shows how fast a fix's error changes, but not how far it goes on other days.
-        yield replace(param, least=param.start) if sensor.is_global else param
+        most = DRAFT_GROWTH * param.start if is_drafted else math.inf
+        yield replace(param, least=param.start, most=most) if sensor.is_global else param
     if drifts or any(getattr(sensor.settings, name, None) for name in DRIFTING):
         least = calibrate.drift_time if is_alone and drifts else 0.0
         yield Parameter(f"{key}.drift_time", calibrate.drift_time, least=least)

@@ -9,7 +9,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.tuning.bench import Bench
 from kf_fusion.tuning.entry import Entry, Fitted
 from kf_fusion.tuning.fit import Fit
-from kf_fusion.tuning.parameters import Parameter
+from kf_fusion.tuning.parameters import Parameter, find_parameters
 from kf_fusion.tuning.structure import Change, Kind
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.yardstick import (
@@ -54,9 +54,14 @@ class Search:
     """Tries structures on one bench."""
 
     def __init__(
-        self, bench: Bench, stage: Callable[[str], Any] = lambda _: None, fits: bool = True
+        self,
+        bench: Bench,
+        stage: Callable[[str], Any] = lambda _: None,
+        fits: bool = True,
+        is_drafted: bool = False,
     ) -> None:
         self._bench, self._stage, self._fits = bench, stage, fits
+        self._is_drafted = is_drafted
 
     def begin(self, config: Config) -> Candidate:
         """The config's own structure. Raises FusionError if it predicts too little to fit."""
@@ -105,7 +110,8 @@ class Search:
         shares = SHARES[:1]
         if self._fits:
             sensor = changes[-1].sensor if changes else None
-            fit = Fit(self._bench, config, fusion, self._stage, like.fit if like else None)
+            found = find_parameters(fusion, self._bench.recordings, self._is_drafted)
+            fit = Fit(self._bench, config, fusion, found, self._stage, like.fit if like else None)
             if like and not (changes[-1].refits or self._is_promising(fit, like)):
                 raise FusionError("it predicts far worse")
             fit.roughly(like is None, sensor)

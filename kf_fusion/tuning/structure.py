@@ -104,6 +104,11 @@ def _models(fusion: Engine, recording: Recording) -> Iterator[Change]:
         yield Change("model.type", f"the model {other}", _point_model(config, other, 2), is_simpler)
 
 
+def _simpler_models(fusion: Engine, recording: Recording) -> Iterator[Change]:
+    """Without a fit, a turn model's noise would be a guess, and a poor one can lose the track."""
+    return (change for change in _models(fusion, recording) if change.simplifies)
+
+
 def _dimensions(fusion: Engine, recording: Recording) -> Iterator[Change]:
     config = fusion.config
     heights = [(*place, 0.0, 0.0)[2] for place in config.anchors.values()]
@@ -173,6 +178,6 @@ def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
 
 #: Each in the order of its trials. A part of a log is enough to choose the model, but a constraint
 #: that holds on the runway may not hold in the air.
-OF_MODEL: tuple[Kind, ...] = (_models, _dimensions)
-OF_MOTION: tuple[Kind, ...] = (*OF_MODEL, _constraints)
+OF_MODEL: tuple[Kind, ...] = (_simpler_models, _dimensions)
+OF_MOTION: tuple[Kind, ...] = (_models, _dimensions, _constraints)
 OF_ERRORS: tuple[Kind, ...] = (_calibrations, _weights, _anchor_errors, _manoeuvres)

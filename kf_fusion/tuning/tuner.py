@@ -15,7 +15,6 @@ from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
 from kf_fusion.tuning.yardstick import (
-    SAME,
     WORSE,
     Scores,
     advantage,
@@ -51,11 +50,11 @@ class Tuner:
     def __init__(self, recordings: list[Recording], runner: Runner, progress: Progress) -> None:
         self._stage = ""
         self._bench = Bench(recordings, runner, lambda: progress(self._stage))
-        self._search = Search(self._bench, self._begin)
 
     def run(self, config: Config, restructure: bool = False) -> Tuning:
         """Fit the config's numbers, and on request choose its structure too."""
-        search, bench = self._search, self._bench
+        bench = self._bench
+        search = self._search = Search(bench, self._begin, is_drafted=restructure)
         if not any(key.lower() == "model" for key in config.parameters):
             config = config.with_values({"model.type": config.model.type})
         best = own = search.begin(config)
@@ -100,19 +99,17 @@ class Tuner:
         return rough.best if advantage(rough.scores, fine.scores) else fine
 
     def _allowing_for_correlation(self, best: Judged, before: Scores, is_drafted: bool) -> Judged:
-        """The most `repeats` that cost no accuracy; or more, if it is still overconfident."""
+        """The most `repeats` that cost little accuracy; or more, if it is still overconfident."""
         self._begin("time-correlated errors")
         rungs = self._search.judge(
             list(with_repeats(best.entry, self._bench, best.trial, is_drafted))
         )
-        # A lone sensor's gains stay as they are, so it gives up less than it seems to.
-        slack = WORSE if len(self._bench.names) == 1 else SAME
         fewest_first = [best, *reversed(rungs)]
         chosen = best
         for rung in fewest_first[1:]:
             # Reflections swamp the errors, so that nothing seems to cost anything.
             is_free = not best.entry.has_reflections and all(
-                is_as_accurate(rung.scores, other.scores, slack) for other in fewest_first
+                is_as_accurate(rung.scores, other.scores, WORSE) for other in fewest_first
             )
             is_needed = coverage(self._bench, chosen.trial) < LEAST
             is_cheap = is_as_accurate(farthest(rung.scores), farthest(best.scores), WORSE)

@@ -19,6 +19,8 @@ SAME, WORSE = 0.02, 0.05
 GAIN, LOSS = 0.03, 0.5
 #: By how much the two gains together must favour the structure with more states.
 CLEAR = 0.1
+#: A filter has run away if an error and its sigma are both this many times the usual error.
+RUNAWAY = 100.0
 #: An error below this many metres is none.
 EXACT = 1e-9
 #: The 95% quantile of one normal variable.
@@ -114,6 +116,10 @@ def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
     if np.isfinite(trial.place_costs[probes]).mean() < LEAST_PREDICTED:
         return FAILED
     errors = tuple(_trimmed_mean(trial.distances[rows]) for rows in groups)
+    # Trimming would hide a filter that ran away. Unlike an outlier, that has a sigma to match.
+    sizes = np.nanmax(np.abs(trial.residuals[probes]), axis=1, initial=0.0)
+    if (trial.distances[probes] > RUNAWAY * max(errors) * np.maximum(sizes, 1.0)).any():
+        return FAILED
     cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
     return Score(errors, float(cost), _coverage(trial, probes))
 
