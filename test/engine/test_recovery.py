@@ -169,3 +169,16 @@ def test_students_weights_without_a_gate_do_not_lock_the_filter_out_either():
     assert all(outcome.fused for outcome in outcomes.values())
     assert (health.recoveries, health.partly_fused) == (1, 0)
     assert position_error(fusion, x + 200, y + 200) < 1.0
+
+
+def test_an_outage_does_not_count_towards_the_wait_for_a_candidate():
+    camera = {"camera": {"type": "position", "sigma": 0.3, "recovery": {"time": 15.0}}}
+    fusion = make({"type": "constant_velocity", "noise": {"acceleration": 1e-3}}, camera)
+    noise = 0.3 * np.random.default_rng(0).normal(size=(200, 2))
+    # Eight wrong fixes before a silence of 60 s, and two more after it.
+    for second in (*range(108), 168, 169):
+        fusion.add("camera", stamp(second), noise[second] + [30.0 * (second >= 100), 0.0])
+    assert fusion.health["camera"].recoveries == 0
+    for second in range(170, 180):
+        fusion.add("camera", stamp(second), noise[second] + [30.0, 0.0])
+    assert fusion.health["camera"].recoveries == 1

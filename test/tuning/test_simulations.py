@@ -18,6 +18,10 @@ def test_tune_does_not_lose_to_init_and_neither_diverges(case):
     assert result.ratio < WORSE, str(result)
 
 
+def test_init_gives_no_turn_model_to_a_walker_whose_fixes_hide_its_motion():
+    assert not run(cases.simulations([2040])[0], init_only=True).diverged
+
+
 def test_the_commands_never_see_the_truth(tmp_path):
     tables = cases.simulations([0])[0].record(tmp_path / "log")
     assert np.isfinite(tables["truth"]["x"]).all()

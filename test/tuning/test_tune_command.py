@@ -1,11 +1,13 @@
 import socket
 
+import numpy as np
 import pytest
 from support.tuning import point_config, point_run, write_run
 
 from kf_fusion.cli.main import main
 from kf_fusion.config import load_config
 from kf_fusion.config.writing import Draft
+from kf_fusion.init_config.drafting import SIGNATURE
 from kf_fusion.tuning import workers
 
 
@@ -52,14 +54,24 @@ def test_the_users_comments_stay_and_an_earlier_fits_notes_do_not_pile_up(files,
     assert out.read_text().count("fitted to") == 1
 
 
-def test_the_structure_changes_only_on_request(tmp_path, capsys):
+def test_the_structure_changes_only_on_request_or_in_a_draft(tmp_path, capsys):
     log, config = tmp_path / "log", tmp_path / "config.yaml"
-    write_run(point_run(1, duration=30), log)
-    # The sensor that points the wrong way can be dropped, but not tuned away.
-    Draft(point_config().values_with({"sensors.speed.unit_scale": -1.0})).write(config)
-    assert tune(config, log, tmp_path / "kept.yaml", "--jobs", "1") == 0
-    assert "Changed" not in capsys.readouterr().out
-    assert list(load_config(tmp_path / "kept.yaml").sensors) == ["camera", "speed"]
+    log.mkdir()
+    times = np.arange(300) / 5
+    circle = 20 * np.array([np.cos(times / 2), np.sin(times / 2)])
+    rows = np.column_stack([times, circle.T + np.random.default_rng(0).normal(0, 0.2, (300, 2))])
+    np.savetxt(log / "camera.csv", rows, "%.6f", ",", header="t,x,y", comments="")
+    straight = {"model": {"type": "constant_velocity"}, "sensors": {"camera": {"type": "position"}}}
+    for header, flags, model in [
+        ([], [], "constant_velocity"),
+        ([], ["--structure"], "constant_turn"),
+        ([f"Drafted {SIGNATURE}."], [], "constant_turn"),
+        ([f"Drafted {SIGNATURE}."], ["--no-structure"], "constant_velocity"),
+    ]:
+        Draft(straight | {"filter": "ekf"}, header=header).write(config)
+        assert tune(config, log, tmp_path / "out.yaml", "--jobs", "1", *flags) == 0
+        assert load_config(tmp_path / "out.yaml").model.type == model
+        assert ("Changed model.type" in capsys.readouterr().out) == (model == "constant_turn")
 
 
 def test_a_dask_cluster_gives_the_same_result(files, alone, tmp_path):
