@@ -75,8 +75,9 @@ class Fusion:
         """
         device, index, offset, size, counter = self._routes.get(sensor) or self._no_such(sensor)
         name = "" if id is None else id if type(id) is str else id_text(id)
-        stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
-        payload: bytes | Outcome = b""
+        if offset or type(stamp) is not int:
+            stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
+        payload = b""
         if (tail := device.ready_tail) and covariance is None and _fields is None:
             try:  # noqa: SIM105, as `suppress` would cost as much as this shortcut saves
                 payload = device.pack_values(*values) + tail
@@ -85,12 +86,13 @@ class Fusion:
         if not payload:
             try:
                 prepare = device.prepare if device.settings.enabled else _disabled
-                payload = prepare(values, covariance, name, _fields)
+                prepared = prepare(values, covariance, name, _fields)
             except FusionError as error:
                 raise FusionError(f"sensor '{sensor}': {error}") from None
-        if not isinstance(payload, bytes):
-            self._timeline.fault_log.note_invalid(counter.sensor, stamp, payload)
-            return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), payload)
+            if not isinstance(prepared, bytes):
+                self._timeline.fault_log.note_invalid(counter.sensor, stamp, prepared)
+                return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), prepared)
+            payload = prepared
 
         # The ordinary case, one Gaussian in time order with no rejections, is inlined for speed.
         steps, timeline = self._steps, self._timeline
