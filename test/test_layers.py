@@ -13,6 +13,7 @@ PACKAGE = Path(kf_fusion.__file__).parent
 #: Each part may import those before it.
 ORDER = [
     "arrays",
+    "chi_squared",
     "errors",
     "fields",
     "pairs",

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 from kf_fusion.arrays import Array
+from kf_fusion.filters import blas
 
 #: A pivot below this share of its variance is rounding error: that direction is exactly known.
 NEGLIGIBLE_PIVOT = 1e-13
@@ -13,17 +13,16 @@ NEGLIGIBLE_PIVOT = 1e-13
 
 def upper_root(covariance: Array) -> Array:
     """The upper-triangular U with U.T @ U equal to a positive semi-definite covariance."""
-    root: Array
-    root, failed = dpotrf(covariance)
+    root, failed = blas.dpotrf(covariance)
     if not failed:
-        return root
+        return np.asarray(root)
     rest, root = covariance.copy(), np.zeros_like(covariance)
     for index, variance in enumerate(covariance.diagonal()):
         pivot = rest[index, index]
         if pivot > NEGLIGIBLE_PIVOT * variance:
             root[index, index:] = rest[index, index:] / math.sqrt(pivot)
             rest -= np.outer(root[index], root[index])
-    return root
+    return np.asarray(root)
 
 
 def nearest_covariance(matrix: Array) -> Array:

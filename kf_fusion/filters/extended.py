@@ -1,8 +1,7 @@
 """The extended Kalman filter in NumPy. On linear equations it is the linear Kalman filter."""
 
-from scipy.linalg.blas import dgemm
-
 from kf_fusion.arrays import Array
+from kf_fusion.filters import blas
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.kalman import KalmanFilter
 from kf_fusion.filters.problem import Problem
@@ -27,7 +26,7 @@ class ExtendedFilter(KalmanFilter):
         self.jacobian.dot(covariance, self.scratch)
         covariance[...] = self.noise
         left, right = self._jacobian_transposed, self._scratch_transposed
-        dgemm(1.0, left, right, 1.0, self._transposed, 1, 0, 1)
+        blas.dgemm(1.0, left, right, 1.0, self._transposed, 1, 0, 1)
 
     def carried(self, before: Array) -> Array:
         """F P."""
@@ -55,6 +54,6 @@ class ExtendedFilter(KalmanFilter):
         Unlike P - K H P it stays positive semi-definite when a precise reading meets a vague prior.
         """
         (gain, cross, noise), transposed = gate.transposes, self._transposed
-        dgemm(-1.0, gain, cross, 1.0, transposed, 0, 1, 1)
-        rest = dgemm(-1.0, gain, noise, 1.0, gate.response.dot(self.covariance).T, 0, 0, 1)
-        dgemm(-1.0, rest, gain, 1.0, transposed, 0, 1, 1)
+        blas.dgemm(-1.0, gain, cross, 1.0, transposed, 0, 1, 1)
+        rest = blas.dgemm(-1.0, gain, noise, 1.0, gate.response.dot(self.covariance).T, 0, 0, 1)
+        blas.dgemm(-1.0, rest, gain, 1.0, transposed, 0, 1, 1)

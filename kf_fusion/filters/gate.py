@@ -4,12 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import ddot
-from scipy.linalg.lapack import dposv
 
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
-from kf_fusion.filters import monitor, weighting
+from kf_fusion.filters import blas, monitor, weighting
 from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS, Layout
 from kf_fusion.filters.monitor import LEFT_OUT, screen
 from kf_fusion.filters.problem import FUSED, GATED, PARTLY_FUSED, PREDICTED, Channel
@@ -144,8 +142,8 @@ class Gate:
     def _solve(self) -> float:
         """The NIS. Leaves the root and the inverse of the innovation's covariance."""
         self._root[...], self._inverse[...] = self._total, self._identity
-        failed = dposv(*self._outputs, 0, 1, 1)[2]
-        nis: float = ddot(self.innovation, self._inverse.dot(self.innovation, self._weighted))
+        failed = blas.dposv(*self._outputs, 0, 1, 1)[2]
+        nis: float = blas.ddot(self.innovation, self._inverse.dot(self.innovation, self._weighted))
         if failed or math.isnan(nis):
             raise FloatingPointError("the innovation's covariance is not positive definite")
         return nis

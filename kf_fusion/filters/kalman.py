@@ -5,10 +5,9 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dger, dscal
 
 from kf_fusion.arrays import Array
-from kf_fusion.filters import drifts, scales
+from kf_fusion.filters import blas, drifts, scales
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.layout import DOF
 from kf_fusion.filters.monitor import ALARM, CLOCK_START
@@ -82,8 +81,8 @@ class KalmanFilter(ABC):
         except (ArithmeticError, ValueError, RuntimeWarning):
             return FAILED
         self.scratch[...] = self._transposed
-        dscal(0.5, daxpy(self._flat_scratch, self._flat))
-        if not ddot(self._belief, self._belief) < MAX_MAGNITUDE**2:
+        blas.dscal(0.5, blas.daxpy(self._flat_scratch, self._flat))
+        if not blas.ddot(self._belief, self._belief) < MAX_MAGNITUDE**2:
             return FAILED
         after[...] = self.row
         if min(self._variances.tolist()) < 0.0:
@@ -117,7 +116,7 @@ class KalmanFilter(ABC):
 
     def correct(self, gate: Gate) -> None:
         """Apply the gate's gain."""
-        self.layout.plus(self.row, gate.innovation.dot(gate.gain))
+        self.layout.plus(self.row, gate.innovation.dot(gate.gain), blas.daxpy)
         self.correct_covariance(gate)
         if gate.channel.scaled:
             self._follow_scales(gate)
@@ -157,5 +156,5 @@ class KalmanFilter(ABC):
             unknown = self._variances.item(bias) if bias >= 0 else 0.0
             if change := scales.follow(slots, first + held, rate, noise, unknown):
                 gain = gate.gain[index] * gate.channel.following
-                dger(-change, gain, transposed[scale].copy(), 1, 1, transposed, 1, 1, 1)
-                dger(-change, transposed[:, scale].copy(), gain, 1, 1, transposed, 1, 1, 1)
+                blas.dger(-change, gain, transposed[scale].copy(), 1, 1, transposed, 1, 1, 1)
+                blas.dger(-change, transposed[:, scale].copy(), gain, 1, 1, transposed, 1, 1, 1)

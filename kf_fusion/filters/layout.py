@@ -11,10 +11,9 @@ A 3D attitude keeps its quaternion's x, y, z in the slots of roll, pitch and yaw
 states. Its covariance is that of a small turn about the world's axes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
@@ -24,6 +23,10 @@ from kf_fusion.arrays import Array
 QW, TIME, EPOCH, REVIEW, HELD = range(5)
 # Slots after the covariance.
 NIS, DOF, LOG_LIKELIHOOD, INNOVATIONS = range(4)
+
+
+def _add(change: Array, mean: Array) -> None:
+    mean[: len(change)] += change
 
 
 class Layout:
@@ -81,15 +84,17 @@ class Layout:
         x, y, z = mean[self.attitude : self.attitude + 3].tolist()
         return x, y, z, mean.item(self.size)
 
-    def plus(self, mean: Array, change: Array) -> None:
-        """Move a contiguous mean by a change of the states, in place."""
+    def plus(
+        self, mean: Array, change: Array, add: Callable[[Array, Array], object] = _add
+    ) -> None:
+        """Move a contiguous mean by a change of the states, in place. BLAS has a quicker `add`."""
         attitude = self.attitude
         if attitude < 0:
-            daxpy(change, mean)
+            add(change, mean)
         else:
             turn = change[attitude : attitude + 3].tolist()
             quaternion = rotations.turned(self.quaternion(mean), *turn)
-            daxpy(change, mean)
+            add(change, mean)
             self._set_quaternion(mean, quaternion)
         if self.angles:
             self.wrap(mean)

@@ -8,6 +8,7 @@ update, after the process noise is added, so on a linear problem this is the lin
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.filters import blas
 from kf_fusion.filters.covariance import upper_root
 from kf_fusion.filters.gate import Gate
 from kf_fusion.filters.kalman import KalmanFilter
@@ -85,7 +86,7 @@ class UnscentedFilter(KalmanFilter):
         self._points[:] = self.row[: layout.mean_size]
         if layout.attitude >= 0:
             for point, offset in zip(self._points, self._offsets, strict=True):
-                layout.plus(point, offset)
+                layout.plus(point, offset, blas.daxpy)
         else:
             self._points[:, : layout.size] += self._offsets
             _wrapped(self._points, layout.angles)

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy.special import chdtri
 
+from kf_fusion import chi_squared
 from kf_fusion.arrays import Array
 
 ROBUST_KINDS = ("none", "huber", "student")
@@ -25,7 +25,7 @@ def tuning(
     size: int, gate: float, robust: str, repeats: float, reflections: tuple[float, float]
 ) -> Array:
     """A channel's tuning, from the gate's probability and the share and size of reflections."""
-    limits = chdtri(np.arange(1, size + 1), 1.0 - gate) if gate < 1.0 else [math.inf] * size
+    limits = [chi_squared.upper_quantile(degrees, 1.0 - gate) for degrees in range(1, size + 1)]
     return np.array([ROBUST_KINDS.index(robust), repeats, *reflections, 0.0, *limits])
 
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from kf_fusion.arrays import Array
+from kf_fusion.arrays import Array, block_diagonal
 from kf_fusion.equations import vectors
 from kf_fusion.errors import ConfigError, require_known
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
@@ -121,7 +120,7 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
             self._world = (
                 matrix_from_euler(0.0, 0.0, -self.settings.declination) @ self.site.rotation
             )
-        rotation = np.asarray(block_diag(np.eye(3), self.mount.rotation, self.mount.rotation))
+        rotation = block_diagonal(np.eye(3), self.mount.rotation, self.mount.rotation)
         names, listed = list(self.measured), self.settings.device_axes
         require_known(listed, names[3:], f"{self.key}.device_axes", "rate or acceleration")
         nearest = {

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from kf_fusion.arrays import Array
+from kf_fusion.arrays import Array, block_diagonal
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ANGULAR_VELOCITY, VELOCITY
 from kf_fusion.measurement import Outcome
@@ -88,7 +87,7 @@ class Velocity(Odometer, GatedByComponent, Sensor[VelocitySettings]):
     def rotation(self) -> Array:
         """From the site's axes to the world's, or the mount's to the nearest of the robot's."""
         rotation = self.site.rotation if self.in_world else self.mount.renaming
-        return np.asarray(block_diag(rotation, rotation))
+        return block_diagonal(rotation, rotation)
 
     def passes_through(self) -> bool:
         """Only the standstill constraints need a look at the reading."""

@@ -5,8 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from scipy.special import chdtr
-
+from kf_fusion import chi_squared
 from kf_fusion.config.migration.sections import INPUT, Section
 from kf_fusion.config.writing import rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, TWIST
@@ -167,7 +166,7 @@ class InputConverter:
     def _set_gate(self, sensor: Converted, key: str) -> None:
         """A threshold is a Mahalanobis distance, whatever the number of components."""
         distance, count = self.section.number(key, 1e3), len(sensor.settings["fuse"])
-        passed = float(chdtr(count, distance**2))
+        passed = 1.0 - chi_squared.survival(count, distance**2)
         sensor.settings["gate"] = gate = max(1e-6, round(1.0 - rounded(1.0 - passed), 15))
         if key not in self.section.carried:
             sensor.comments["gate"] = NO_GATE

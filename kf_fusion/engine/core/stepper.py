@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import chdtrc
 
+from kf_fusion import chi_squared
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.coasting import Coasting
@@ -195,7 +195,7 @@ class Stepper:
     def _is_discounted(self, row: Array, channel: int) -> bool:
         limit = self.assembly.sensors[channel].outlier_probability
         nis, dof = (row.item(self.layout.result + slot) for slot in (NIS, DOF))
-        return bool(limit and chdtrc(dof, nis) < limit)
+        return bool(limit and dof and nis > chi_squared.upper_quantile(int(dof), limit))
 
     def _rejected(self, row: Array, index: int) -> tuple[int, ...]:
         channel, layout = self.assembly.problem.channels[index], self.layout

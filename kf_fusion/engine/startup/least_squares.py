@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
+from kf_fusion import chi_squared
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.stepper import Event
@@ -67,7 +67,7 @@ class _Search:
         weight = -0.5 * best.cost - float(np.log(np.abs(root.diagonal())).sum())
         # A fit far worse than the noise allows holds an outlier, and is that much less certain.
         spare = max(1, len(best.residual) - self._layout.size - int(np.count_nonzero(self._wander)))
-        if best.cost > chdtri(spare, MISFIT):
+        if best.cost > chi_squared.upper_quantile(spare, MISFIT):
             best = self._descend(math.sqrt(spare / best.cost))
             root = self._root(best)
         factor = self._sigmas[:, None] * np.linalg.inv(root)

@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from kf_fusion.arrays import Array
+from kf_fusion.arrays import Array, block_diagonal
 from kf_fusion.fields import ANGLES, POSITION
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.kind import Observes
@@ -32,7 +31,7 @@ class PoseInWorld(Sensor[PoseSettings]):
 
     def rotation(self) -> Array:
         """From the site's axes to the world's."""
-        return np.asarray(block_diag(self.site.rotation, np.eye(3)))
+        return block_diagonal(self.site.rotation, np.eye(3))
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
