@@ -2,7 +2,17 @@
 
 from typing import NamedTuple
 
-from kf_fusion.fields import ACCELERATION, GEODETIC, IMU, POSE, POSITION, TWIST, VELOCITY
+from kf_fusion.fields import (
+    ACCELERATION,
+    GEODETIC,
+    IMU,
+    MAGNETIC_FIELD,
+    POSE,
+    POSITION,
+    PRESSURE,
+    TWIST,
+    VELOCITY,
+)
 from kf_fusion.messages import readings, tables
 from kf_fusion.messages.readings import Reader, doubles
 from kf_fusion.messages.tables import TableReader
@@ -34,7 +44,9 @@ _POSE = (View(POSE, readings.pose),)
 _POSE_WITH_COVARIANCE = View(POSE, readings.pose_with_covariance)
 _TWIST = (View(TWIST, doubles(6)),)
 _ACCEL = (View(ACCELERATION, doubles(3)),)
-_VECTOR = tuple(View(names, doubles(3)) for names in (POSITION, VELOCITY, ACCELERATION))
+_VECTOR = tuple(
+    View(names, doubles(3)) for names in (POSITION, VELOCITY, ACCELERATION, MAGNETIC_FIELD)
+)
 _SCALAR_WITH_VARIANCE = (View(None, doubles(1, 1)),)
 
 LAYOUTS = {
@@ -59,8 +71,11 @@ LAYOUTS = {
         has_child_frame=True,
     ),
     "radar_msgs/msg/RadarScan": MessageLayout(table=tables.radar_scan, columns=tables.RADAR_RETURN),
-    "sensor_msgs/msg/FluidPressure": MessageLayout(_SCALAR_WITH_VARIANCE),
+    "sensor_msgs/msg/FluidPressure": MessageLayout(
+        (*_SCALAR_WITH_VARIANCE, View((PRESSURE,), doubles(1, 1)))
+    ),
     "sensor_msgs/msg/Imu": MessageLayout((View(IMU, readings.imu),)),
+    "sensor_msgs/msg/MagneticField": MessageLayout((View(MAGNETIC_FIELD, doubles(3, 9)),)),
     "sensor_msgs/msg/NavSatFix": MessageLayout((View(GEODETIC, readings.fix),)),
     "sensor_msgs/msg/PointCloud2": MessageLayout(
         table=tables.point_cloud, columns=tuple(tables.POINT_FIELDS)

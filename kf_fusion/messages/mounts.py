@@ -110,7 +110,7 @@ class Placer:
     def _is_described(self) -> bool:
         """Whether TF describes the robot, and a guess at this sensor's axes would mislead."""
         source = self._decoder.source
-        if source.kind == "radar" or {*TWIST, "bearing"}.isdisjoint(source.fields):
+        if source.kind == "radar" or {*TWIST, "bearing", "mx"}.isdisjoint(source.fields):
             return False
         base, tree = self.frames.base, self._tree
         return any(frame != base and tree.is_static(base, frame) for frame in tree.frames())

@@ -9,10 +9,12 @@ from kf_fusion.sensors.control import Control, ControlSettings
 from kf_fusion.sensors.detector import Detector, DetectorSettings
 from kf_fusion.sensors.equations import EquationsSensor, EquationsSettings
 from kf_fusion.sensors.imu import Imu, ImuSettings
+from kf_fusion.sensors.magnetometer import Magnetometer, MagnetometerSettings
 from kf_fusion.sensors.matrices import MatricesSensor, MatricesSettings
 from kf_fusion.sensors.plugin import PluginSensor
 from kf_fusion.sensors.pose import PoseSettings, create_pose
 from kf_fusion.sensors.position import PositionSettings, create_position
+from kf_fusion.sensors.pressure import Barometer, BarometerSettings, DepthGauge, DepthSettings
 from kf_fusion.sensors.pseudorange import Pseudorange, PseudorangeSettings
 from kf_fusion.sensors.radar import Radar, RadarSettings
 from kf_fusion.sensors.radar_velocity import RadarVelocity, RadarVelocitySettings
@@ -28,6 +30,9 @@ KINDS: dict[str, tuple[type[SensorSettings], Callable[[str, Any, Setup], Sensor[
     "pose": (PoseSettings, create_pose),
     "velocity": (VelocitySettings, Velocity),
     "imu": (ImuSettings, Imu),
+    "magnetometer": (MagnetometerSettings, Magnetometer),
+    "barometer": (BarometerSettings, Barometer),
+    "depth": (DepthSettings, DepthGauge),
     "range": (RangeSettings, Range),
     "range_bearing": (RangeBearingSettings, RangeBearing),
     "tdoa": (TdoaSettings, Tdoa),

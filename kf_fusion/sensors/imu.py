@@ -14,18 +14,21 @@ from kf_fusion.measurement import Outcome
 from kf_fusion.models.motion import STANDARD_GRAVITY
 from kf_fusion.rotations import matrix_from_euler
 from kf_fusion.sensors.base.frame_rotation import FrameRotation
-from kf_fusion.sensors.base.kind import Observes
+from kf_fusion.sensors.base.kind import COMPASS_LIMITS, Observes
 from kf_fusion.sensors.base.noise import Noise
 from kf_fusion.sensors.base.orientation import Orientation
 from kf_fusion.sensors.base.roles import (
     GatedByComponent,
 )
 from kf_fusion.sensors.base.sensor import Sensor, Setup
-from kf_fusion.sensors.base.settings import Conventions, SensorSettings, per_component
+from kf_fusion.sensors.base.settings import (
+    Conventions,
+    SensorSettings,
+    declination_setting,
+    per_component,
+)
 from kf_fusion.settings import setting
 
-#: A compass near steel stays wrong for a long time.
-COMPASS_LIMITS = (6, 30.0)
 #: With an offset this uncertain, in radians, a yaw says nothing of where east is.
 ARBITRARY_OFFSET = 1.0
 
@@ -34,13 +37,7 @@ ARBITRARY_OFFSET = 1.0
 class ImuSettings(Conventions, SensorSettings):
     """Components, in the robot's axes: roll, pitch, yaw, wx, wy, wz, ax, ay, az."""
 
-    declination: float = setting(
-        0.0,
-        "How far east of true north the compass points.",
-        unit="rad",
-        low=-math.pi,
-        high=math.pi,
-    )
+    declination: float = declination_setting()
     device_axes: tuple[str, ...] = setting(
         (),
         "The rates and accelerations to use, in the device's own axes; by default all. A component "

@@ -44,7 +44,9 @@ class Position(Sensor[PositionSettings]):
     measured: Mapping[str, float] = {"x": 5.0, "y": 5.0, "z": 10.0}
     extras = GEODETIC
     # A fix's covariance is east, north, up, in the places of latitude, longitude, altitude.
-    noise_aliases: ClassVar[Mapping[str, str]] = dict(zip(POSITION, GEODETIC, strict=True))
+    noise_aliases: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        axis: (name,) for axis, name in zip(POSITION, GEODETIC, strict=True)
+    }
     drift_follows_stated = True
 
     def __init__(self, name: str, settings: PositionSettings, setup: Setup) -> None:

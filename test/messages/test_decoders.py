@@ -35,6 +35,8 @@ SOURCES = {
     "range": Source("s", "range", ("range",), takes_ids=True),
     "landmarks": Source("s", "range_bearing", RETURN[:2], takes_ids=True),
     "radar": Source("s", "radar", RETURN, takes_scans=True),
+    "compass": Source("s", "magnetometer", ("mx", "my", "mz")),
+    "depth": Source("s", "depth", ("z", "depth", "pressure"), components=("depth",)),
     "push": Source("s", "control", ("ax", "ay", "az")),
     "scalar": Source("s", "state", ("volts",), user_defined=True),
     "vector": Source("s", "equations", ("a", "b", "c"), user_defined=True),
@@ -153,6 +155,11 @@ CASES = {
         "scalar",
         lambda n: (sensors.FluidPressure(fluid_pressure=n[0], variance=2.0), n[:1], [[2.0]]),
     ),
+    "FluidPressure by name": (
+        "depth",
+        lambda n: (sensors.FluidPressure(fluid_pressure=n[0], variance=2.0), n[:1], [[2.0]]),
+    ),
+    "MagneticField": ("compass", lambda n: (build.field(n[:3], spread(n, 3)), n[:3], spread(n, 3))),
     "Float32": ("scalar", lambda n: (standard.Float32(data=n[0]), n[:1], None)),
     "Float64": ("scalar", lambda n: (standard.Float64(data=n[0]), n[:1], None)),
     "Float32MultiArray": (

@@ -117,6 +117,12 @@ def fix(latitude, longitude, altitude=0.0, covariance=1.0, status=0, covariance_
     )
 
 
+def field(tesla, covariance=0.0):
+    return sensors.MagneticField(
+        magnetic_field=xyz(geometry.Vector3, tesla), magnetic_field_covariance=matrix(covariance, 3)
+    )
+
+
 def distance(metres, lowest=0.0, highest=1e4):
     return sensors.Range(range=float(metres), min_range=lowest, max_range=highest)
 

@@ -34,7 +34,7 @@ FOUND_HEADING, LOST_HEADING = 0.35, 0.7
 PATIENCE = 10.0
 #: The seconds in which an unmeasured turn dies away while the heading is lost.
 TURN_DECAY = 0.5
-TURNING = frozenset(("yaw", "wz", "steering"))
+TURNING = frozenset(("yaw", "wz", "mx", "steering"))
 
 
 class ForwardPrior:

@@ -13,13 +13,14 @@ import numpy as np
 
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
+from kf_fusion.fields import MAGNETIC_FIELD
 from kf_fusion.filters.layout import Layout
 from kf_fusion.models.motion import Motion
 from kf_fusion.sensors.base.roles import Locator
 from kf_fusion.sensors.base.sensor import Sensor
 
 #: Components that tie the heading to the world, but not the velocity to the body.
-POINTING = frozenset(("yaw", "bearing"))
+POINTING = frozenset(("yaw", "bearing", *MAGNETIC_FIELD))
 
 
 class Sliding:

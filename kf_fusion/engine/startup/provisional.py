@@ -78,7 +78,8 @@ class ProvisionalStart:
             names |= axes.keys()
         if self._assembly.motion.needs_level and "az" in parts:
             names |= {"roll", "pitch"}
-        is_direct = "yaw" in parts and sensor.observes & (Observes.HEADING | Observes.COMPASS)
+        heading = Observes.HEADING | Observes.COMPASS
+        is_direct = sensor.compass_component in parts and sensor.observes & heading
         if is_direct or (Observes.HEADING in sensor.observes and not self._has_heading):
             names.add("yaw")
         return names

@@ -166,11 +166,12 @@ class Tracker:
     ) -> tuple[Outcome, GaussianSum, TrackStatus]:
         """A Gaussian sum would wait for ever for an absent compass, and average to rest."""
         sensor = self.assembly.sensors[event.sensor]
+        part = sensor.compass_component
         if (
             Observes.COMPASS in sensor.observes
             and event.payload
-            and "yaw" in sensor.unpack(event.payload)[0]
-            and not self._is_left_out(mixture.rows[0], event.sensor, sensor.fused.index("yaw"))
+            and part in sensor.unpack(event.payload)[0]
+            and not self._is_left_out(mixture.rows[0], event.sensor, sensor.fused.index(part))
         ):
             return self._track(self.initialiser.forget_heading(mixture), ORDINARY, dt, event)
         outcome, mixture, status = self._track(mixture, before, dt, event)

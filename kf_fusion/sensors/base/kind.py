@@ -12,6 +12,8 @@ from kf_fusion.arrays import Array
 #: Consecutive rejections, and the seconds that they span, after which a sensor is reacquired.
 #: A rate really can jump, and each rejected reading is lost motion, so only a spike is rejected.
 USUAL_LIMITS, RATE_LIMITS = (6, 5.0), (2, 0.0)
+#: A compass near steel stays wrong for a long time.
+COMPASS_LIMITS = (6, 30.0)
 #: Components that read the same whichever way the robot faces along its path.
 UNDIRECTED = frozenset(
     ("x", "y", "z", "range", "range_difference", "range_rate", "roll", "pitch", "wx", "wy", "wz")
@@ -27,7 +29,7 @@ class Observes(Flag):
     HEIGHT = auto()
     #: Directly, or through the direction of travel.
     HEADING = auto()
-    #: The heading, once a reading has a yaw. Many devices never fill that in.
+    #: The heading, once a reading has its `compass_component`. Many devices never fill it in.
     COMPASS = auto()
 
 
@@ -40,7 +42,7 @@ class SensorKind:
     #: Further inputs, which describe the measurement and carry no noise.
     extras: tuple[str, ...] = ()
     #: Other fields whose covariance stands for a quantity's.
-    noise_aliases: ClassVar[Mapping[str, str]] = {}
+    noise_aliases: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     #: The quantities whose residual wraps at pi.
     angles: tuple[str, ...] = ()
     #: What the model must have for it, for the error message.
@@ -48,6 +50,8 @@ class SensorKind:
     #: Which of the settings `mount` and `site` have a part in it.
     placements: tuple[str, ...] = ("mount", "site")
     observes = Observes.NOTHING
+    #: The component that gives the heading, if it observes that directly.
+    compass_component = "yaw"
     #: Whether `convert` appends each drift's `drift_excess`, as its whole context.
     drift_follows_stated = False
 

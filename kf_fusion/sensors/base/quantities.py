@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY, POSE, TWIST, VELOCITY
+from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY, MAGNETIC_FIELD, POSE, TWIST, VELOCITY
 from kf_fusion.sensors.base.custom import CustomSensor
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import per_component
@@ -19,7 +19,7 @@ class Quantity(Enum):
     POSITION = ("x", "y", "range", "range_difference", "bearing", "elevation")
     HEIGHT = ("z",)
     TILT = ("roll", "pitch")
-    HEADING = ("yaw",)
+    HEADING = ("yaw", *MAGNETIC_FIELD)
     SPEED = (*VELOCITY, "range_rate")
     TURN_RATE = ANGULAR_VELOCITY
     FORCE = ACCELERATION

@@ -277,7 +277,7 @@ class Sensor(SensorKind, Generic[Settings]):
                     f"{self.key}.{role}: this sensor does not use it. Remove it.{hint}"
                 )
 
-    def _input_scales(self) -> dict[str, float]:
+    def input_scales(self) -> dict[str, float]:
         """An input that is not fused itself takes the scale of the component it is turned into."""
         scales, names = dict(self._scales), list(self.measured)
         for part, weights in zip(self.fused, self.to_components.matrix, strict=False):
@@ -296,8 +296,8 @@ class Sensor(SensorKind, Generic[Settings]):
         field_map = self._field_maps[fields] = FieldMap(
             self.fields if fields is None else fields,
             self.inputs,
-            [(name, self.noise_aliases.get(name, name)) for name in self.measured],
-            self._input_scales(),
+            [(name, *self.noise_aliases.get(name, ())) for name in self.measured],
+            self.input_scales(),
             lambda stated: resolve_noise(
                 stated, self.to_components, factors, self._configured, defaults
             ),

@@ -1,5 +1,6 @@
 """The settings that sensors share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -115,6 +116,13 @@ class SensorSettings:
     )
 
 
+def body_axes_setting() -> Any:
+    """For sensors that measure along their own axes."""
+    return setting(
+        "flu", "Its own axes: forward-left-up or forward-right-down.", choices=("flu", "frd")
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Conventions:
     """For devices that do not follow REP 103."""
@@ -122,8 +130,17 @@ class Conventions:
     world_axes: str = setting(
         "enu", "The device's world: east-north-up or north-east-down.", choices=("enu", "ned")
     )
-    body_axes: str = setting(
-        "flu", "Its own axes: forward-left-up or forward-right-down.", choices=("flu", "frd")
+    body_axes: str = body_axes_setting()
+
+
+def declination_setting() -> Any:
+    """For compasses."""
+    return setting(
+        0.0,
+        "How far east of true north the compass points.",
+        unit="rad",
+        low=-math.pi,
+        high=math.pi,
     )
 
 

@@ -14,13 +14,19 @@ from kf_fusion.sensors.pose.geometry import PoseStates
 TRAVEL, TURNS = {"x", "y", "z"}, {"roll", "pitch", "yaw"}
 
 
+def gives_height_alone(settings: SensorSettings) -> bool:
+    """Whether a sensor is an altimeter or a depth gauge."""
+    is_place = settings.type in ("position", "pose")
+    return settings.type in ("barometer", "depth") or (is_place and set(settings.fuse) == {"z"})
+
+
 def unwitnessed(others: Iterable[SensorSettings], feels_force: bool) -> Array:
     """1 for each part of the pose of which these sensors say nothing, and otherwise 0."""
     seen: set[str] = set()
     for other in (each for each in others if each.enabled):
-        if other.type == "imu" and not feels_force:
+        if other.type == "magnetometer" or (other.type == "imu" and not feels_force):
             seen |= TURNS
-        elif other.type in ("position", "pose") and set(other.fuse) == {"z"}:
+        elif gives_height_alone(other):
             seen |= {"z", "roll", "pitch"}
         else:
             seen |= TRAVEL | TURNS

@@ -119,4 +119,5 @@ def _sees_only_motion(settings: SensorSettings) -> bool:
     """Whether a sensor is sure to say nothing of where x and y are."""
     if isinstance(settings, PoseSettings):
         return settings.mode == "differential"
-    return settings.type in ("imu", "velocity", "control") or set(settings.fuse) == {"z"}
+    onboard = ("imu", "magnetometer", "barometer", "depth", "velocity", "control")
+    return settings.type in onboard or set(settings.fuse) == {"z"}
