@@ -50,7 +50,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={"": ["py.typed", "*.html", "*.css"]},
+    package_data={"": ["py.typed", "static/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -62,6 +62,7 @@ setup(
         "matplotlib>=3.5",
         "numba>=0.57",
         "numpy>=1.21",
+        "plotly>=5.4",
         "pymap3d>=2.7",
         "PyYAML>=5.4",
         "scipy>=1.8",

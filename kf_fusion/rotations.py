@@ -1,4 +1,4 @@
-"""Rotations on plain floats. Angles follow REP 103, and quaternions are x, y, z, w."""
+"""Rotations, mostly on plain floats. Angles follow REP 103, and quaternions are x, y, z, w."""
 
 import math
 from collections.abc import Sequence
@@ -69,6 +69,27 @@ def euler_from_matrix(matrix: Array) -> Triple:
     if cosine <= GIMBAL_LOCK:
         return 0.0, pitch, math.atan2(-xy, yy)
     return math.atan2(zy, zz), pitch, math.atan2(yx, xx)
+
+
+def matrices_from_eulers(angles: Array) -> Array:
+    """`matrix_from_euler` of each row."""
+    (sr, sp, sy), (cr, cp, cy) = np.sin(angles).T, np.cos(angles).T
+    rows = [
+        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+        [-sp, cp * sr, cp * cr],
+    ]
+    return np.moveaxis(np.array(rows), -1, 0)
+
+
+def eulers_from_matrices(matrices: Array) -> Array:
+    """`euler_from_matrix` of each in a stack."""
+    (xx, xy, _), (yx, yy, _), (zx, zy, zz) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    cosine = np.hypot(xx, yx)
+    is_locked = cosine <= GIMBAL_LOCK
+    roll = np.where(is_locked, 0.0, np.arctan2(zy, zz))
+    yaw = np.where(is_locked, np.arctan2(-xy, yy), np.arctan2(yx, xx))
+    return np.stack([roll, np.arctan2(-zx, cosine), yaw], axis=-1)
 
 
 def multiply(first: Sequence[float], second: Sequence[float]) -> Quaternion:

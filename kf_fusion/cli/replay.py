@@ -60,8 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
             findings = replay.findings()
             text = json.dumps(summary(replay, findings), indent=2)
             (scratch / SUMMARY).write_text(text + "\n", encoding="utf-8")
-            page = report(replay, findings)
-            (scratch / REPORT).write_text(page, encoding="utf-8", errors="replace")
+            (scratch / REPORT).write_bytes(report(replay, findings, arguments.set))
     _mention_leftovers(out, results)
     print("\n".join(terminal_lines(replay, findings)), flush=True)
     if not replay.trajectories[ESTIMATE].count:

@@ -57,7 +57,8 @@ class Diagnosis(Enum):
     HEADING_UNKNOWN = (
         WARN,
         "Heading unknown",
-        "motion has not yet made it observable. Drive further, set the pose, or fuse a heading.",
+        "the latest estimate has none, since motion has not shown it or it was lost. Drive "
+        "further, set the pose, or fuse a heading.",
     )
     FAR_FROM_DATUM = (
         WARN,
@@ -94,6 +95,13 @@ class Diagnosis(Enum):
         "Estimate overconfident",
         "only {share:.0%} of its errors against truth are inside its own 95% bound. "
         "Raise model.noise, or add calibrate states for time-correlated errors.",
+    )
+    FAR_OFF = (
+        WARN,
+        "Error far outside the bound",
+        "from {start:.1f} to {end:.1f} s the error against truth is outside the estimate's 95% "
+        "bound, and reaches {error} where the bound is {bound}. Unless the truth is wrong there, "
+        "look for a sensor that strays or stops then, or raise model.noise.",
     )
 
     DISABLED = (OK, "Disabled", "set sensors.{sensor}.enabled to true to use it.")
@@ -206,7 +214,7 @@ class Diagnosis(Enum):
         WARN,
         "Readings rejected",
         "the gate rejects {share:.0%} of them. Unless they are outliers, check its mount and "
-        "units, then raise sensors.{sensor}.sigma or the model's noise.",
+        "units, then raise {sigma}, or model.noise.",
     )
     FAILED = (
         ERROR,
@@ -223,37 +231,37 @@ class Diagnosis(Enum):
     NOISE_ASSUMED = (
         WARN,
         "Noise assumed",
-        "its messages carry no covariance, so a default is used. Set sensors.{sensor}.sigma.",
+        "its messages carry no covariance, so a default is used. Set {sigma}.",
     )
     NOISE_UNDERSTATED = (
         WARN,
         "Noise understated",
-        "its innovations are {ratio:.1f} times as large as expected. Raise sensors.{sensor}.sigma "
-        "or the model's noise, or run kf-fusion tune on a recording.",
+        "its innovations are up to {ratio:.1f} times as large as expected. Raise {sigma}, or "
+        "model.noise; or run kf-fusion tune on a recording.",
     )
     NOISE_OVERSTATED = (
         OK,
         "Noise overstated",
-        "its innovations are {ratio:.2f} of the expected size. A lower sensors.{sensor}.sigma or "
-        "model noise may do better; kf-fusion tune finds them.",
+        "its innovations are at most {ratio:.2f} of the expected size. Lowering {sigma}, or "
+        "model.noise, may do better; kf-fusion tune finds the values.",
     )
     BIAS = (
         WARN,
         "Steady offset",
         "on average, {offsets}. Check its mount, or estimate the error with "
-        "sensors.{sensor}.calibrate.bias or sensors.{sensor}.calibrate.scale.",
+        "sensors.{sensor}.calibrate.bias or sensors.{sensor}.calibrate.scale for {components}.",
     )
     CORRELATED = (
         WARN,
         "Time-correlated errors",
-        "the innovations of {components} are not white. {verb} sensors.{sensor}.calibrate.drift, "
-        "check sensors.{sensor}.time_offset, or raise model.noise.",
+        "the innovations of {components} are not white. {verb} sensors.{sensor}.calibrate.drift "
+        "for {components}, check sensors.{sensor}.time_offset, or raise model.noise.",
     )
     RECOVERED = (
         OK,
         "Recovered",
         "the filter reacquired it {count} time(s) after consecutive rejections. Unless the robot "
-        "was carried or slipped, raise model.noise or sensors.{sensor}.sigma.",
+        "was carried or slipped, raise model.noise, or {sigma}.",
     )
     IMPOSSIBLE = (
         WARN,
@@ -279,7 +287,8 @@ class Diagnosis(Enum):
         "Set aside",
         "the other sensors contradicted its {parts} {when}, so the estimate went without. Look "
         "for slip, a wrong sign, unit or mount, or a disturbance. If it is right, raise "
-        "sensors.{sensor}.sigma or allow for its error under sensors.{sensor}.calibrate.",
+        "sensors.{sensor}.sigma for {components}, or allow for its error under "
+        "sensors.{sensor}.calibrate.",
     )
     SUSPECT = (
         WARN,

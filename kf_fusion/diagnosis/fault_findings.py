@@ -21,15 +21,24 @@ DIAGNOSES = {
 SPELLS_LISTED = 5
 
 
-def fault_findings(faults: Sequence[Fault], origin: int = 0) -> Iterator[Finding]:
-    """One finding for each kind among one sensor's faults. Times count from the stamp `origin`."""
+def fault_findings(
+    faults: Sequence[Fault], fused: Sequence[str], origin: int = 0
+) -> Iterator[Finding]:
+    """One finding for each kind among the faults of a sensor that has these components.
+
+    Times count from the stamp `origin`.
+    """
     for kind, diagnosis in DIAGNOSES.items():
         if spells := [fault for fault in faults if fault.kind is kind]:
             parts = dict.fromkeys(part for fault in spells for part in fault.parts)
             times = ", ".join(_when(fault, origin) for fault in spells[:SPELLS_LISTED])
             if len(spells) > SPELLS_LISTED:
                 times += f" and {len(spells) - SPELLS_LISTED} more time(s)"
-            yield diagnosis(sensor=spells[0].sensor, parts=", ".join(parts), when=times)
+            # The parts may be anchors, which have no sigma of their own.
+            components = ", ".join([part for part in fused if part in parts] or fused)
+            yield diagnosis(
+                sensor=spells[0].sensor, parts=", ".join(parts), components=components, when=times
+            )
 
 
 def _when(fault: Fault, origin: int) -> str:

@@ -7,16 +7,23 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
-from kf_fusion.diagnosis.sensor_checks import LOWEST_RMS, Window, sensor_findings
+from kf_fusion.diagnosis.sensor_checks import (
+    CLIP,
+    LOWEST_RMS,
+    Window,
+    sensor_findings,
+    sigma_to_raise,
+)
+from kf_fusion.diagnosis.units import with_unit
 from kf_fusion.engine.loop.counters import NIS_MEMORY, SensorCounters
 from kf_fusion.measurement import Outcome
 
-#: Normalised innovations are clipped to this, so that outliers do not dominate.
-CLIP = 5.0
 LARGEST_MEAN, LARGEST_CORRELATION = 0.5, 0.8
 #: A gap is this many usual periods, and this many seconds, at least.
 GAP_PERIODS, GAP_SECONDS = 10, 5.0
 LOWEST_COVERAGE = 0.8
+#: So many times the 95% bound is about five sigmas, which chance does not explain.
+FAR_OFF = 2.0
 
 
 class Innovations:
@@ -59,28 +66,30 @@ def run_findings(counter: SensorCounters, innovations: Sequence[Innovations]) ->
     name = counter.sensor.name
     outcomes = Counter({Outcome.FUSED.value: counter.fused, **counter.dropped})
     # A constraint, which follows the fused components, has no noise to judge.
-    pairs = zip(counter.sensor.fused, innovations, strict=False)
+    pairs = list(zip(counter.sensor.fused, innovations, strict=False))
+    sizes = {part: each.rms for part, each in pairs if each.count}
     # Once most readings are rejected, their innovations only say so again.
     is_usable = outcomes[Outcome.GATED.value] <= counter.fused
     parts = {part: each for part, each in pairs if is_usable and each.count >= NIS_MEMORY}
     rms, samples = max(((each.rms, each.count) for each in parts.values()), default=(1.0, 0))
-    yield from sensor_findings(counter, Window(outcomes, counter.assumed_noise, rms, samples, True))
+    window = Window(outcomes, counter.assumed_noise, rms, samples, True, rms_by_component=sizes)
+    yield from sensor_findings(counter, window)
     yield from _whiteness(name, parts, bool(counter.sensor.settings.calibrate.drift))
     if not counter.received:
         yield Diagnosis.NOT_RECORDED(sensor=name)
     if counter.recoveries:
-        yield Diagnosis.RECOVERED(sensor=name, count=counter.recoveries)
+        sigma = sigma_to_raise(counter, sizes)
+        yield Diagnosis.RECOVERED(sensor=name, count=counter.recoveries, sigma=sigma)
 
 
 def _whiteness(name: str, parts: dict[str, Innovations], has_drift: bool) -> Iterator[Finding]:
     """A consistent filter's innovations are zero-mean and white."""
-    offsets = " and ".join(
-        f"{part} reads {abs(each.mean):.1f} sigma too {'high' if each.mean > 0 else 'low'}"
-        for part, each in parts.items()
-        if abs(each.mean) > LARGEST_MEAN
-    )
-    if offsets:
-        yield Diagnosis.BIAS(sensor=name, offsets=offsets)
+    if means := {part: each.mean for part, each in parts.items() if abs(each.mean) > LARGEST_MEAN}:
+        offsets = " and ".join(
+            f"{part} reads {abs(mean):.1f} sigma too {'high' if mean > 0 else 'low'}"
+            for part, mean in means.items()
+        )
+        yield Diagnosis.BIAS(sensor=name, offsets=offsets, components=", ".join(means))
     correlated = ", ".join(
         part
         for part, each in parts.items()
@@ -104,3 +113,16 @@ def truth_findings(coverage: float | None) -> Iterator[Finding]:
         yield Diagnosis.NOT_SCORED()
     elif coverage < LOWEST_COVERAGE:
         yield Diagnosis.OVERCONFIDENT(share=coverage)
+
+
+def excursion_findings(times: Array, errors: Array, bounds: Array, unit: str) -> Iterator[Finding]:
+    """The largest error that is far outside its 95% bound, which a good share inside would hide."""
+    far = np.flatnonzero(errors > FAR_OFF * bounds)
+    if len(far):
+        worst, inside = far[errors[far].argmax()], np.flatnonzero(errors <= bounds)
+        yield Diagnosis.FAR_OFF(
+            start=times[inside[inside < worst].max(initial=0)],
+            end=times[inside[inside > worst].min(initial=len(times) - 1)],
+            error=with_unit(errors[worst], unit),
+            bound=with_unit(bounds[worst], unit),
+        )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
 from kf_fusion.diagnosis.fault_findings import fault_findings
 from kf_fusion.diagnosis.physical_checks import estimate_findings
-from kf_fusion.diagnosis.sensor_checks import Window, sensor_findings
+from kf_fusion.diagnosis.sensor_checks import Window, recent_rms, sensor_findings
 from kf_fusion.diagnosis.topic_checks import drop_details, topic_findings
 from kf_fusion.live.clocks import NodeClock
 from kf_fusion.live.localiser import Localiser
@@ -146,7 +146,8 @@ class Monitor:
             yield from topic_findings(topic, now, self._tree, is_discovered)
         yield from self._localiser.checks.findings(name)
         spells = self._world.fault_log.spells(name)
-        yield from fault_findings([f for f in spells if f.end is None or now - f.end < FAULT_SHOWN])
+        shown = [f for f in spells if f.end is None or now - f.end < FAULT_SHOWN]
+        yield from fault_findings(shown, self._world.sensors[name].fused)
         first, last = self._totals[name][0], self._totals[name][-1]
         counter = self._world.counters[name]
         newest = max(self._topics[name], key=lambda topic: topic.last_arrival)
@@ -157,6 +158,7 @@ class Monitor:
             counter.compared,
             details=drop_details(newest, self._world.config.anchors)
             | {"backend": self._backend_advice()},
+            rms_by_component=recent_rms(counter, self._world.assembly.layout),
         )
         yield from sensor_findings(counter, window)
 

@@ -12,6 +12,7 @@ from kf_fusion.diagnosis.fault_findings import fault_findings
 from kf_fusion.diagnosis.physical_checks import PhysicalChecks, estimate_findings
 from kf_fusion.diagnosis.recording_checks import mounting_findings
 from kf_fusion.diagnosis.run_checks import gap_findings, run_findings, truth_findings
+from kf_fusion.diagnosis.units import world_frame
 from kf_fusion.engine.smoother import smooth
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.errors import FusionError
@@ -75,13 +76,15 @@ class Replay:
         found: list[Finding] = []
         for name in self.sources:
             sensor = self.statistics.sensors[name]
-            found += fault_findings(fusion.fault_log.spells(name), self.statistics.origin)
+            spells, fused = fusion.fault_log.spells(name), fusion.sensors[name].fused
+            found += fault_findings(spells, fused, self.statistics.origin)
             found += run_findings(fusion.counters[name], sensor.innovations)
             found += gap_findings(name, sensor.period, *sensor.outage(self.statistics.duration))
             found += self.checks.heading_findings(name)
         if self.trajectories[ESTIMATE].count:
             found += estimate_findings(fusion)
             found += truth_findings(score.coverage if score else None) if self.truth else ()
+            found += score.findings(self.statistics.origin) if score else ()
         else:
             found.append(Diagnosis.NO_ESTIMATE(what=fusion.waiting_for or "a usable measurement"))
         # Gravity is judged at the start, where robots stand level, and not in the last manoeuvre.
@@ -133,6 +136,7 @@ def summary(replay: Replay, findings: Sequence[Finding]) -> dict[str, Any]:
         "duration": replay.statistics.duration,
         "estimates": replay.trajectories[ESTIMATE].count,
         "datum": origin and dict(zip(GEODETIC, origin, strict=True)),
+        "frame": world_frame(fusion),
         "calibration": {
             name: {"value": value, "sigma": sigma}
             for name, (value, sigma) in fusion.calibration.items()
@@ -156,7 +160,7 @@ def terminal_lines(replay: Replay, findings: Sequence[Finding]) -> Iterator[str]
         dropped = f" ({describe_drops(counter.dropped)})" if counter.dropped else ""
         yield f"{name:{width}}  {counter.fused} of {counter.received} fused{dropped}"
     for name, score in replay.scores.items():
-        yield f"{name}: {describe_score(score)}"
+        yield f"{name}: {score}"
     for finding in findings:
         yield f"{LEVEL_NAMES[finding.level]}: {finding}"
 
@@ -165,10 +169,3 @@ def describe_drops(dropped: dict[str, int]) -> str:
     """Counts by reason, the largest first."""
     ordered = sorted(dropped.items(), key=lambda item: -item[1])
     return ", ".join(f"{count} {reason}" for reason, count in ordered)
-
-
-def describe_score(score: Score) -> str:
-    is_position = len(score.subject) == 2
-    error = f"{score.rmse:.4g} {'m' if is_position else f'in {score.subject[0]}'}"
-    bound = "ellipse" if is_position else "band"
-    return f"RMSE {error}, {score.coverage:.0%} inside the 95% {bound}"

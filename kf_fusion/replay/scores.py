@@ -1,12 +1,15 @@
 """Compares estimates with a log's truth.csv, which nothing else reads."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.diagnosis.catalogue import Finding
+from kf_fusion.diagnosis.run_checks import excursion_findings
+from kf_fusion.diagnosis.units import state_meanings, with_unit
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.side_files import find_table
@@ -45,6 +48,22 @@ class Score(NamedTuple):
     stamps: Array
     errors: Array
     bounds: Array
+    #: The subject's, and its largest error after start-up.
+    unit: str
+    largest: float
+
+    def __str__(self) -> str:
+        is_position = len(self.subject) == 2
+        subject, bound = ("", "ellipse") if is_position else (f" in {self.subject[0]}", "band")
+        return (
+            f"RMSE {with_unit(self.rmse, self.unit, 4)}{subject}, {self.coverage:.0%} inside the "
+            f"95% {bound}, largest error {with_unit(self.largest, self.unit)}"
+        )
+
+    def findings(self, origin: int) -> Iterator[Finding]:
+        """What single errors show. Times count from the stamp `origin`."""
+        times = (self.stamps - float(origin)) / NANOSECONDS
+        return excursion_findings(times, self.errors, self.bounds, self.unit)
 
 
 def read_truth(log: Log, names: Sequence[str]) -> Truth | None:
@@ -72,6 +91,7 @@ class Scorer:
         self._is_angle = np.isin(self._states, fusion.assembly.layout.all_angles)
         self._subject = ("x", "y") if {"x", "y"} <= set(truth.names) else truth.names[:1]
         self._pair = fusion.names.index(self._subject[0]), fusion.names.index(self._subject[-1])
+        self._unit = state_meanings(fusion)[self._subject[0]].unit
         self._times = self._seconds(truth.stamps)
         # The states, then the subject's two variances and its covariance.
         self._found = np.full((len(truth.stamps), len(self._states) + 3), np.nan)
@@ -100,35 +120,39 @@ class Scorer:
             errors = self._found[:, :-3] - truth.values
             errors[:, self._is_angle] = (errors[:, self._is_angle] + math.pi) % math.tau - math.pi
             subject = errors[:, [truth.names.index(name) for name in self._subject]]
-            sizes, nees = np.linalg.norm(subject, axis=1), self._nees(subject)
+            sizes, nees = np.linalg.norm(subject, axis=1), nees_of(subject, self._found[:, -3:])
             known = sizes < LARGEST_NUMBER
             scored = known & (self._times >= START_UP * self._times[-1])
             if not scored.any():
                 return None
             limit = BOUNDS[len(self._subject)]
-            by_state = zip(truth.names, map(_rms, errors[scored].T), strict=True)
+            by_state = zip(truth.names, map(rms, errors[scored].T), strict=True)
             return Score(
                 self._subject,
-                _rms(sizes[scored]),
+                rms(sizes[scored]),
                 float(np.mean(nees[scored] < limit)),
                 {name: rmse for name, rmse in by_state if math.isfinite(rmse)},
                 truth.stamps[known],
                 sizes[known],
                 (sizes * np.sqrt(limit / nees))[known],
+                self._unit,
+                float(sizes[scored].max()),
             )
-
-    def _nees(self, errors: Array) -> Array:
-        """The NEES, e' P^-1 e."""
-        aa, bb, ab = self._found[:, -3:].T
-        a, b = errors[:, 0], errors[:, -1]
-        if len(self._subject) == 1:
-            return np.asarray(a**2 / aa)
-        return np.asarray((bb * a**2 - 2 * ab * a * b + aa * b**2) / (aa * bb - ab**2))
 
     def _seconds(self, stamps: Array) -> Array:
         return np.asarray((stamps - float(self._truth.stamps[0])) / NANOSECONDS)
 
 
-def _rms(values: Array) -> float:
+def nees_of(errors: Array, spreads: Array) -> Array:
+    """e' P^-1 e, for errors of one or two columns, and P as two variances and a covariance."""
+    aa, bb, ab = spreads.T
+    a, b = errors[:, 0], errors[:, -1]
+    if errors.shape[1] == 1:
+        return np.asarray(a**2 / aa)
+    return np.asarray((bb * a**2 - 2 * ab * a * b + aa * b**2) / (aa * bb - ab**2))
+
+
+def rms(values: Array) -> float:
+    """The root mean square of those that are not NaN."""
     present = values[~np.isnan(values)]
     return float(np.sqrt(np.mean(present**2))) if len(present) else math.nan

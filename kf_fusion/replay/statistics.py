@@ -7,11 +7,13 @@ from kf_fusion.diagnosis.run_checks import Innovations
 from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.replay.blocks import Block
+from kf_fusion.replay.readings import reader_of
 
 #: The kinds of outcome that a report tells apart.
 FUSED, GATED, DROPPED = range(3)
 _KINDS = dict.fromkeys(Outcome, DROPPED) | {Outcome.FUSED: FUSED, Outcome.GATED: GATED}
-POINTS = 600
+#: Enough to zoom into an hour.
+POINTS = 2500
 
 
 class Thinned:
@@ -113,6 +115,7 @@ class RunStatistics:
         self.sensors = {
             name: SensorStatistics(len(s.components)) for name, s in fusion.sensors.items()
         }
+        self._readers = [reader_of(sensor) for sensor in fusion.sensors.values()]
         #: The first stamp, and the seconds from it to the last.
         self.origin = 0
         self.duration = 0.0
@@ -130,9 +133,8 @@ class RunStatistics:
         for index, sensor in enumerate(self.sensors.values()):
             own, size = table.sensors == index, sensor.components
             if own.any():
-                sensor.add(
-                    times[own], kinds[own], innovations[own, :size], table.measured[own, :size]
-                )
+                measured = self._readers[index](table, own)
+                sensor.add(times[own], kinds[own], innovations[own, :size], measured)
 
 
 class Trajectory:

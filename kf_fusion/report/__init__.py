@@ -1,1 +1,1 @@
-"""report.html: one page, with no script and nothing to fetch."""
+"""report.html: one page to explore, with nothing to fetch. static/ has its style and scripts."""

@@ -16,7 +16,7 @@ def join(parts: Iterable[str]) -> Markup:
 def tag(name: str, /, *children: str, **attributes: object) -> Markup:
     """An element. `class_` gives class, and `aria_label` gives aria-label."""
     written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{escape(_plain(value))}"'
+        f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()
     )
     return Markup(f"<{name}{written}>{join(children)}</{name}>")
@@ -26,7 +26,3 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
     head = tag("tr", *(tag("th", heading) for heading in headings))
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="scroll")
-
-
-def _plain(value: object) -> str:
-    return f"{value:.1f}" if isinstance(value, float) else str(value)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from support.commands import CAMERA, Results, csv_text, straight_line, write_config, write_log
@@ -27,6 +29,28 @@ def test_a_sound_run_has_no_findings(tmp_path):
 def test_a_wrong_sigma_is_named(tmp_path, sigma, title):
     found = findings(tmp_path, camera=CAMERA | {"sigma": sigma})
     assert "sensors.camera.sigma" in found["camera", title]
+
+
+@pytest.mark.parametrize(
+    ("sigma", "title"), [(0.25, "Noise understated"), (0.1, "Readings rejected")]
+)
+def test_only_the_component_at_fault_is_to_be_raised(tmp_path, sigma, title):
+    found = findings(tmp_path, camera=CAMERA | {"sigma": {"x": 0.5, "y": sigma}})
+    assert "sensors.camera.sigma for y," in found["camera", title]
+
+
+def test_noise_that_the_readings_state_is_to_be_scaled(tmp_path):
+    text = csv_text("t,x,y,sigma", T, T + noise(2.0), 2 * T + noise(1.0, 6), 0 * T + 1.0)
+    found = findings(tmp_path, text, second={"type": "position"})
+    assert "sensors.second.sigma_scale for x," in found["second", "Noise understated"]
+
+
+def test_one_excursion_is_named_although_most_errors_are_inside_the_ellipse(tmp_path):
+    tables = straight_line(len(T))
+    tables["truth"] = csv_text("t,x,y", T, T + 31.0 * ((T > 20) & (T < 22)), 2 * T)
+    results = Results(write_config(tmp_path, model=STEADY), write_log(tmp_path, **tables))
+    assert list(results.findings) == [(None, "Error far outside the bound")]
+    assert re.match(r"from 20.0 to 22.0 s .* reaches 31(\.\d)? m", *results.findings.values())
 
 
 def test_an_overconfident_estimate_is_named(tmp_path):

@@ -2,7 +2,13 @@ from collections import Counter
 
 import pytest
 
-from kf_fusion.diagnosis.sensor_checks import DROPS, Window, sensor_findings
+from kf_fusion.diagnosis.sensor_checks import (
+    DROPS,
+    Window,
+    recent_rms,
+    sensor_findings,
+    sigma_to_raise,
+)
 from kf_fusion.engine.internal import Engine
 
 
@@ -20,6 +26,15 @@ def test_every_drop_reason_is_worded_without_a_live_topic(reason):
 
 def test_a_few_seconds_may_hold_more_rejections_than_a_whole_run():
     assert titles({"fused": 9, "gated": 1}) == []
+
+
+def test_the_node_names_the_component_from_its_latest_readings():
+    fusion = Engine({"sensors": {"gps": {"type": "position", "sigma": 1.0}}}, compiled=False)
+    for step in range(60):
+        fusion.add("gps", step * 10**8, [0.0, 2.5 * (-1) ** step])
+    counter = fusion.counters["gps"]
+    sizes = recent_rms(counter, fusion.assembly.layout)
+    assert sigma_to_raise(counter, sizes) == "sensors.gps.sigma for y"
 
 
 @pytest.mark.parametrize(("rms", "title"), [(1.6, "Noise understated"), (0.25, "Noise overstated")])

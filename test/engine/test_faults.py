@@ -256,7 +256,7 @@ def test_fault_detection_can_be_turned_off():
 
 def test_a_finding_names_the_sensor_the_fault_and_its_times():
     fusion, _ = run(readings(frozen("gyro")))
-    (finding,) = fault_findings(fusion.health["gyro"].faults)
+    (finding,) = fault_findings(fusion.health["gyro"].faults, ["wz"])
     assert str(finding).startswith(
         "gyro: Frozen readings: it repeated the same wz from 29.8 to 40.0 s"
     )
