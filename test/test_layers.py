@@ -19,6 +19,7 @@ ORDER = [
     "pairs",
     "measurement",
     "rotations",
+    "progress",
     "files",
     "settings",
     "plugins",

@@ -9,8 +9,9 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 
+from kf_fusion import progress
 from kf_fusion.errors import FusionError
 
 COMMANDS = {
@@ -105,7 +106,8 @@ def _run_drop_in(name: str, module: str, argv: Sequence[str] | None, *options: s
 
 def _dispatch(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="kf-fusion", description="Sensor fusion for ROS 2.")
-    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    version = _version() if words[:1] and words[0].startswith("--v") else ""
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (module, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
@@ -114,10 +116,13 @@ def _dispatch(words: list[str]) -> int:
             chosen.add_arguments(command)
             command.set_defaults(run=chosen.run)
     arguments = parser.parse_args(words)
-    return int(arguments.run(arguments))
+    with progress.shown():
+        return int(arguments.run(arguments))
 
 
 def _version() -> str:
+    from importlib import metadata  # slow to import
+
     try:
         return metadata.version("kf_fusion")
     except metadata.PackageNotFoundError:

@@ -3,17 +3,13 @@
 import argparse
 import json
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-
-from tqdm import tqdm
 
 from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import refuse_overwriting, staged_folder
-from kf_fusion.logs.log import Progress
 from kf_fusion.logs.opening import open_log
+from kf_fusion.progress import stage
 from kf_fusion.replay.exports import WRITERS
 from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay, summary, terminal_lines
 from kf_fusion.report.page import report
@@ -55,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
             [*results, out / SUMMARY, out / REPORT], [arguments.config, *log.files()]
         )
         with staged_folder(out) as scratch:
-            with _progress_bar() as progress:
+            with stage("Fusing") as progress:
                 replay.run(scratch, formats, arguments.smooth, progress)
             findings = replay.findings()
             text = json.dumps(summary(replay, findings), indent=2)
@@ -88,16 +84,3 @@ def _mention_leftovers(out: Path, results: list[Path]) -> None:
     for path in possible:
         if path not in results and path.exists():
             logging.getLogger(__name__).warning("%s is left from an earlier run.", path)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal, and nothing elsewhere."""
-    # The cursor returns to the start of the line, so that a warning overwrites the bar.
-    style = "{desc} {percentage:3.0f}% |{bar:30}| {elapsed}<{remaining}\r"
-    with tqdm(desc="Fusing", total=1.0, bar_format=style, leave=False, disable=None) as bar:
-
-        def show(share: float) -> None:
-            bar.update(min(max(share, 0.0), 1.0) - bar.n)
-
-        yield show

@@ -25,13 +25,13 @@ def generated_module(structure: Structure) -> ModuleType:
         return generate(structure)
 
     key = repr(structure) + source_digest("equations/*.py", "filters/layout.py")
-    return stored_module(f"kf_fusion_model_{_digest(key)}", write_source)
+    return stored_module(f"kf_fusion_model_{digest(key)}", write_source)
 
 
 def stored_module(name: str, write_source: Callable[[], str]) -> ModuleType:
     """Import a module from the cache, first writing it if it is absent or damaged.
 
-    Its `__file__` is None if it could not be stored.
+    Its `SOURCE` is its text, for the compiler.
     """
     if name in sys.modules:
         return sys.modules[name]
@@ -40,13 +40,13 @@ def stored_module(name: str, write_source: Callable[[], str]) -> ModuleType:
     source = _read_intact(path) if path else None
     if source is None:
         body = write_source()
-        source = f"{body}# {_digest(body)}"
+        source = f"{body}# {digest(body)}"
         if path:
             with suppress(OSError):
                 write_text(path, source)
     module = ModuleType(name)
-    module.__file__ = str(path) if path and _read_intact(path) else None
-    exec(compile(source, module.__file__ or name, "exec"), module.__dict__)
+    vars(module)["SOURCE"] = source
+    exec(compile(source, path or name, "exec"), vars(module))
     return sys.modules.setdefault(name, module)
 
 
@@ -54,7 +54,7 @@ def stored_module(name: str, write_source: Callable[[], str]) -> ModuleType:
 def source_digest(*patterns: str) -> str:
     """A hash of our source files, so that an upgrade invalidates the cache."""
     paths = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
-    return _digest("".join(path.read_text(encoding="utf-8") for path in paths))
+    return digest("".join(path.read_text(encoding="utf-8") for path in paths))
 
 
 def _read_intact(path: Path) -> str | None:
@@ -62,9 +62,11 @@ def _read_intact(path: Path) -> str | None:
         source = path.read_text(encoding="utf-8")
     except (OSError, UnicodeDecodeError):
         return None
-    body, _, digest = source.rpartition("# ")
-    return source if digest == _digest(body) else None
+    body, _, check = source.rpartition("# ")
+    return source if check == digest(body) else None
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+def digest(content: str | bytes) -> str:
+    """A short hash."""
+    data = content.encode() if isinstance(content, str) else content
+    return hashlib.sha256(data).hexdigest()[:24]

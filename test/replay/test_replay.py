@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import resource
 import signal
 import subprocess
@@ -240,7 +241,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path, log, capsy
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     Results(write_config(tmp_path), log)
-    assert "Fusing   0% |" in capsys.readouterr().err
+    assert re.search(r"Fusing +\d+% \|", capsys.readouterr().err)
 
 
 def test_check_says_whether_a_log_fits(tmp_path, log, capsys, caplog):

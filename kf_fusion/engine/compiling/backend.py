@@ -3,12 +3,14 @@
 import logging
 import threading
 from collections.abc import Callable
+from functools import cache
 
-from kf_fusion.engine.compiling import numba_cache
+from kf_fusion.engine.compiling.compiled_filter import NOT_INSTALLED, CompiledFilter, obstacle
 from kf_fusion.engine.core.stepper import Stepper
 from kf_fusion.filters.program import Runner, numpy_runner
 
 PENDING = "it is still being compiled"
+LOGGER = logging.getLogger(__name__)
 
 
 class Backend:
@@ -20,7 +22,7 @@ class Backend:
         #: Why the compiled filter is not in use, or None if it is.
         self.reason: str | None = "it was not asked for"
         # The kernel reads memory that this object keeps alive.
-        self._compiled: numba_cache.CompiledFilter | None = None
+        self._compiled: CompiledFilter | None = None
 
     @property
     def pending(self) -> bool:
@@ -29,19 +31,9 @@ class Backend:
 
     def compile(self) -> None:
         """Switch to the compiled filter now, or note why not."""
-        problem = self._stepper.assembly.problem
-        if obstacle := numba_cache.obstacle(problem):
-            self.reason = obstacle
-            return
-        try:
-            self._compiled = numba_cache.CompiledFilter(problem)
-        except Exception as error:  # An old or mismatched Numba fails in many ways.
-            self.reason = f"Numba failed: {error!r:.200}"
-            logging.getLogger(__name__).warning(
-                f"{self.reason}. Going on with NumPy, which is slower."
-            )
-            return
-        self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
+        self._switch(urgent=True)
+        if self.reason == NOT_INSTALLED:
+            _say_what_to_install()
 
     def runner(self) -> Runner:
         """What runs a program of steps on the filter in use."""
@@ -50,17 +42,36 @@ class Backend:
         return numpy_runner(self._stepper.assembly.problem, self._stepper.step)
 
     def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
-        """Switch once the compiled filter is ready. The heavy part runs in another process."""
-        problem = self._stepper.assembly.problem
+        """Switch once the compiled filter is ready. It is built at a low priority."""
 
         def work() -> None:
-            if numba_cache.obstacle(problem) is None:
-                numba_cache.warm_cache(problem)
-            self.compile()
+            self._switch(urgent=False)
             if done:
                 done()
 
-        self.reason = numba_cache.obstacle(problem) or PENDING
+        self.reason = obstacle(self._stepper.assembly.problem) or PENDING
         thread = threading.Thread(target=work, name="compiler", daemon=True)
         thread.start()
         return thread
+
+    def _switch(self, urgent: bool) -> None:
+        problem = self._stepper.assembly.problem
+        if reason := obstacle(problem):
+            self.reason = reason
+            return
+        try:
+            self._compiled = CompiledFilter(problem, urgent)
+        except Exception as error:  # An old or mismatched Numba fails in many ways.
+            self.reason = f"Numba failed: {error!r:.200}"
+            LOGGER.warning(f"{self.reason}. Going on with NumPy, which is slower.")
+            LOGGER.debug("The compiler's error", exc_info=error)
+            return
+        self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
+
+
+@cache
+def _say_what_to_install() -> None:
+    from multiprocessing import parent_process
+
+    if parent_process() is None:  # A tuner's workers would each say it again.
+        LOGGER.warning(f"{NOT_INSTALLED}. To do without it and this note, set compiled: false.")
