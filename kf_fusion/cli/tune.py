@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     address = arguments.scheduler
     workers = on_dask(recordings, address) if address else on_cores(recordings, jobs)
     with workers as runner, _progress() as progress:
-        tuning = Tuner(recordings, runner, progress).run(config, restructure)
+        tuning = Tuner(recordings, runner, progress, restructure).run(config)
     tuned_draft(config, comments, tuning, [path.resolve().name for path in arguments.logs]).write(
         out
     )

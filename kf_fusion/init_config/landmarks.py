@@ -12,6 +12,14 @@ MIN_PAIRS = 30
 MARGIN = 0.8
 #: Beyond this many times the anchors' extent, they all lie in much the same direction.
 FAR = 2.0
+#: Anchors within this many metres of one height are level.
+LEVEL = 0.5
+
+
+def span_height(anchors: Mapping[str, Sequence[float]]) -> bool:
+    """Whether the anchors are at several heights, so that they can tell the robot's."""
+    heights = [(*place, 0.0, 0.0)[2] for place in anchors.values()] or [0.0]
+    return max(heights) - min(heights) > LEVEL
 
 
 def lies_far_outside(anchors: Mapping[str, Sequence[float]], ranges: Array) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSITION, TWIST, VELOCITY
+from kf_fusion.init_config.landmarks import span_height
 from kf_fusion.init_config.signals import Signal
 from kf_fusion.pairs import RANGE_DIFFERENCE, split_pair
 
@@ -20,8 +21,6 @@ GLOBAL = ("gps", "position", "pose", "range", "range_bearing", "tdoa", "radar", 
 MOSTLY = 0.5
 #: A position further than this from its origin, in metres, is a map projection's.
 PROJECTED = 1e5
-#: Anchors within this many metres of one height are level.
-LEVEL = 0.5
 
 
 @dataclass
@@ -50,8 +49,7 @@ class Roles:
 
 def assign_roles(signals: list[Signal], anchors: Mapping[str, Sequence[float]]) -> Roles:
     """Give each signal a sensor type, or leave it out."""
-    heights = [(*place, 0.0, 0.0)[2] for place in anchors.values()] or [0.0]
-    roles = Roles(anchors_span_height=max(heights) - min(heights) > LEVEL)
+    roles = Roles(anchors_span_height=span_height(anchors))
     for signal in signals:
         kind = _kind(signal)
         if reason := _exclusion(signal, kind, anchors):

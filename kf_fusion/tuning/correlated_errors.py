@@ -26,7 +26,6 @@ FEWEST_BATCHES = 40
 MARGIN = 4.0
 #: How many values of `repeats` are offered, each this many times smaller than the last.
 RUNGS, RUNG = 6, 2.0
-MODEL_NOISE = ("model.noise.", "model.q", "model.Q")
 
 
 def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> Iterator[Entry]:
@@ -58,7 +57,7 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
             values |= {
                 each: fitted._replace(value=rounded(factor * fitted.value))
                 for each, fitted in entry.params.items()
-                if each.key.startswith(MODEL_NOISE)
+                if each.kind is Kind.PROCESS_NOISE
             }
         yield entry._replace(params={**entry.params, **values})
 
@@ -69,12 +68,12 @@ def _claimed_repeats(entry: Entry) -> float:
     Its slow errors pass for motion, so only the input can say how large they are. A drift state
     says that already.
     """
-    if any(param.key.endswith("drift_time") for param in entry.params):
+    if any(param.kind is Kind.DRIFT_TIME for param in entry.params):
         return 1.0
     shrinkage = [
         (param.start / fitted.value) ** 2
         for param, fitted in entry.params.items()
-        if param.key.endswith((".sigma", ".sigma_scale"))
+        if param.kind is Kind.WHITE_NOISE
     ]
     (repeats,) = (param.start for param in entry.params if param.kind is Kind.REPEATS)
     return repeats * min(shrinkage, default=1.0)

@@ -36,7 +36,7 @@ class Entry(NamedTuple):
     @property
     def has_reflections(self) -> bool:
         """Whether a sensor has a model of reflections, which gives it a heavy tail of its own."""
-        return any(".reflections." in param.key for param in self.params)
+        return any(param.kind is Kind.REFLECTED_SHARE for param in self.params)
 
     def shrunk(self, share: float) -> "Entry":
         """With each noise moved by just this share of its fitted change, on a log scale."""

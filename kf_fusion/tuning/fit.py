@@ -41,7 +41,8 @@ class Fit:
         self._fusion = fusion
         self._objective = Objective(bench, config, list(fusion.sensors.values()))
         self._start = {param: param.start for param in params}
-        self._fit = NoiseFit(self._objective, self._of(Kind.SIZE, Kind.SHARE), self._start)
+        smooth = [param for param in params if param.kind not in (Kind.OFFSET, Kind.REPEATS)]
+        self._fit = NoiseFit(self._objective, smooth, self._start)
         self._fit.change(dict.fromkeys(self._of(Kind.REPEATS), 1.0))
         self._offsets: dict[Parameter, Offset] = {}
         if like:
@@ -83,8 +84,8 @@ class Fit:
         self._objective.begin(self._fit.setting())
         self._fit.change({})
 
-    def _of(self, *kinds: Kind) -> list[Parameter]:
-        return [param for param in self._start if param.kind in kinds]
+    def _of(self, kind: Kind) -> list[Parameter]:
+        return [param for param in self._start if param.kind is kind]
 
     def _source(self, param: Parameter) -> int:
         return self._bench.names.index(param.sensor or "")

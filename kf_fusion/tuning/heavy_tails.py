@@ -9,7 +9,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.config.writing import rounded
 from kf_fusion.tuning.bench import ONE_STEP, Bench
 from kf_fusion.tuning.entry import Entry, Fitted
-from kf_fusion.tuning.parameters import Parameter
+from kf_fusion.tuning.parameters import NOISES, Kind, Parameter
 from kf_fusion.tuning.trial import Trial
 from kf_fusion.tuning.yardstick import BOUND
 
@@ -21,7 +21,6 @@ OUTLIER = 4.0
 MULTIPLES, WIDEST = (1.0, 1.4), 4.0
 #: Robust weights act on the white noise alone, so that must be this many steps of any drift.
 DRIFT_STEPS = 2.0
-NOISE = (".sigma", ".sigma_scale", ".drift", ".bias_walk", "_sigma", ".anchor_drift", ".q", ".r")
 
 
 def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
@@ -54,12 +53,12 @@ def _wider_drifts(entry: Entry, bench: Bench, factor: float) -> dict[Parameter, 
     values: dict[Parameter, float] = {}
     for name in bench.locating if len(entry.structure.sensors) > 1 else ():
         own = {p: fitted.value for p, fitted in entry.params.items() if p.sensor == name}
-        drifts = {p: factor * size for p, size in own.items() if p.key.endswith(".drift")}
+        drifts = {p: factor * size for p, size in own.items() if p.kind is Kind.DRIFT}
         if not drifts:
             continue
-        (time,) = (value for p, value in own.items() if p.key.endswith(".drift_time"))
+        (time,) = (value for p, value in own.items() if p.kind is Kind.DRIFT_TIME)
         step = min(drifts.values()) * math.sqrt(min(1.0, 2 * bench.period(name) / time))
-        sigmas = {p: max(v, DRIFT_STEPS * step) for p, v in own.items() if p.key.endswith(".sigma")}
+        sigmas = {p: max(v, DRIFT_STEPS * step) for p, v in own.items() if p.is_sigma}
         values |= drifts | sigmas
     return values
 
@@ -69,5 +68,5 @@ def _all_wider(entry: Entry, factor: float) -> dict[Parameter, float]:
     return {
         param: factor * fitted.value
         for param, fitted in entry.params.items()
-        if param.key.startswith("model.noise.") or param.key.lower().endswith(NOISE)
+        if param.kind in NOISES
     }

@@ -32,12 +32,23 @@ DRAFT_GROWTH = 1.5
 
 
 class Kind(Enum):
-    """How a parameter is fitted."""
+    """What a parameter is."""
 
+    PROCESS_NOISE = "process noise"
+    WHITE_NOISE = "white noise"
+    DRIFT = "drift"
+    #: Any other sigma or density of a sensor's error.
+    OTHER_NOISE = "other noise"
+    DRIFT_TIME = "drift time"
+    #: Any other positive number.
     SIZE = "size"
-    SHARE = "share"
+    REFLECTED_SHARE = "reflected share"
     OFFSET = "offset"
     REPEATS = "repeats"
+
+
+#: Scaled all alike, these leave the filter's gains as they are.
+NOISES = (Kind.PROCESS_NOISE, Kind.WHITE_NOISE, Kind.DRIFT, Kind.OTHER_NOISE)
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,11 @@ class Parameter:
         return self.key.split(".")[1] if self.key.startswith("sensors.") else None
 
     @property
+    def is_sigma(self) -> bool:
+        """Whether it is a reading's sigma itself, and no factor on one."""
+        return self.key.lower().endswith(".sigma")
+
+    @property
     def bounds(self) -> tuple[float, float]:
         """The steps at which it reaches its least and its largest value."""
         ratios = np.clip([self.least / self.start, self.most / self.start], 1e-9, 1e9)
@@ -72,7 +88,7 @@ class Parameter:
     def moved(self, steps: float) -> float:
         """The value at this distance from the start, on a log scale; a logit scale for a share."""
         steps = min(max(steps, -MAX_STEP), MAX_STEP)
-        if self.kind is Kind.SHARE:
+        if self.kind is Kind.REFLECTED_SHARE:
             if not steps:
                 return self.start
             return float(
@@ -135,9 +151,13 @@ def _as_written(key: str, written: Mapping[str, str]) -> str:
 def _of_model(model: Any) -> Iterator[Parameter]:
     noise: Any = getattr(model, "noise", {})
     densities = asdict(noise) if is_dataclass(noise) and not isinstance(noise, type) else noise
-    yield from (Parameter(f"model.noise.{name}", root) for name, root in densities.items() if root)
+    for name, root in densities.items():
+        if root:
+            yield Parameter(f"model.noise.{name}", root, Kind.PROCESS_NOISE)
     if np.any(getattr(model, "q", ())):
-        yield Parameter("model.q", 1.0, matrix=tuple(np.ravel(model.q).tolist()))
+        yield Parameter(
+            "model.q", 1.0, Kind.PROCESS_NOISE, matrix=tuple(np.ravel(model.q).tolist())
+        )
 
 
 def _of_noise(
@@ -146,7 +166,9 @@ def _of_noise(
     """Measurement noise. A sigma from the messages is scaled, not replaced, since it varies."""
     settings, key = sensor.settings, sensor.key
     if getattr(settings, "r", ()):
-        yield Parameter(f"{key}.r", 1.0, matrix=tuple(np.ravel(settings.r).tolist()))
+        yield Parameter(
+            f"{key}.r", 1.0, Kind.WHITE_NOISE, matrix=tuple(np.ravel(settings.r).tolist())
+        )
     elif sensor.outputs:
         assumed = {
             part: sensor.measured[part]
@@ -158,7 +180,7 @@ def _of_noise(
         stated = {part: scales.get(part, 1.0) for part in sensor.fused if part not in fixed}
         usual = dict(zip(sensor.fused, np.median(sigmas, axis=0).tolist(), strict=False))
         for name, starts in (("sigma", fixed), ("sigma_scale", stated)):
-            for param in _grouped(f"{key}.{name}", starts):
+            for param in _grouped(f"{key}.{name}", Kind.WHITE_NOISE, starts):
                 # The floor is a sigma, and the parameter may be a factor on one.
                 floor = min(floors[part] * param.start / usual[part] for part in param.parts)
                 floor = max(floor, MIN_SCALE if name == "sigma_scale" else param.least)
@@ -170,17 +192,18 @@ def _of_calibration(sensor: Sensor[Any], is_alone: bool, is_drafted: bool) -> It
     calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
     drifts = per_component(calibrate.drift, sensor.fused, key)
     # With no second sensor, a large drift could stand in for the motion itself.
-    for param in () if is_alone else _grouped(f"{key}.drift", drifts):
+    for param in () if is_alone else _grouped(f"{key}.drift", Kind.DRIFT, drifts):
         # A log shows how fast a fix's error changes, but not how far it goes on other days.
         most = DRAFT_GROWTH * param.start if is_drafted else math.inf
         yield replace(param, least=param.start, most=most) if sensor.is_global else param
     if drifts or any(getattr(sensor.settings, name, None) for name in DRIFTING):
         least = calibrate.drift_time if is_alone and drifts else 0.0
-        yield Parameter(f"{key}.drift_time", calibrate.drift_time, least=least)
+        yield Parameter(f"{key}.drift_time", calibrate.drift_time, Kind.DRIFT_TIME, least=least)
     walks = per_component(
         calibrate.bias_walk, list(per_component(calibrate.bias, sensor.fused, key)), key
     )
-    yield from _grouped(f"{key}.bias_walk", {part: walk for part, walk in walks.items() if walk})
+    walks = {part: walk for part, walk in walks.items() if walk}
+    yield from _grouped(f"{key}.bias_walk", Kind.OTHER_NOISE, walks)
 
 
 def _of_others(sensor: Sensor[Any]) -> Iterator[Parameter]:
@@ -190,19 +213,21 @@ def _of_others(sensor: Sensor[Any]) -> Iterator[Parameter]:
             least = min(value, MIN_RESPONSE_TIME) if name == "response_time" else 0.0
             # Any position can be put down to the anchors' errors, if those may be large enough.
             most = value if name == "anchor_drift" else math.inf
-            yield Parameter(f"{sensor.key}.{name}", value, least=least, most=most)
+            kind = Kind.SIZE if name == "response_time" else Kind.OTHER_NOISE
+            yield Parameter(f"{sensor.key}.{name}", value, kind, least=least, most=most)
     if hasattr(settings, "reflections") and settings.reflections.share:
-        yield Parameter(f"{sensor.key}.reflections.share", settings.reflections.share, Kind.SHARE)
-        yield Parameter(f"{sensor.key}.reflections.size", settings.reflections.size, least=1e-6)
+        key = f"{sensor.key}.reflections"
+        yield Parameter(f"{key}.share", settings.reflections.share, Kind.REFLECTED_SHARE)
+        yield Parameter(f"{key}.size", settings.reflections.size, least=1e-6)
     yield Parameter(f"{sensor.key}.time_offset", settings.time_offset, Kind.OFFSET)
     if sensor.is_global:
         yield Parameter(f"{sensor.key}.repeats", settings.repeats, Kind.REPEATS)
 
 
-def _grouped(key: str, starts: Mapping[str, float], least: float = 1e-12) -> Iterator[Parameter]:
+def _grouped(key: str, kind: Kind, starts: Mapping[str, float]) -> Iterator[Parameter]:
     groups: dict[tuple[Any, float], list[str]] = {}
     for part, start in starts.items():
         family = next((family for family in TIED if part in family), part)
         groups.setdefault((family, start), []).append(part)
     for (_, start), parts in groups.items():
-        yield Parameter(key, start, parts=tuple(parts), least=min(start, least))
+        yield Parameter(key, start, kind, tuple(parts), least=min(start, 1e-12))

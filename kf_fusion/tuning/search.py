@@ -1,15 +1,15 @@
 """Chooses a structure: each change is tried in turn, and stays if it predicts better."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.tuning.bench import Bench
-from kf_fusion.tuning.entry import Entry, Fitted
+from kf_fusion.tuning.entry import Entry
 from kf_fusion.tuning.fit import Fit
-from kf_fusion.tuning.parameters import Parameter, find_parameters
+from kf_fusion.tuning.parameters import find_parameters
 from kf_fusion.tuning.structure import Change, Kind
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.yardstick import (
@@ -66,7 +66,12 @@ class Search:
     def begin(self, config: Config) -> Candidate:
         """The config's own structure. Raises FusionError if it predicts too little to fit."""
         self._stage("noise")
-        return self._candidate(config, (), None)
+        fusion, fit = self._set_up(config, None)
+        if fit:
+            fit.roughly()
+            # Spare states would otherwise earn their place by making up for a delay.
+            fit.fit_offsets()
+        return self._candidate(Entry(config, (), {}), fusion, fit, SHARES)
 
     def improve(self, best: Candidate, kinds: Sequence[Kind]) -> Candidate:
         """The best structure that changes of these kinds lead to."""
@@ -84,7 +89,13 @@ class Search:
         self._stage(f"trying {change.text}")
         try:
             config = old.best.entry.structure.with_values(change.values)
-            return self._candidate(config, (*old.best.entry.changes, change), old)
+            fusion, fit = self._set_up(config, old.fit)
+            if fit:
+                if not (change.refits or self._is_promising(fit, old)):
+                    return None
+                fit.roughly(False, change.sensor)
+            entry = Entry(config, (*old.best.entry.changes, change), {})
+            return self._candidate(entry, fusion, fit, (old.share,) if change.sensor else SHARES)
         except FusionError:
             return None
 
@@ -102,24 +113,21 @@ class Search:
     def _is_promising(self, fit: Fit, rival: Candidate) -> bool:
         return is_as_accurate(scores(self._bench, fit.first), rival.scores, HOPELESS)
 
+    def _set_up(self, config: Config, like: Fit | None) -> tuple[Engine, Fit | None]:
+        recordings = self._bench.recordings
+        fusion = Engine(recordings[0].complete(config), compiled=False)
+        if not self._fits:
+            return fusion, None
+        params = find_parameters(fusion, recordings, self._is_drafted)
+        return fusion, Fit(self._bench, config, fusion, params, self._stage, like)
+
     def _candidate(
-        self, config: Config, changes: tuple[Change, ...], like: Candidate | None
+        self, entry: Entry, fusion: Engine, fit: Fit | None, shares: Sequence[float]
     ) -> Candidate:
-        fusion, fit = Engine(self._bench.recordings[0].complete(config), compiled=False), None
-        params: Mapping[Parameter, Fitted] = {}
-        shares = SHARES[:1]
-        if self._fits:
-            sensor = changes[-1].sensor if changes else None
-            found = find_parameters(fusion, self._bench.recordings, self._is_drafted)
-            fit = Fit(self._bench, config, fusion, found, self._stage, like.fit if like else None)
-            if like and not (changes[-1].refits or self._is_promising(fit, like)):
-                raise FusionError("it predicts far worse")
-            fit.roughly(like is None, sensor)
-            if like is None:
-                # Spare states would otherwise earn their place by making up for a delay.
-                fit.fit_offsets()
-            params, shares = fit.results(), (like.share,) if like and sensor else SHARES
-        judged = self.judge([Entry(config, changes, params).shrunk(share) for share in shares])
+        """The entry with that share of its fit which predicts best."""
+        if fit:
+            entry = entry._replace(params=fit.results())
+        judged = self.judge([entry.shrunk(share) for share in (shares if fit else shares[:1])])
         best = 0
         for index, other in enumerate(judged):
             best = index if is_more_accurate(other.scores, judged[best].scores) else best

@@ -4,13 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from kf_fusion.config import Config, flatten
 from kf_fusion.config.writing import rounded
 from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import POSITION
-from kf_fusion.init_config.landmarks import lies_far_outside
+from kf_fusion.init_config.landmarks import lies_far_outside, span_height
 from kf_fusion.models.ground import Wheeled
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.sensor import Sensor
@@ -19,8 +17,6 @@ from kf_fusion.tuning.payloads import payloads_of
 from kf_fusion.tuning.recording import Recording
 
 POINT_MODELS = ("constant_velocity", "constant_turn")
-#: Anchors within this many metres of one height cannot tell the robot's.
-LEVEL = 0.5
 #: Where a fit begins: a car's sideways speed in m/s, and the seconds that an anchor's error lasts.
 SIDE_SLIP, ANCHOR_DRIFT_TIME = 0.3, 5.0
 #: And how many times smaller an IMM's quiet noise is than that of a single mode.
@@ -111,8 +107,7 @@ def _simpler_models(fusion: Engine, recording: Recording) -> Iterator[Change]:
 
 def _dimensions(fusion: Engine, recording: Recording) -> Iterator[Change]:
     config = fusion.config
-    heights = [(*place, 0.0, 0.0)[2] for place in config.anchors.values()]
-    if config.model.type in POINT_MODELS and _ranging(fusion) and np.ptp(heights) > LEVEL:
+    if config.model.type in POINT_MODELS and _ranging(fusion) and span_height(config.anchors):
         dimensions = 2 if "z" in fusion.names else 3
         values = _point_model(config, "constant_velocity", dimensions)
         yield Change("model.dimensions", f"{dimensions} dimensions", values)

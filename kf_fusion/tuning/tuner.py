@@ -45,29 +45,35 @@ class Tuning:
 
 
 class Tuner:
-    """Tunes configs to these recordings."""
+    """Tunes configs to these recordings. With `restructure`, it chooses their structure too."""
 
-    def __init__(self, recordings: list[Recording], runner: Runner, progress: Progress) -> None:
-        self._stage = ""
+    def __init__(
+        self,
+        recordings: list[Recording],
+        runner: Runner,
+        progress: Progress,
+        restructure: bool = False,
+    ) -> None:
+        self._stage, self._restructure = "", restructure
         self._bench = Bench(recordings, runner, lambda: progress(self._stage))
+        self._search = Search(self._bench, self._begin, is_drafted=restructure)
 
-    def run(self, config: Config, restructure: bool = False) -> Tuning:
-        """Fit the config's numbers, and on request choose its structure too."""
-        bench = self._bench
-        search = self._search = Search(bench, self._begin, is_drafted=restructure)
+    def run(self, config: Config) -> Tuning:
+        """Fit the config's numbers, and judge the result against it."""
+        bench, search = self._bench, self._search
         if not any(key.lower() == "model" for key in config.parameters):
             config = config.with_values({"model.type": config.model.type})
         best = own = search.begin(config)
         change = structure.plain_filter(own.fusion)
         plain = change and search.changed(own, change)
-        if restructure:
+        if self._restructure:
             best = search.improve(own, structure.OF_MOTION)
             if plain and earns_its_place(plain.scores, best.scores, False):
                 best = plain
             best = search.improve(best, structure.OF_ERRORS)
         finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        counted = self._allowing_for_correlation(finished, before.scores, restructure)
+        counted = self._allowing_for_correlation(finished, before.scores)
         chosen = self._covering(counted, before.scores)
         # Both steps give up some likelihood for honesty, which must not count against the fit.
         accepted = (
@@ -98,11 +104,11 @@ class Tuner:
         (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
         return rough.best if advantage(rough.scores, fine.scores) else fine
 
-    def _allowing_for_correlation(self, best: Judged, before: Scores, is_drafted: bool) -> Judged:
+    def _allowing_for_correlation(self, best: Judged, before: Scores) -> Judged:
         """The most `repeats` that cost little accuracy; or more, if it is still overconfident."""
         self._begin("time-correlated errors")
         rungs = self._search.judge(
-            list(with_repeats(best.entry, self._bench, best.trial, is_drafted))
+            list(with_repeats(best.entry, self._bench, best.trial, self._restructure))
         )
         fewest_first = [best, *reversed(rungs)]
         chosen = best
