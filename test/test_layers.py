@@ -38,6 +38,7 @@ ORDER = [
     "report",
     "init_config",
     "tuning",
+    "compare",
     "live",
     "ros",
     "cli",

@@ -19,6 +19,7 @@ COMMANDS = {
     "node": ("node", "run the fusion node"),
     "simulate": ("simulate", "write a simulated log"),
     "replay": ("replay", "fuse a log folder or a bag, as fast as possible"),
+    "compare": ("compare", "put configs, results and odometry topics side by side"),
     "play": ("play", "publish a bag on topics, with /clock"),
     "check": ("check", "validate a config, and say whether a log fits it"),
     "init": ("init", "write a config for the sensors in a log"),

@@ -47,4 +47,5 @@ def _when(fault: Fault, origin: int) -> str:
         return f"at {start} s"
     if fault.end is None:
         return f"from {start} s on"
-    return f"from {start} to {(fault.end - origin) / NANOSECONDS:.1f} s"
+    end = f"{(fault.end - origin) / NANOSECONDS:.1f}"
+    return f"at {start} s" if end == start else f"from {start} to {end} s"

@@ -76,9 +76,12 @@ def describe(topic: Topic, sample: list[Measurement]) -> Stream:
 def _joined(first: Measurement, second: Measurement) -> Measurement:
     if first.fault or second.fault:
         return first if first.fault else second
-    matrices = (each.covariance_matrix(len(each.values)) for each in (first, second))
+    size = len(first.values)
+    covariance = np.zeros((size + len(second.values),) * 2)
+    covariance[:size, :size] = first.covariance_matrix(size)
+    covariance[size:, size:] = second.covariance_matrix(len(second.values))
     return first._replace(
         values=[*first.values, *second.values],
-        covariance=[variance for matrix in matrices for variance in matrix.diagonal().tolist()],
+        covariance=covariance.ravel().tolist(),
         fields=(*(first.fields or ()), *(second.fields or ())),
     )

@@ -80,12 +80,12 @@ def _findings(replay: Replay, findings: Sequence[Finding]) -> list[Markup]:
     if score := replay.scores.get(ESTIMATE):
         items.append((0, "note", "Against truth", f"{score}."))
     return [
-        tag("li", tag("b", heading), _marked(text), class_=style)
+        tag("li", tag("b", heading), marked(text), class_=style)
         for _, style, heading, text in sorted(items, key=lambda item: item[0])
     ]
 
 
-def _marked(text: str) -> Markup:
+def marked(text: str) -> Markup:
     """With settings as code, and spans of time as buttons that zoom to them."""
     pieces = enumerate(_SETTING_OR_SPAN.split(text))
     names = ("", "code", "button")

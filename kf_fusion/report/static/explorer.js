@@ -10,8 +10,11 @@ class Figure {
     this.canvas = element("div", "canvas");
     this.overlay = element("div", "overlay");
     this.plot = element("div", "plot", this.canvas, this.overlay);
-    this.buttons = new Map(this.chart.series.map((series) => [series.name, legendButton(series)]));
-    root.append(element("div", "legend", ...[...this.buttons.values()].reverse()), this.plot);
+    this.buttons = new Map();
+    for (const series of [...this.chart.series].reverse()) {
+      if (!this.buttons.has(series.name)) this.buttons.set(series.name, legendButton(series));
+    }
+    root.append(element("div", "legend", ...this.buttons.values()), this.plot);
     this.isStale = true;
     // Only a chart on the screen is drawn again, so that a zoom costs the same in any report.
     new IntersectionObserver(

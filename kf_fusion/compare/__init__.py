@@ -1,0 +1,1 @@
+"""Several tracks of one recording, side by side: `kf-fusion compare`."""

@@ -1,0 +1,156 @@
+"""`kf-fusion compare`, on configs, results and topics."""
+
+import math
+
+import numpy as np
+import pytest
+from support.browser import open_browser
+from support.commands import (
+    CAMERA,
+    Results,
+    csv_text,
+    kf_fusion,
+    straight_line,
+    write_config,
+    write_log,
+)
+from support.tracks import TRUE, T, compare, elsewhere, noisy, write_drive, write_tum
+
+SIGMA = 0.2 * math.sqrt(2)
+THEIRS = noisy(TRUE, 1)
+
+
+def named_config(folder, name, **parameters):
+    return write_config(folder, **parameters).rename(folder / f"{name}.yaml")
+
+
+@pytest.fixture(scope="module")
+def drive(tmp_path_factory):
+    return write_drive(
+        tmp_path_factory.mktemp("drive") / "bag",
+        static=("map", "dock", 5.0, 1.0),
+        mocap=("map", TRUE),
+        odometry_filtered=("odom", elsewhere(THEIRS)),
+        biased=("map", elsewhere(THEIRS, 0.0, (3.0, 4.0))),
+        docked=("dock", elsewhere(THEIRS, 0.0, (-5.0, -1.0))),
+    )
+
+
+def test_a_config_beside_a_recorded_filter_against_a_topic(tmp_path, drive, capsys):
+    config = write_config(tmp_path, sensors={"camera": CAMERA | {"sigma": 0.2}})
+    found = compare(tmp_path, drive, config, "odometry/filtered", "--truth", "/mocap")
+    ours, theirs = found["tracks"].values()
+    assert (ours["alignment"], theirs["alignment"]) == ("none", "fit")
+    assert 0.1 < ours["accuracy"]["ape"]["rmse"] < theirs["accuracy"]["ape"]["rmse"]
+    assert theirs["accuracy"]["ape"]["rmse"] == pytest.approx(SIGMA, rel=0.1)
+    assert theirs["accuracy"]["heading_rmse"] == pytest.approx(0.02, rel=0.15)
+    assert theirs["accuracy"]["coverage"] == pytest.approx(0.95, abs=0.04)
+    printed = capsys.readouterr().out
+    assert "frames are odom and map" in printed
+    assert "turned it by 40.1 degrees" in printed or "turned it by 40.0 degrees" in printed
+
+
+def test_a_steady_error_in_one_frame_is_not_fitted_away_unless_asked(tmp_path, drive):
+    found = compare(tmp_path, drive, "/biased", "/docked", "--truth", "/mocap")
+    biased, docked = found["tracks"].values()
+    assert biased["accuracy"]["ape"]["median"] == pytest.approx(5.0, abs=0.1)
+    assert biased["accuracy"]["fitted_rmse"] == pytest.approx(SIGMA, rel=0.1)
+    assert "--align always" in found["notes"][0]
+    assert docked["alignment"] == "tf"
+    assert docked["accuracy"]["ape"]["rmse"] == pytest.approx(SIGMA, rel=0.1)
+    for policy, topic, method in (("always", "/biased", "fit"), ("never", "/docked", "none")):
+        found = compare(tmp_path, drive, topic, "--truth", "/mocap", "--align", policy)
+        assert found["tracks"][topic]["alignment"] == method
+
+
+def test_a_result_and_its_exported_bag_lie_on_the_config(tmp_path, drive):
+    config = write_config(tmp_path)
+    folder = Results(config, drive, "--smooth", "--mcap").folder
+    others = folder, folder / "estimate.mcap", f"{folder}/smoothed.mcap:/odometry/filtered"
+    same, exported, smoothed = compare(tmp_path, drive, config, *others)["distances"][:3]
+    assert max(same["max"], exported["max"]) < 1e-9
+    assert 0.05 < smoothed["rmse"] < 1.0
+
+
+def test_fixes_as_truth_are_brought_to_one_datum_exactly(tmp_path):
+    def fixes(north):
+        return csv_text("t,latitude,longitude", T, 47.0 + (10 * T + north) / 111_171, 8.0 + 0 * T)
+
+    log = write_log(tmp_path, gps=fixes(2.0), rtk=fixes(0.0))
+    sensors, datum = {"gps": {"type": "gps", "sigma": 0.01}}, {"latitude": 47.01, "longitude": 8.02}
+    config = write_config(tmp_path, sensors=sensors, datum=datum)
+    (found,) = compare(tmp_path, log, config, "--truth", "rtk")["tracks"].values()
+    assert found["alignment"] == "datum"
+    assert found["accuracy"]["ape"]["median"] == pytest.approx(2.0, abs=0.01)
+
+
+def test_without_truth_configs_are_judged_on_the_same_withheld_stretches(tmp_path):
+    x, y = noisy(TRUE, 3)[:, :2].T
+    wheels = csv_text("t,vx,wz", T, *noisy(0 * TRUE, 4)[:, 0::5].T / 10 + [[2.0], [0.2]])
+    log = write_log(tmp_path, camera=csv_text("t,x,y", T, x, y), wheels=wheels)
+    sensors = {"camera": CAMERA, "wheels": {"type": "velocity", "sigma": 0.05}}
+    start = {"state": {"yaw": 0.0}, "sigma": {"yaw": 0.1}}
+    full = named_config(tmp_path, "full", model={"type": "wheeled"}, sensors=sensors, initial=start)
+    found = compare(tmp_path, log, full, named_config(tmp_path, "plain"))
+    better, worse = (each["withheld"] for each in found["tracks"].values())
+    assert [each["seconds"] for each in better] == [each["seconds"] for each in worse]
+    assert better[-1]["seconds"] > 2.0
+    assert SIGMA / 2 < better[-1]["error"] < worse[-1]["error"] / 2
+    assert 0.0 < found["distances"][0]["rmse"] < 1.0
+
+
+def test_gaps_and_a_short_overlap_are_told_and_not_scored(tmp_path):
+    kept = (T < 5) | ((T >= 10) & (T < 20))
+    track = write_tum(tmp_path / "slam.tum", TRUE[kept], T[kept])
+    truth = write_tum(tmp_path / "true.tum", TRUE[::5], T[::5])
+    log = write_log(tmp_path, **straight_line())
+    found = compare(tmp_path, log, track, "--truth", truth, "--skip", 3)
+    accuracy = found["tracks"][str(track)]["accuracy"]
+    assert (accuracy["poses"], accuracy["ape"]["max"]) == (24, 0.0)
+    assert "from 3.0 to 19.9 s" in found["notes"][0]
+    assert "from 4.9 to 10.0 s" in found["notes"][1]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["/odometry/filterd", "/mocap"], "Did you mean '/odometry/filtered'?"),
+        (["/tf_static", "/mocap"], "holds no positions"),
+        (["/mocap"], "nothing to compare"),
+        (["/mocap", "/mocap"], "given twice"),
+        (["/mocap", "old.tum"], "stamped by one clock"),
+        (["/mocap", "bad.tum"], "bad.tum, line 2"),
+        (["/mocap", "empty.tum"], "0 usable pose"),
+        (["/mocap", "absent.yaml"], "absent.yaml"),
+        (["/mocap", "/biased", "--skip", 100], "--skip leaves nothing"),
+        (["/mocap", "/biased", "--delta", "nan"], "--delta"),
+        (["/mocap", "/biased", "--set", "filter=ukf"], "none of the tracks"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(
+    tmp_path, drive, monkeypatch, capsys, words, message
+):
+    monkeypatch.chdir(tmp_path)
+    write_tum(tmp_path / "old.tum", TRUE)
+    (tmp_path / "bad.tum").write_text("0 0 0 0 0 0 0 1\n1 2 3\n")
+    (tmp_path / "empty.tum").touch()
+    assert kf_fusion("compare", drive, *words, "--out", "out") == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_page_draws_every_track_on_the_same_charts(tmp_path, drive):
+    config = named_config(tmp_path, "<img src=x>")
+    compare(tmp_path, drive, config, "/odometry/filtered", "--truth", "/mocap")
+    names = [str(config), "/odometry/filtered", "/mocap"]
+    with open_browser(tmp_path / "profile") as page:
+        page.open(tmp_path / "compared" / "comparison.html")
+        page.until("figures.every((figure) => figure.view)")
+        assert page.texts("#figures th") == ["", *names[:2]]
+        for figure in ("#track", "#states figure:first-of-type"):
+            assert page.texts(f"{figure} .legend button") == names
+            lines = f"document.querySelector('{figure} .canvas').data.filter((t) => !t.fill)"
+            ends = page.value(f"{lines}.map((trace) => trace.y.at(-1))")
+            assert len(ends) == 3 and np.ptp(ends) < 1.0
+        assert "aligned to /mocap" in page.texts("#findings")[0]
+        assert not page.texts("img") and not page.complaints
