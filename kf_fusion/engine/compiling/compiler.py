@@ -17,6 +17,7 @@ def compile_request(kind: str, request: str) -> bytes:
         from kf_fusion.engine.compiling.model_ir import model_ir
 
         return machine_code.emit(model_ir(request), optimised=False)
+    os.environ["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = "1"  # It prepares one for each line.
     from kf_fusion.engine.compiling.kernel_ir import kernel_ir
 
     return machine_code.emit(kernel_ir(request), optimised=True)

@@ -1,44 +1,86 @@
-"""A library of kernels as LLVM IR, by Numba. Only the compiling process imports this."""
+"""A library of kernels as LLVM IR, by Numba. Only the compiling process imports this.
 
+Left to itself, Numba optimises each kernel, makes machine code of it, and does both again within
+each caller. Here it only writes their IR, which takes a third of the time. Nothing that it compiles
+in this process can be run.
+"""
+
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from numba.core import codegen, config
+from llvmlite import binding as llvm
+from numba import types
+from numba.core import codegen, compiler_machinery, config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from kf_fusion.engine.compiling.python_calls import add_python_call, kernel_type
 
-#: Numba optimises each kernel, makes machine code of it, and does both again within each caller.
-#: These methods do that. Without them it is done once, to the whole library, in half the time.
-SKIPPED = {
-    codegen.CPUCodeLibrary: ("_optimize_functions", "_optimize_final_module"),
-    codegen.JITCodeLibrary: ("_finalize_specific", "get_pointer_to_function"),
-    codegen.JITCPUCodegen: ("set_env",),
-}
+#: They serve array expressions and inner functions, which kernels lack, or inline what LLVM would.
+NEEDLESS_PASSES = {"nopython_rewrites", "inline_closure_likes", "inline_overloads"}
 
 
-def kernel_ir(name: str) -> str:
-    """The IR of these entry points. Numba can run nothing in this process afterwards."""
+def kernel_ir(name: str) -> Any:
+    """One module with all the kernels of a library, which exports only its entry points."""
     config.DISABLE_JIT = False
     context = cpu_target.target_context
     context.refresh()
-    for owner, methods in SKIPPED.items():
-        for method in methods:
-            setattr(owner, method, lambda *_: 0)
+    parts = _collect_modules()
+    _spare_needless_work(context)
     from kf_fusion.filters.compiled.entry_points import entry_points
 
-    library = context.codegen().create_library(name)
-    module = library.create_ir_module(name)
     entries: dict[str, tuple[Any, Any]] = entry_points(name)
     for kernel, _ in entries.values():
         kernel.targetoptions["forceinline"] = False  # One that calls another needs no copy of it.
+    calls = context.create_module(name)
     with global_compiler_lock:
         for entry_point, (kernel, signature) in entries.items():
             arguments = tuple(map(kernel_type, signature.args))
             kernel.compile(arguments)
-            compiled = kernel.overloads[arguments]
-            library.add_linking_library(compiled.library)
-            add_python_call(module, entry_point, signature.args, compiled)
-        library.add_ir_module(module)
-        library.finalize()
-    return str(library.get_llvm_str())
+            add_python_call(calls, entry_point, signature.args, kernel.overloads[arguments])
+    whole = llvm.parse_assembly(str(calls))
+    for part in parts:
+        whole.link_in(part)
+    for function in whole.functions:
+        if not function.is_declaration and function.name not in entries:
+            function.linkage = "internal"
+    return whole
+
+
+def _collect_modules() -> list[Any]:
+    """A list that gets the IR of each function from now on, which then goes no further."""
+    modules: list[Any] = []
+    library = codegen.JITCodeLibrary
+    library.add_llvm_module = lambda _, module: modules.append(module)
+    library.finalize = library.get_pointer_to_function = lambda *_: 0
+    codegen.JITCPUCodegen.set_env = lambda *_: None
+    return modules
+
+
+def _spare_needless_work(context: Any) -> None:
+    manager = compiler_machinery.PassManager
+    run_pass, call_type = manager._runPass, types.Function.get_call_type
+
+    def run_if_needed(self: Any, index: int, each: Any, state: Any) -> None:
+        if each.name() not in NEEDLESS_PASSES:
+            run_pass(self, index, each, state)
+
+    manager._runPass = run_if_needed
+    # Numba tries dozens of templates for every `+` and `[]`, though the same types keep coming.
+    types.Function.get_call_type = _remembering(call_type)
+    typing = type(context.typing_context)
+    typing._resolve_builtin_function_type = _remembering(typing._resolve_builtin_function_type)
+    context.get_abi_sizeof = cache(context.get_abi_sizeof)
+
+
+def _remembering(resolve: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that finds the signature of a call, made to do so once for the same types."""
+    remembered = cache(lambda owner, subject, arguments: resolve(owner, subject, arguments, {}))
+
+    def method(owner: Any, subject: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return resolve(owner, subject, arguments, keywords)
+        return remembered(owner, subject, tuple(arguments))
+
+    return method

@@ -60,9 +60,9 @@ def platform() -> str:
     return repr((sys.version, llvmlite.__version__, llvm.get_process_triple(), _processor()))
 
 
-def emit(ir: str, optimised: bool) -> bytes:
-    """The object file for this processor."""
-    machine, module = _target_machine(), llvm.parse_assembly(ir)
+def emit(module: Any, optimised: bool) -> bytes:
+    """The object file of a module of IR, for this processor."""
+    machine = _target_machine()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     if optimised:

@@ -6,6 +6,9 @@ inference of types, which they do not need, would take seconds for each model.
 
 import ast
 import struct
+from typing import Any
+
+from llvmlite import binding as llvm
 
 #: Functions that LLVM knows. The others have the same name in the C library as in `math`.
 INTRINSICS = {"abs": "llvm.fabs.f64"} | {
@@ -17,11 +20,12 @@ COMPARISONS = {ast.Gt: "ogt", ast.GtE: "oge", ast.Lt: "olt"}
 SCALARS = {"dt": "double", "full": "i64"}
 
 
-def model_ir(source: str) -> str:
-    """The IR of each function in the source, with C's calling convention."""
+def model_ir(source: str) -> Any:
+    """A module with each function in the source, with C's calling convention."""
     functions = [_Function(f) for f in ast.parse(source).body if isinstance(f, ast.FunctionDef)]
     declarations = sorted({line for function in functions for line in function.declarations})
-    return "\n".join([*declarations, *(line for function in functions for line in function.lines)])
+    lines = [line for function in functions for line in function.lines]
+    return llvm.parse_assembly("\n".join(declarations + lines))
 
 
 class _Function:
