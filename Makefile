@@ -17,7 +17,7 @@ test: .venv/.develop
 	$(BIN)/python -m pytest -n 2
 
 bench: .venv/.bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 reference: .venv/.run
 	$(BIN)/python docs/reference.py

@@ -1,5 +1,6 @@
 """One predict and update through `Fusion.add`, gate and history on, against FilterPy and OpenCV."""
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeAlias
@@ -17,7 +18,8 @@ Run: TypeAlias = Callable[[], None]
 
 STEPS = {"kf": 5000, "ekf": 5000, "ukf": 1000}
 ROUNDS = 7
-TARGETS = {"kf": 5, "ekf": 5, "ukf": 20}
+#: Times FilterPy's speed, by filter and number of states.
+TARGETS = {"kf": {4: 5, 15: 5}, "ekf": {4: 5, 15: 10}, "ukf": {4: 20, 15: 20}}
 
 
 def ours(task: Problem, kind: str, steps: int, compiled: bool) -> Run:
@@ -101,7 +103,7 @@ def comparisons(kind: str, states: int) -> Iterator[Row]:
             name, f"{own:.1f} µs", f"{other:.1f} µs", f"{other / own:.2f} times as fast", target
         )
 
-    yield row("against FilterPy", compiled, peer, f"{TARGETS[kind]} times")
+    yield row("against FilterPy", compiled, peer, f"{TARGETS[kind][states]} times")
     yield row("without Numba, against FilterPy", plain, peer, "1 time")
     for other in others:
         yield row("against OpenCV", compiled, other, "none")
@@ -123,11 +125,12 @@ def growth() -> Row:
 
 
 def main() -> None:
-    """Print the rows."""
-    for kind in STEPS:
-        for states in (4, 15):
+    """Print the rows, or those of the filters that are named."""
+    for kind in sys.argv[1:] or STEPS:
+        for states in TARGETS[kind]:
             print_rows(comparisons(kind, states))
-    print_rows([growth()])
+    if not sys.argv[1:]:
+        print_rows([growth()])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ All nodes run at once, on the same traffic. Ours also gates, rewinds, calibrates
 
 from collections.abc import Iterator
 
-from benchmarks.node_rig import SETTLING, Subject, open_rig
+from benchmarks.node_rig import Subject, open_rig
 from benchmarks.rows import Row, print_rows
 
 SECONDS = 30.0
@@ -21,12 +21,7 @@ def rows() -> Iterator[Row]:
         subjects = [Subject(rig, "peer").start_peer("filterpy"), *ours]
         for subject in ours:
             subject.await_ready()
-        rig.drive(subjects, SETTLING)
-        before = [(subject.cpu_seconds(), subject.output.empty())[0] for subject in subjects]
-        rig.drive(subjects, SECONDS)
-        peer, *loads = [
-            (s.cpu_seconds() - b) / SECONDS for s, b in zip(subjects, before, strict=True)
-        ]
+        peer, *loads = rig.loads(subjects, SECONDS)
         for subject in subjects:
             rate = len(subject.output.empty()) / SECONDS
             assert rate > 25, f"{subject.name} sent only {rate:.0f} Hz. Is the machine busy?"

@@ -16,7 +16,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile
 
-from benchmarks.replay import CONFIG, LAP, TOPICS, one_lap
+from benchmarks.traffic import CONFIG, LAP, TOPICS, one_lap
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.cdr import START
 from kf_fusion.ros.endpoints import PolledSubscription, message_class
@@ -35,8 +35,9 @@ _lap = cache(one_lap)
 class Subject:
     """A node under measurement, in a namespace of its own, with the robot's topics."""
 
-    def __init__(self, rig: "Rig", name: str) -> None:
+    def __init__(self, rig: "Rig", name: str, parked: bool = False) -> None:
         self.name, self._rig = name, rig
+        self.lap = _lap(parked)
         self.publishers = {
             topic: rig.node.create_publisher(message_class(kind), f"/{name}/{topic}", 1000)
             for topic, kind in TOPICS.items()
@@ -112,8 +113,8 @@ class Rig:
         now = time.time_ns()
         self._began = began = self._began or now
         streams = [
-            _traffic(began + index * IMU_PERIOD // len(subjects), now, imu_copies, index)
-            for index in range(len(subjects))
+            _traffic(each.lap, began + index * IMU_PERIOD // len(subjects), now, imu_copies, index)
+            for index, each in enumerate(subjects)
         ]
         for due, index, topic, age, data in heapq.merge(*streams):
             if due > now + seconds * NANOSECONDS:
@@ -121,6 +122,13 @@ class Rig:
             if (early := due - time.time_ns()) > 0:
                 time.sleep(early / NANOSECONDS)
             subjects[index].send(topic, time.time_ns() - age, data)
+
+    def loads(self, subjects: list[Subject], seconds: float) -> list[float]:
+        """Each one's share of a core, once settled. Their outputs are those of that time."""
+        self.drive(subjects, SETTLING)
+        before = [(subject.cpu_seconds(), subject.output.empty())[0] for subject in subjects]
+        self.drive(subjects, seconds)
+        return [(s.cpu_seconds() - b) / seconds for s, b in zip(subjects, before, strict=True)]
 
     def counts(self, subject: Subject) -> dict[str, int]:
         """The fusion node's totals for each outcome, over all sensors, from a fresh report."""
@@ -141,14 +149,14 @@ class Rig:
 
 
 def _traffic(
-    began: int, now: int, imu_copies: int, index: int
+    lap: list[tuple[int, str, int, bytes]], began: int, now: int, imu_copies: int, index: int
 ) -> Iterator[tuple[int, int, str, int, bytes]]:
     """From now on: when each message is due, for whom, its topic, its age and its bytes."""
 
     def copy(number: int) -> Iterator[tuple[int, int, str, int, bytes]]:
-        for lap in count((now - began) // (LAP * NANOSECONDS)):
-            start = began + lap * LAP * NANOSECONDS + number * IMU_PERIOD // imu_copies
-            for arrival, topic, stamp, data in _lap():
+        for laps in count((now - began) // (LAP * NANOSECONDS)):
+            start = began + laps * LAP * NANOSECONDS + number * IMU_PERIOD // imu_copies
+            for arrival, topic, stamp, data in lap:
                 if start + arrival >= now and (topic == "imu" or not number):
                     yield start + arrival, index, topic, arrival - stamp, data
 
@@ -164,6 +172,6 @@ def resident_megabytes(pid: int) -> float:
 @contextmanager
 def open_rig() -> Iterator[Rig]:
     """A rig, whose processes all end with the block."""
-    _lap()
+    _lap(False)
     with tempfile.TemporaryDirectory() as folder, open_graph(folder) as graph:
         yield Rig(graph)

@@ -17,6 +17,12 @@ class Row(NamedTuple):
     target: str
 
 
+def ratio_row(measure: str, ours: float, peer: float, unit: str, limit: str, whose: str) -> Row:
+    """Our figure over another's, which `whose` names."""
+    figures = (f"{each:.{0 if each >= 100 else 1}f} {unit}" for each in (ours, peer))
+    return Row(measure, next(figures), f"{next(figures)}, {whose}", f"{ours / peer:.2f}", limit)
+
+
 def print_rows(rows: Iterable[Row]) -> None:
     """Print each as Markdown, as soon as it is known."""
     for row in rows:

@@ -15,8 +15,8 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 
 from benchmarks.node_rig import SETTLING, Subject, open_rig, resident_megabytes
-from benchmarks.replay import CONFIG, LAP, TOPICS, one_lap
 from benchmarks.rows import Row, print_rows
+from benchmarks.traffic import CONFIG, LAP, TOPICS, one_lap
 from kf_fusion.arrays import Array
 from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Measurement
