@@ -2,6 +2,7 @@
 
 POSITION = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
+QUATERNION = ("qx", "qy", "qz", "qw")
 POSE = POSITION + ANGLES
 VELOCITY = ("vx", "vy", "vz")
 ANGULAR_VELOCITY = ("wx", "wy", "wz")
@@ -10,6 +11,7 @@ ACCELERATION = ("ax", "ay", "az")
 IMU = ANGLES + ANGULAR_VELOCITY + ACCELERATION
 MAGNETIC_FIELD = ("mx", "my", "mz")
 PRESSURE, DEPTH = "pressure", "depth"
+JOINTS = ("left", "right", "steering")
 GEODETIC = ("latitude", "longitude", "altitude")
 SATELLITE = ("sat_x", "sat_y", "sat_z")
 SATELLITE_VELOCITY = ("sat_vx", "sat_vy", "sat_vz")

@@ -11,6 +11,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log
 from kf_fusion.logs.opening import open_log
 from kf_fusion.messages.decoders import Decoder
+from kf_fusion.messages.schema import UnknownType
 from kf_fusion.messages.sources import TOPIC_NAME, invalid_topic, sources_of
 
 
@@ -45,6 +46,8 @@ def _check_topics(fusion: Engine) -> None:
         if source.message:
             try:
                 Decoder(source, source.message)
+            except UnknownType:
+                pass  # a bag may carry the definition
             except FusionError as error:
                 raise FusionError(f"{fusion.config.source}: {error}") from None
 

@@ -4,7 +4,6 @@ from collections.abc import Container, Iterator
 
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding
 from kf_fusion.measurement import NANOSECONDS
-from kf_fusion.messages.catalogue import LAYOUTS
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.decoders import readable_types
 from kf_fusion.messages.mounts import Whereabouts
@@ -58,7 +57,7 @@ def _stamp_findings(channel: Channel) -> Iterator[Finding]:
     if shift := channel.stamps.shift:
         side = "behind" if shift > 0 else "ahead of"
         yield Diagnosis.OTHER_CLOCK(seconds=abs(shift) / NANOSECONDS, side=side, sensor=sensor)
-    if channel.decode.unstamped and LAYOUTS[channel.decode.message_type].stamped:
+    if channel.decode.unstamped and channel.decode.is_stamped:
         yield Diagnosis.ZERO_STAMPS(sensor=sensor)
 
 

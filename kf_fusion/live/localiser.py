@@ -17,6 +17,7 @@ from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.messages.transforms import Transform
 from kf_fusion.sensors.base.roles import Odometer
 from kf_fusion.sensors.imu import ARBITRARY_OFFSET
+from kf_fusion.sensors.position import is_geodetic
 
 #: RViz's default sigmas, for a pose without a covariance.
 PLACED_SIGMAS = {"x": 0.5, "y": 0.5, "yaw": 0.26}
@@ -77,9 +78,9 @@ class Localiser:
     def is_on_globe(self) -> bool:
         """Whether there is a datum, or a sensor that may give one."""
         return self.world.datum.origin is not None or any(
-            each.type in ("gps", "pseudorange")
-            or each.message.endswith("NavSatFix")
-            or (each.type == "position" and not each.message)
+            each.type == "pseudorange"
+            or is_geodetic(each)
+            or (each.type == "position" and not (each.message or each.paths))
             for each in self.world.config.sensors.values()
         )
 

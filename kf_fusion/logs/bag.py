@@ -15,7 +15,7 @@ from kf_fusion.logs.topics import describe, read_topic
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.channels import Channel
-from kf_fusion.messages.decoders import readable_types
+from kf_fusion.messages.decoders import can_read
 from kf_fusion.messages.mounts import Frames, Whereabouts
 from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.messages.sources import Source, sources_of
@@ -113,7 +113,7 @@ class Bag(Log):
         topic = topics.get(wanted) or (topics[nested[0]] if len(nested) == 1 else None)
         key = f"sensors.{source.sensor}"
         if topic is None:
-            fitting = [name for name, t in topics.items() if t.message in readable_types(source)]
+            fitting = [name for name, t in topics.items() if can_read(source, t.message)]
             remedy = f"Set {key}.topic to one of: {', '.join(fitting)}." if fitting else ""
             self.warn(
                 f"{self.path} has no messages on {wanted}, so sensor '{source.sensor}' has no "
@@ -140,7 +140,14 @@ class Bag(Log):
             sensor = fusion.sensors[source.sensor]
             if sensor.settings.enabled and (topic := self.topic_of(source)):
                 channel = Channel(
-                    source, topic.message, sensor, tree, clocks, frames, is_in_map(fusion)
+                    source,
+                    topic.message,
+                    sensor,
+                    tree,
+                    clocks,
+                    frames,
+                    is_in_map(fusion),
+                    topic.definition,
                 )
                 channels.setdefault(topic.name, []).append(channel)
                 for _, recorded, data in self._first(topic.name, 1):

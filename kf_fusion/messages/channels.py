@@ -8,6 +8,7 @@ from typing import Any
 from kf_fusion.measurement import Measurement, Outcome
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.mounts import Frames, Placer, Whereabouts
+from kf_fusion.messages.schema import Definition
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.stamps import Clocks, StampGuard
 from kf_fusion.messages.transforms import TransformTree
@@ -25,9 +26,10 @@ class Channel:
         clocks: Clocks,
         frames: Frames,
         in_map: bool = True,
+        definition: Definition | None = None,
     ) -> None:
         self._sensor = sensor
-        self.decode = Decoder(source, message_type)
+        self.decode = Decoder(source, message_type, definition)
         self.stamps = StampGuard(clocks, sensor.settings.time_offset)
         self.placer = Placer(sensor, self.decode, tree, frames, in_map)
 

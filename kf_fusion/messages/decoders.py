@@ -1,14 +1,17 @@
 """Turns the bytes of one topic's messages into one sensor's measurements."""
 
+import math
 import struct
-from functools import partial
-from math import isfinite
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
+from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError
+from kf_fusion.fields import GEODETIC, POSITION
 from kf_fusion.measurement import Measurement, Outcome
-from kf_fusion.messages import readings
+from kf_fusion.messages.by_paths import layout_by_paths
 from kf_fusion.messages.catalogue import LAYOUTS, MessageLayout, View, full_name
 from kf_fusion.messages.cdr import (
     START,
@@ -19,16 +22,38 @@ from kf_fusion.messages.cdr import (
     read_header,
     read_string,
 )
+from kf_fusion.messages.schema import Definition, UnknownType
 from kf_fusion.messages.sources import Source
-from kf_fusion.messages.tables import Table
+from kf_fusion.messages.tables import LATEST, Table
 from kf_fusion.pairs import RANGE_DIFFERENCE, REFERENCE, id_text
+from kf_fusion.sensors.base.paths import ID, STAMP, VALID
 
-#: The last second that a ROS stamp can hold.
-_LATEST = 2**31
+
+def can_read(source: Source, message_type: str) -> bool:
+    """Whether to try a topic of this type. With paths, a decoder then says what does not fit."""
+    return bool(source.paths) or message_type in readable_types(source)
 
 
 def readable_types(source: Source) -> list[str]:
+    """The built-in types that suit a source."""
     return [name for name, layout in LAYOUTS.items() if _fits(source, layout)]
+
+
+def _layout(source: Source, message_type: str, definition: Definition | None) -> MessageLayout:
+    key = f"sensors.{source.sensor}"
+    if source.paths:
+        try:
+            return layout_by_paths(source, full_name(message_type), definition)
+        except UnknownType as error:
+            raise UnknownType(f"{key}.paths: {error}") from None
+    layout = LAYOUTS.get(full_name(message_type))
+    if layout is None or not _fits(source, layout):
+        raise FusionError(
+            f"{key}: a sensor of type '{source.kind}' cannot read {message_type}. Check its type, "
+            f"topic and message, or say in {key}.paths where its values are. Without paths it "
+            f"reads: {', '.join(readable_types(source))}."
+        )
+    return layout
 
 
 def _fits(source: Source, layout: MessageLayout) -> bool:
@@ -62,32 +87,27 @@ class Decoder:
     A message with no stamp, or a zero one, is stamped with the time it came.
     """
 
-    def __init__(self, source: Source, message_type: str) -> None:
+    def __init__(
+        self, source: Source, message_type: str, definition: Definition | None = None
+    ) -> None:
         self.message_type = full_name(message_type)
-        layout = LAYOUTS.get(self.message_type)
-        if layout is None or not _fits(source, layout):
-            raise FusionError(
-                f"sensors.{source.sensor}: a sensor of type '{source.kind}' cannot read "
-                f"{message_type}. Check its type, topic and message. It reads: "
-                f"{', '.join(readable_types(source))}."
-            )
+        layout = _layout(source, message_type, definition)
         self.source = source
         #: The frames that the last message named.
         self.frame = self.child_frame = ""
         #: Why the last malformed message was so.
         self.problem = ""
+        #: Whether its messages have a header, and so a place for a stamp.
+        self.is_stamped = layout.stamped
         #: Whether the last message brought no stamp of its own.
         self.unstamped = not layout.stamped
         self._layout = layout
-        self._view = _choose_view(source, layout) if layout.table is None else None
-        if self._view and self._view.read_in_world and source.in_world:
-            self._view = self._view._replace(read=self._view.read_in_world)
-        if self._view and self._view.read is readings.fix and source.accepts_unset_status:
-            self._view = self._view._replace(read=partial(readings.fix, accept_unset=True))
+        view = _choose_view(source, layout) if layout.table is None else None
+        self._read = view.reader(source) if view else None
         #: The fields of each measurement, or None where each message names its own.
-        self.fields = self._view.fields if self._view else None
+        self.fields = view.fields if view else layout.fields
         #: Whether frame_id names the anchor that was measured, and so no frame.
-        self.frame_is_id = source.takes_ids and source.id is None and self._view is not None
+        self.frame_is_id = source.takes_ids and source.id is None and view is not None
         self._id = source.id
         self._raw_frame: Bytes | None = None
         self._raw_child: Bytes | None = None
@@ -114,10 +134,10 @@ class Decoder:
                 child, offset = read_string(data, order, offset)
                 if child != self._raw_child:
                     self._raw_child, self.child_frame = bytes(child), frame_name(child)
-        if self._view is None:
+        if self._read is None:
             assert layout.table is not None
             return self._from_table(layout.table(data, order, offset, self._row_names()), stamp)
-        reading = self._view.read(data, order, offset)
+        reading = self._read(data, order, offset)
         if isinstance(reading, Outcome):
             return [Measurement(self.source.sensor, stamp, (), None, self._id, None, reading)]
         values, covariance = reading
@@ -139,49 +159,74 @@ class Decoder:
 
     def _from_table(self, table: Table, stamp: int) -> list[Measurement]:
         source = self.source
+        own = _own_stamps(table)
+        if own and own[0]:
+            self.unstamped, stamp = False, own[0]
+        elif not self.is_stamped:
+            self.unstamped = True
+        if VALID in table:
+            own = list(compress(own, table[VALID]))
+            table = {name: column[table[VALID]] for name, column in table.items()}
         if any(not len(column) for column in table.values()):
-            return [Measurement(source.sensor, stamp, (), fault=Outcome.MISSING)]
-        fields = tuple(name for name in source.fields if name in table)
+            fault = Outcome.NO_FIX if self.fields == GEODETIC else Outcome.MISSING
+            return [Measurement(source.sensor, stamp, (), fault=fault)]
+        fields = self.fields or tuple(name for name in source.fields if name in table)
         if not fields:
             raise MalformedMessage(f"it holds none of {', '.join(source.fields)}")
-        rows = np.column_stack([table[name] for name in fields])
-        count = len(rows)
-        if not self._layout.stamped:
-            self.unstamped = "t" not in table
-        stamps = [_stamp(t, stamp) for t in table["t"].tolist()] if "t" in table else None
+        count = max(map(len, table.values()))
+        rows = _side_by_side(table, fields, count, math.nan)
         variances = _variances(table, fields, count)
         if source.takes_scans:
-            stamp = stamps[0] if stamps else stamp
             return [Measurement(source.sensor, stamp, rows, variances[0], None, fields)]
         ids = self._ids(table, count)
-        if count > 1 and not stamps and not source.takes_ids:
+        are_rivals = source.locates and len(set(own)) < 2 if source.paths else not own
+        if count > 1 and are_rivals and not source.takes_ids:
             raise MalformedMessage(
                 f"it holds {count} readings where one is expected; to choose among detected "
                 "positions, set candidates: true"
             )
-        each = zip(stamps or [stamp] * count, rows.tolist(), variances, ids, strict=True)
+        stamps = [each or stamp for each in own] or [stamp] * count
+        each = zip(stamps, rows.tolist(), variances, ids, strict=True)
         return [Measurement(source.sensor, *parts, fields) for parts in each]
 
     def _ids(self, table: Table, count: int) -> list[str | None]:
-        if not self.source.takes_ids or self.source.id is not None:
-            return [self.source.id] * count
-        if "id" not in table:
+        source = self.source
+        if not source.takes_ids or source.id is not None:
+            return [source.id] * count
+        if ID not in table and self.fields and not source.needs_reference:
+            self.frame_is_id = True
+            return [self.frame] * count
+        if ID not in table:
             raise MalformedMessage("it has no field named id to say what was measured")
         if RANGE_DIFFERENCE in table and REFERENCE in table:
-            pairs = zip(table["id"].tolist(), table[REFERENCE].tolist(), strict=True)
+            pairs = zip(table[ID].tolist(), table[REFERENCE].tolist(), strict=True)
             return [id_text(pair) for pair in pairs]
-        if self.source.needs_reference:
+        if source.needs_reference:
             raise MalformedMessage("it has no field named reference, and the config names none")
-        return [f"{value:.15g}" for value in table["id"].tolist()]
+        return [id_text(value) for value in table[ID].tolist()]
 
 
-def _stamp(seconds: float, otherwise: int) -> int:
+def _own_stamps(table: Table) -> list[int]:
+    """Each row's stamp, or 0 where it has none; nothing if the rows bring no stamps."""
+    if STAMP in table:
+        return list(table[STAMP].tolist())
     # A float64 holds today's time to a fraction of a microsecond, and no better.
-    return round(seconds * 1e6) * 1000 if isfinite(seconds) and 0 < seconds < _LATEST else otherwise
+    seconds = table["t"].tolist() if "t" in table else ()
+    return [round(each * 1e6) * 1000 if 0 < each < LATEST else 0 for each in seconds]
+
+
+def _side_by_side(table: Table, names: Sequence[str], count: int, absent: float) -> Array:
+    rows = np.full((count, len(names)), absent)
+    for index, name in enumerate(names):
+        if name in table:
+            rows[:, index] = table[name]
+    return rows
 
 
 def _variances(table: Table, fields: tuple[str, ...], count: int) -> list[list[float] | None]:
     names = [f"var_{name}" for name in fields]
+    if fields == GEODETIC and table.keys().isdisjoint(names):
+        names = [f"var_{axis}" for axis in POSITION]  # a fix's are east, north and up
     if table.keys().isdisjoint(names):
         return [None] * count
-    return list(np.column_stack([table.get(name, np.zeros(count)) for name in names]).tolist())
+    return list(_side_by_side(table, names, count, 0.0).tolist())

@@ -66,6 +66,8 @@ class Placer:
         source, fields = self._decoder.source, self._decoder.fields or self._decoder.source.fields
         if source.user_defined or source.kind == "control" or source.in_world:
             return "", ""
+        if source.kind == "wheels":
+            return source.frame_id, ""
         gives_coordinates = POSITION[0] in fields and fields != GEODETIC
         if source.kind == "radar" or gives_coordinates:
             is_absolute = getattr(self._sensor.settings, "mode", "absolute") in ("absolute", "auto")

@@ -5,11 +5,11 @@ the values with their covariance. These run for every message, so they avoid Num
 """
 
 from collections.abc import Callable, Sequence
-from math import inf, nan
+from math import cos, inf, isfinite, nan, radians, sin
 from operator import itemgetter
 
 from kf_fusion.measurement import Outcome
-from kf_fusion.messages.cdr import Bytes, align4, align8, layout
+from kf_fusion.messages.cdr import Bytes, align4, align8, layout, read_count, read_header
 from kf_fusion.rotations import euler_from_quaternion, rotate, unit_quaternion
 
 Numbers = tuple[float, ...]
@@ -24,7 +24,10 @@ _UNSET = -2
 _POSE, _POSE_WITH_COVARIANCE, _ODOMETRY = layout("7d"), layout("43d"), layout("85d")
 _ODOMETRY_TWIST = layout("344x42d")
 _IMU, _FIX, _STATUS = layout("37d"), layout("12dB"), layout("b")
-_RANGE, _FLOAT32 = layout("4f"), layout("f")
+_RANGE, _FLOAT32, _DRIVE = layout("4f"), layout("f"), layout("f4xf8x")
+_GPS_STATUS, _GPS_FIX, _QUATERNION = layout("h6x"), layout("34dB"), layout("4d")
+#: A GPSFix states its errors at 95%, which is so many sigmas along one axis, and in the plane.
+_LINEAR_95, _CIRCULAR_95 = 1.96, 2.448
 
 # In an Imu's 37 numbers, the three 3x3 covariances begin at these places.
 _BLOCKS = (4, 16, 28)
@@ -39,7 +42,8 @@ _imu_matrix = itemgetter(
 )
 
 
-def _angles(quaternion: Numbers) -> Numbers:
+def angles_of(quaternion: Numbers) -> Numbers:
+    """Roll, pitch and yaw. A quaternion of zeros was never filled in."""
     return euler_from_quaternion(*quaternion) if any(quaternion) else _UNKNOWN
 
 
@@ -62,13 +66,13 @@ def float32(data: Bytes, order: int, offset: int) -> Reading:
 def pose(data: Bytes, order: int, offset: int) -> Reading:
     """geometry_msgs/Pose, or a Transform."""
     found = _POSE[order].unpack_from(data, align8(offset))
-    return found[:3] + _angles(found[3:]), None
+    return found[:3] + angles_of(found[3:]), None
 
 
 def pose_with_covariance(data: Bytes, order: int, offset: int) -> Reading:
     """geometry_msgs/PoseWithCovariance."""
     found = _POSE_WITH_COVARIANCE[order].unpack_from(data, align8(offset))
-    return found[:3] + _angles(found[3:7]), found[7:]
+    return found[:3] + angles_of(found[3:7]), found[7:]
 
 
 def odometry_twist(data: Bytes, order: int, offset: int) -> Reading:
@@ -103,7 +107,7 @@ def imu(data: Bytes, order: int, offset: int) -> Reading:
     """sensor_msgs/Imu. A covariance that begins with -1 marks its quantity as absent."""
     found = _IMU[order].unpack_from(data, align8(offset))
     values = (
-        (_UNKNOWN if found[4] == _ABSENT else _angles(found[:4]))
+        (_UNKNOWN if found[4] == _ABSENT else angles_of(found[:4]))
         + (_UNKNOWN if found[16] == _ABSENT else found[13:16])
         + (_UNKNOWN if found[28] == _ABSENT else found[25:28])
     )
@@ -133,6 +137,67 @@ def fix(data: Bytes, order: int, offset: int, accept_unset: bool = False) -> Rea
         return Outcome.NO_FIX
     covariance_is_known = found[12]
     return found[:3], found[3:12] if covariance_is_known else None
+
+
+def _gps_numbers(data: Bytes, order: int, offset: int) -> Numbers | None:
+    """The numbers after a gps_msgs/GPSFix's status, unless that says that there is no fix."""
+    offset = read_header(data, order, align4(offset))[2]
+    for lists in (1, 4):  # the satellites that are used, and four lists of the visible ones
+        offset = (offset + 3) & ~1
+        for _ in range(lists):
+            count, offset = read_count(data, order, offset, 4)
+            offset += 4 * count
+    (status,) = _GPS_STATUS[order].unpack_from(data, offset)
+    return _GPS_FIX[order].unpack_from(data, align8(offset + 8)) if status >= 0 else None
+
+
+def _variance(error: float, sigmas: float) -> float:
+    return error * abs(error) / sigmas**2
+
+
+def gps_fix(data: Bytes, order: int, offset: int) -> Reading:
+    """The position in a gps_msgs/GPSFix, with its covariance or else its stated errors."""
+    found = _gps_numbers(data, order, offset)
+    if found is None:
+        return Outcome.NO_FIX
+    if found[34]:
+        return found[:3], found[25:34]
+    level = _variance(found[16], _CIRCULAR_95)
+    return found[:3], (level, level, _variance(found[17], _LINEAR_95))
+
+
+def gps_velocity(data: Bytes, order: int, offset: int) -> Reading:
+    """The track, speed and climb in a gps_msgs/GPSFix, as a velocity east, north and up."""
+    found = _gps_numbers(data, order, offset)
+    if found is None:
+        return Outcome.NO_FIX
+    track, speed, climb = found[3:6]
+    if not isfinite(track) and speed:
+        return Outcome.MISSING
+    course, level = radians(track) if speed else 0.0, _variance(found[19], _LINEAR_95)
+    variances = level, level, _variance(found[20], _LINEAR_95)
+    return (speed * sin(course), speed * cos(course), climb), variances
+
+
+def gps_speed(data: Bytes, order: int, offset: int) -> Reading:
+    """The speed in a gps_msgs/GPSFix, as the forward speed of a robot that does not reverse."""
+    found = _gps_numbers(data, order, offset)
+    if found is None:
+        return Outcome.NO_FIX
+    return (found[4], nan, nan), (_variance(found[19], _LINEAR_95), 0.0, 0.0)
+
+
+def orientation(data: Bytes, order: int, offset: int) -> Reading:
+    """geometry_msgs/Quaternion. One about z alone is a heading, and says nothing of the tilt."""
+    found = _QUATERNION[order].unpack_from(data, align8(offset))
+    angles = angles_of(found)
+    return angles if any(found[:2]) else (nan, nan, angles[2]), None
+
+
+def drive(data: Bytes, order: int, offset: int) -> Reading:
+    """ackermann_msgs/AckermannDrive. Its acceleration is only a limit, and is not read."""
+    steering, speed = _DRIVE[order].unpack_from(data, align4(offset))
+    return (speed, steering), None
 
 
 def distance(data: Bytes, order: int, offset: int) -> Reading:

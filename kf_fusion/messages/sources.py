@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from kf_fusion.fields import JOINTS
 from kf_fusion.sensors.base.custom import CustomSensor
-from kf_fusion.sensors.base.roles import AnchorLocator, PairLocator, Scanner
+from kf_fusion.sensors.base.paths import Paths
+from kf_fusion.sensors.base.roles import AnchorLocator, Locator, PairLocator, Scanner
 
 _TOKEN = r"(?![0-9])[A-Za-z0-9_{}]+"
 #: The names that ROS 2 accepts, with its substitutions such as {node}.
@@ -41,6 +43,12 @@ class Source:
     in_world: bool = False
     #: Whether a fix counts although its status was never set.
     accepts_unset_status: bool = False
+    #: Whether it gives the robot's place, so that several readings at once are rivals.
+    locates: bool = False
+    #: Where its values are, if the config says.
+    paths: Paths | None = field(default=None, hash=False)
+    #: The joints that the config names, for each of JOINTS.
+    joints: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
 
 
 def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
@@ -63,6 +71,9 @@ def sources_of(sensors: Mapping[str, Any]) -> list[Source]:
             takes_scans=isinstance(sensor, Scanner),
             in_world=getattr(sensor, "in_world", False),
             accepts_unset_status=getattr(settings, "accept_unset_status", False),
+            locates=isinstance(sensor, Locator),
+            paths=sensor.paths,
+            joints={group: getattr(settings, group, ()) for group in JOINTS},
         )
         topics = getattr(settings, "topics", {})
         each = [replace(source, id=anchor, topic=topic) for anchor, topic in topics.items()]

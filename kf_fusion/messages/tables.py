@@ -1,6 +1,6 @@
 """Reads the messages that hold any number of rows, as columns by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -23,6 +23,9 @@ Table = dict[str, Array]
 #: Takes bytes, byte order, the offset after the header, and the names of unlabelled columns.
 TableReader = Callable[[Bytes, int, int, tuple[str, ...]], Table]
 
+NO_ROWS: Table = {"x": np.empty(0)}
+#: The last second that a ROS stamp can hold.
+LATEST = 2**31
 MAX_COLUMNS = 256
 RADAR_RETURN = ("range", "bearing", "elevation", "range_rate", "amplitude")
 #: What drivers call the fields of a point, in order of preference.
@@ -50,7 +53,8 @@ _POINT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8
 _TWO_UINT32, _POINT_FIELD, _FLAG = layout("II"), layout("IBxxxI"), layout("?")
 
 
-def _check_size(rows: int) -> None:
+def check_size(rows: int) -> None:
+    """Refuse more rows than any sensor has."""
     if rows > MAX_RETURNS:
         raise MalformedMessage(
             f"it holds {rows} returns, and the limit is {MAX_RETURNS}; thin the scan out first"
@@ -75,7 +79,7 @@ def _sequence(data: Bytes, order: int, offset: int, size: int, width: int) -> Ar
 
 
 def _columns(rows: Array, names: tuple[str, ...]) -> Table:
-    _check_size(len(rows))
+    check_size(len(rows))
     return dict(zip(names, _floats(rows).T, strict=False))
 
 
@@ -120,32 +124,44 @@ def multi_array(size: int) -> TableReader:
     return read
 
 
+class Cloud:
+    """The points of a sensor_msgs/PointCloud2."""
+
+    def __init__(self, data: Bytes, order: int, offset: int) -> None:
+        height, width = self._shape = _TWO_UINT32[order].unpack_from(data, align4(offset))
+        check_size(height * width)
+        #: Each field's place in a point and its type, by its name in lower case.
+        self.fields, offset = _point_fields(data, order, align4(offset) + 8)
+        (self._is_big_endian,) = _FLAG[order].unpack_from(data, offset)
+        point_step, row_step = _TWO_UINT32[order].unpack_from(data, offset + 4)
+        length, self._start = read_count(data, order, offset + 12, 1)
+        self._data, self.is_empty = data, not height * width
+        # Drivers of unordered clouds often leave row_step unset.
+        self._strides = (row_step if height > 1 else 0, point_step)
+        if not self.is_empty and (height - 1) * self._strides[0] + width * point_step > length:
+            raise MalformedMessage("its data is shorter than its height and width say")
+
+    def column(self, name: str) -> Array:
+        """One field of every point."""
+        start, kind = self.fields[name.lower()]
+        if start + int(kind[1]) > self._strides[1]:
+            raise MalformedMessage(f"its field {name} lies outside the point")
+        dtype, offset = "<>"[self._is_big_endian] + kind, self._start + start
+        return _floats(np.ndarray(self._shape, dtype, self._data, offset, self._strides)).ravel()
+
+    def usual_columns(self, but: Collection[str] = ()) -> Table:
+        """The fields that go by one of their usual names, but for these."""
+        table = {}
+        for name, aliases in POINT_FIELDS.items():
+            if found := next((a for a in aliases if a in self.fields and a not in but), None):
+                table[name] = self.column(found)
+        return table
+
+
 def point_cloud(data: Bytes, order: int, offset: int, _: tuple[str, ...]) -> Table:
-    """sensor_msgs/PointCloud2, with range, bearing and elevation worked out where absent."""
-    height, width = _TWO_UINT32[order].unpack_from(data, align4(offset))
-    _check_size(height * width)
-    fields, offset = _point_fields(data, order, align4(offset) + 8)
-    (big_endian,) = _FLAG[order].unpack_from(data, offset)
-    point_step, row_step = _TWO_UINT32[order].unpack_from(data, offset + 4)
-    length, offset = read_count(data, order, offset + 12, 1)
-    if not height * width:
-        return {"x": np.empty(0)}
-    # Drivers of unordered clouds often leave row_step unset.
-    strides = (row_step if height > 1 else 0, point_step)
-    if (height - 1) * strides[0] + width * point_step > length:
-        raise MalformedMessage("its data is shorter than its height and width say")
-    table: Table = {}
-    for name, aliases in POINT_FIELDS.items():
-        found = next((fields[alias] for alias in aliases if alias in fields), None)
-        if found is None:
-            continue
-        start, kind = found
-        if start + int(kind[1]) > point_step:
-            raise MalformedMessage(f"its field for {name} lies outside the point")
-        dtype = "<>"[big_endian] + kind
-        column: Array = np.ndarray((height, width), dtype, data, offset + start, strides)
-        table[name] = _floats(column).ravel()
-    return {**_spherical(table), **table}
+    """sensor_msgs/PointCloud2."""
+    cloud = Cloud(data, order, offset)
+    return NO_ROWS if cloud.is_empty else with_spherical(cloud.usual_columns())
 
 
 def _point_fields(data: Bytes, order: int, offset: int) -> tuple[dict[str, tuple[int, str]], int]:
@@ -160,14 +176,15 @@ def _point_fields(data: Bytes, order: int, offset: int) -> tuple[dict[str, tuple
     return fields, offset
 
 
-def _spherical(table: Table) -> Table:
+def with_spherical(table: Table) -> Table:
+    """The points, with range, bearing and elevation worked out where absent."""
     # A cloud that names its bearings has said all that it measures.
     if "bearing" in table or "x" not in table or "y" not in table:
-        return {}
+        return table
     with np.errstate(all="ignore"):
         ground = np.hypot(table["x"], table["y"])
         found = {"range": ground, "bearing": np.arctan2(table["y"], table["x"])}
         if "z" in table:
             found["range"] = np.hypot(ground, table["z"])
             found["elevation"] = np.arctan2(table["z"], ground)
-    return found
+    return found | table

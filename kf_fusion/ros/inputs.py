@@ -8,10 +8,10 @@ from rclpy.exceptions import NameValidationException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kf_fusion.config import Config
-from kf_fusion.errors import ConfigError
+from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.live.measurement_queue import MeasurementQueue
 from kf_fusion.messages.catalogue import full_name
-from kf_fusion.messages.decoders import readable_types
+from kf_fusion.messages.decoders import can_read
 from kf_fusion.messages.sources import Source, invalid_topic
 from kf_fusion.messages.topic_state import TopicState
 from kf_fusion.ros.endpoints import PolledSubscription, message_class
@@ -37,6 +37,7 @@ class Inputs:
         self._qos = QoSProfile(depth=config.queue_size, reliability=policy)
         self.topics = [TopicState(source, self._resolve(source)) for source in sources]
         self._polled: dict[int, tuple[TopicState, PolledSubscription]] = {}
+        self._unfit: dict[int, str] = {}
         for topic in self.topics:
             if topic.source.message:
                 self._subscribe(topic, full_name(topic.source.message))
@@ -82,14 +83,22 @@ class Inputs:
         publishers = self._node.get_publishers_info_by_topic(topic.source.topic)
         topic.types = tuple(sorted({publisher.topic_type for publisher in publishers}))
         current = topic.channel.decode.message_type if topic.channel else None
-        usable = [name for name in topic.types if name in readable_types(topic.source)]
+        usable = [name for name in topic.types if can_read(topic.source, name)]
         if usable and current not in usable and not topic.source.message:
-            self._subscribe(topic, usable[0])
+            self._try_type(topic, usable[0])
         if id(topic) in self._polled:
             policies = {publisher.qos_profile.reliability for publisher in publishers}
             is_reliable = self._qos.reliability == ReliabilityPolicy.RELIABLE
             mismatch = is_reliable and policies == {ReliabilityPolicy.BEST_EFFORT}
             topic.error = "its publisher is best effort. Set reliable: false." if mismatch else ""
+
+    def _try_type(self, topic: TopicState, message_type: str) -> None:
+        """A running node does not end for settings that turn out not to fit the publisher."""
+        if self._unfit.get(id(topic)) != message_type:
+            try:
+                self._subscribe(topic, message_type)
+            except FusionError as error:
+                topic.error, self._unfit[id(topic)] = str(error), message_type
 
     def _subscribe(self, topic: TopicState, message_type: str) -> None:
         self._queue.connect(topic, message_type)
@@ -107,12 +116,13 @@ class Inputs:
 
     def _nearest_topic(self, topic: TopicState) -> str:
         """A published topic that this sensor could read, as a hint at a misspelling."""
-        readable = set(readable_types(topic.source))
         taken = {other.name for other in self.topics}
         names = [
             name
             for name, types in self._node.get_topic_names_and_types()
-            if name not in taken and readable.intersection(types) and self._is_foreign(name)
+            if name not in taken
+            and any(can_read(topic.source, each) for each in types)
+            and self._is_foreign(name)
         ]
         nearest = get_close_matches(topic.name, names, n=1, cutoff=0.5)
         return f" Did you mean {nearest[0]}?" if nearest else ""

@@ -22,6 +22,7 @@ from kf_fusion.sensors.range import Range, RangeBearing, RangeBearingSettings, R
 from kf_fusion.sensors.state import StateSensor, StateSettings
 from kf_fusion.sensors.tdoa import Tdoa, TdoaSettings
 from kf_fusion.sensors.velocity import Velocity, VelocitySettings
+from kf_fusion.sensors.wheels import Wheels, WheelsSettings
 
 #: By `type`: the settings, and the class or function that makes the sensor from them.
 KINDS: dict[str, tuple[type[SensorSettings], Callable[[str, Any, Setup], Sensor[Any]]]] = {
@@ -29,6 +30,7 @@ KINDS: dict[str, tuple[type[SensorSettings], Callable[[str, Any, Setup], Sensor[
     "gps": (PositionSettings, create_position),
     "pose": (PoseSettings, create_pose),
     "velocity": (VelocitySettings, Velocity),
+    "wheels": (WheelsSettings, Wheels),
     "imu": (ImuSettings, Imu),
     "magnetometer": (MagnetometerSettings, Magnetometer),
     "barometer": (BarometerSettings, Barometer),

@@ -128,6 +128,6 @@ class Magnetometer(Sensor[MagnetometerSettings]):
 
 def _has_turn_rate(setup: Setup) -> bool:
     return any(
-        other.type in ("imu", "velocity") and "wz" in (other.fuse or ("wz",))
+        other.type in ("imu", "velocity", "wheels") and "wz" in (other.fuse or ("wz",))
         for other in setup.sensors.values()
     )

@@ -38,6 +38,12 @@ class PositionSettings(Conventions, SensorSettings):
     accept_unset_status: bool = setting(False, "Fuse a fix whose status is -2, which is unknown.")
 
 
+def is_geodetic(settings: SensorSettings) -> bool:
+    """Whether the settings say that a sensor reads latitude and longitude."""
+    is_fix = settings.message.endswith(("NavSatFix", "GPSFix")) or GEODETIC[0] in settings.paths
+    return settings.type == "gps" or (settings.type == "position" and is_fix)
+
+
 class Position(Sensor[PositionSettings]):
     """The mount gives the lever arm; its rotation plays no part."""
 
@@ -74,7 +80,7 @@ class Position(Sensor[PositionSettings]):
 
     def default_fields(self, to_components: FrameRotation) -> tuple[str, ...]:
         """Degrees for a GPS receiver, else metres."""
-        if self.settings.type != "gps" and not self.settings.message.endswith("NavSatFix"):
+        if not is_geodetic(self.settings):
             return super().default_fields(to_components)
         if self._scales:
             raise ConfigError(

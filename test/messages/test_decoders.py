@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 pytest.importorskip("rosbags", reason="needs another reader and writer: pip install rosbags")
 
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 from support import ros_messages as build
 from support.ros_messages import geometry, sensors, standard
@@ -37,6 +37,7 @@ SOURCES = {
     "radar": Source("s", "radar", RETURN, takes_scans=True),
     "compass": Source("s", "magnetometer", ("mx", "my", "mz")),
     "depth": Source("s", "depth", ("z", "depth", "pressure"), components=("depth",)),
+    "wheels": Source("s", "wheels", ("vx", "left", "right", "steering")),
     "push": Source("s", "control", ("ax", "ay", "az")),
     "scalar": Source("s", "state", ("volts",), user_defined=True),
     "vector": Source("s", "equations", ("a", "b", "c"), user_defined=True),
@@ -160,6 +161,35 @@ CASES = {
         lambda n: (sensors.FluidPressure(fluid_pressure=n[0], variance=2.0), n[:1], [[2.0]]),
     ),
     "MagneticField": ("compass", lambda n: (build.field(n[:3], spread(n, 3)), n[:3], spread(n, 3))),
+    "QuaternionStamped": (
+        "imu",
+        lambda n: (
+            geometry.QuaternionStamped(quaternion=build.quaternion([0.5, *n[:2]])),
+            [0.5, *n[:2]],
+            None,
+        ),
+    ),
+    "JointState": ("wheels", lambda n: (build.joints(*n[:3]), n[:3], None)),
+    "AckermannDrive": ("wheels", lambda n: (build.ackermann(*n[:2]).drive, n[:2], None)),
+    "AckermannDriveStamped": ("wheels", lambda n: (build.ackermann(*n[:2]), n[:2], None)),
+    "GPSFix": (
+        "position",
+        lambda n: (
+            build.gps_fix(
+                n[:3], position_covariance=build.floats(spread(n, 3)), position_covariance_type=3
+            ),
+            n[:3],
+            spread(n, 3),
+        ),
+    ),
+    "GPSFix errors": (
+        "position",
+        lambda n: (build.gps_fix(n[:3], err_horz=2.448, err_vert=3.92), n[:3], [1, 1, 4]),
+    ),
+    "GPSFix velocity": (
+        "world_velocity",
+        lambda n: (build.gps_fix(n[:3], 30.0, 2.0, climb=n[3]), [1, math.sqrt(3), n[3]], None),
+    ),
     "Float32": ("scalar", lambda n: (standard.Float32(data=n[0]), n[:1], None)),
     "Float64": ("scalar", lambda n: (standard.Float64(data=n[0]), n[:1], None)),
     "Float32MultiArray": (
@@ -185,10 +215,9 @@ def decode(source, message):
 
 def big_endian(data, message_type):
     if message_type not in STORE.types:
-        # A RadarScan is four-byte numbers throughout, but for its frame_id.
-        end = 16 + (int.from_bytes(data[12:16], "little") + 3) // 4 * 4
-        swapped = np.frombuffer(data, "u4").byteswap().tobytes()
-        return bytes(4) + swapped[4:16] + data[16:end] + swapped[end:]
+        package = message_type.partition("/")[0]
+        for file in build.definitions_folder(package).glob("*.msg"):
+            STORE.register(get_types_from_msg(file.read_text(), f"{package}/msg/{file.stem}"))
     return STORE.serialize_cdr(
         STORE.deserialize_cdr(data, message_type), message_type, little_endian=False
     )

@@ -146,6 +146,65 @@ def test_a_wheeled_robot_from_imu_wheels_landmarks_pose_and_commands(graph):
     assert node.process.stop(signal.SIGINT) == 0
 
 
+def test_a_car_from_joints_compasses_pressures_a_gps_fix_and_its_drive(graph):
+    speed, turn = 0.02, 0.02 * math.tan(0.3) / 2
+
+    def messages(t):
+        yaw, place = 1.0 + turn * t, (3 + speed * t * math.cos(1), 4 + speed * t * math.sin(1), 0)
+        fix = build.gps_fix(
+            pymap3d.enu2geodetic(*place, *DATUM.values()),
+            90 - math.degrees(yaw),
+            speed,
+            err_horz=0.1,
+        )
+        # Clockwise from north, as receivers give it.
+        heading = geometry.QuaternionStamped(quaternion=build.quaternion((0, 0, math.pi / 2 - yaw)))
+        return {
+            "fix": (fix, ""),
+            "doppler": (fix, ""),
+            "joints": (build.joints(0.19, 0.21, 0.3), ""),
+            "drive": (build.ackermann(speed, 0.3), "base_link"),
+            "command": (build.ackermann(speed, 0.3), ""),
+            "heading": (heading, ""),
+            "compass": (build.field((2e-5 * math.sin(yaw), 2e-5 * math.cos(yaw), -4e-5)), ""),
+            "air": (sensors.FluidPressure(fluid_pressure=101_325 + 2 * 12.01, variance=1.0), ""),
+            "water": (sensors.FluidPressure(fluid_pressure=101_325 + 2 * 10_052.0), ""),
+        }
+
+    config = {
+        "datum": DATUM,
+        "model": {"type": "wheeled", "climbs": True},
+        "sensors": {
+            "fix": {"type": "gps", "fuse": ["x", "y"]},
+            "doppler": {"type": "velocity", "frame": "world", "sigma": 0.002},
+            "joints": {"type": "wheels", "radius": 0.1, "wheelbase": 2.0, "sigma": 0.0005},
+            "drive": {"type": "wheels", "wheelbase": 2.0, "sigma": 0.0005},
+            "command": {"type": "control"},
+            "heading": {
+                "type": "imu",
+                "fuse": ["yaw"],
+                "sigma": 0.01,
+                "world_axes": "ned",
+                "body_axes": "frd",
+            },
+            "compass": {"type": "magnetometer", "hard_iron": [0, 0, 0]},
+            "air": {"type": "barometer", "zero_pressure": 101_325},
+            "water": {"type": "depth"},
+        },
+    }
+
+    def is_right(node, start):
+        t, pose = (
+            (build.nanoseconds(node.odometry[-1]) - start) / SECOND,
+            node.odometry[-1].pose.pose,
+        )
+        errors = pose.position.z + 2, build.angles_of(pose.orientation)[2] - 1.0 - turn * t
+        return max(map(abs, errors)) < 0.02 and node.is_at((3 + 0.011 * t, 4 + 0.017 * t))
+
+    node = fuse_all(graph, config, messages, is_right)
+    assert node.odometry[-1].twist.twist.angular.z == pytest.approx(turn, abs=5e-4)
+
+
 def test_range_differences_as_rows(graph):
     anchors = {**ANCHORS, "1": [0.0, 0.0], "2": [10.0, 12.0]}
     ranges = {int(id): math.dist(place, (3, 4)) for id, place in anchors.items()}

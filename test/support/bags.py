@@ -40,6 +40,9 @@ class Messages:
             field = "geometry_msgs/TransformStamped[] transforms"
             self.store.register(get_types_from_msg(field, TRANSFORMS))
 
+    def register(self, name, text):
+        self.store.register(get_types_from_msg(text, name.replace("/", "/msg/")))
+
     def make(self, name, *fields):
         package, _, short = name.rpartition("/")
         return self.store.types[f"{package or 'geometry_msgs'}/msg/{short}"](*fields)

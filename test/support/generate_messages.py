@@ -14,6 +14,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 RETURN_FIELDS = ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
+DRIVE_FIELDS = "steering_angle steering_angle_velocity speed acceleration jerk"
+FIX_FIELDS = (
+    "latitude longitude altitude track speed climb pitch roll dip time gdop pdop hdop vdop tdop "
+    "err err_horz err_vert err_track err_speed err_climb err_time err_pitch err_roll err_dip"
+)
+HEADER = "std_msgs/Header header"
 SERVICES = "robot_localization"
 POINT, PLACE = "geometry_msgs/Point", "geographic_msgs/GeoPoint"
 #: For each package, its dependencies and the fields of its types. A service's have a "---".
@@ -41,7 +47,54 @@ PACKAGES = {
         "std_msgs",
         {
             "RadarReturn": [f"float32 {name}" for name in RETURN_FIELDS],
-            "RadarScan": ["std_msgs/Header header", "radar_msgs/RadarReturn[] returns"],
+            "RadarScan": [HEADER, "radar_msgs/RadarReturn[] returns"],
+        },
+    ),
+    "ackermann_msgs": (
+        "std_msgs",
+        {
+            "AckermannDrive": [f"float32 {name}" for name in DRIVE_FIELDS.split()],
+            "AckermannDriveStamped": [HEADER, "AckermannDrive drive"],
+        },
+    ),
+    "gps_msgs": (
+        "std_msgs",
+        {
+            "GPSStatus": [
+                HEADER,
+                "uint16 satellites_used",
+                "int32[] satellite_used_prn",
+                "uint16 satellites_visible",
+                *(f"int32[] satellite_visible_{name}" for name in ("prn", "z", "azimuth", "snr")),
+                "int16 status",
+                *(f"uint16 {name}_source" for name in ("motion", "orientation", "position")),
+            ],
+            "GPSFix": [
+                HEADER,
+                "GPSStatus status",
+                *(f"float64 {name}" for name in FIX_FIELDS.split()),
+                "float64[9] position_covariance",
+                "uint8 position_covariance_type",
+            ],
+        },
+    ),
+    # Made up: a UWB tag that kf_fusion knows nothing of.
+    "vendor_msgs": (
+        "std_msgs",
+        {
+            "Anchor": [
+                "uint8 LOST=0",
+                "uint8 state",
+                "string<=8 name",
+                "uint32 millimetres",
+                "float32 std",
+            ],
+            "Tag": [
+                "uint8 role 2",
+                "uint64 microseconds",
+                "int16[3] spare",
+                "Anchor[<=16] anchors",
+            ],
         },
     ),
 }

@@ -1,6 +1,7 @@
 """Sensor messages built with rclpy's own classes, so that tests never rely on our encoders."""
 
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,14 @@ from std_msgs import msg as standard
 def generated(package):
     """The messages of a package that PyPI's wheels lack."""
     return pytest.importorskip(f"{package}.msg", reason=f"needs {package}, which make test builds")
+
+
+def definitions_folder(package):
+    """Where an installed package keeps its .msg and .idl files."""
+    folders = (
+        each / "share" / package / "msg" for each in Path(generated(package).__file__).parents
+    )
+    return next(folder for folder in folders if folder.is_dir())
 
 
 def type_name(message):
@@ -114,6 +123,28 @@ def fix(latitude, longitude, altitude=0.0, covariance=1.0, status=0, covariance_
         altitude=float(altitude),
         position_covariance=matrix(covariance, 3),
         position_covariance_type=covariance_type,
+    )
+
+
+def gps_fix(place, track=0.0, speed=0.0, status=0, **errors):
+    gps = generated("gps_msgs")
+    seen = gps.GPSStatus(status=status, satellite_used_prn=[3, 9, 12], satellite_visible_snr=[40])
+    numbers = dict(zip(("latitude", "longitude", "altitude"), floats(place), strict=True))
+    return gps.GPSFix(status=stamped(seen, 1, "gps"), track=track, speed=speed, **numbers, **errors)
+
+
+def ackermann(speed, steering):
+    messages = generated("ackermann_msgs")
+    drive = messages.AckermannDrive(speed=speed, steering_angle=steering, acceleration=3.0)
+    return messages.AckermannDriveStamped(drive=drive)
+
+
+def joints(left, right, steering):
+    return sensors.JointState(
+        name=["rear_left_wheel", "arm", "rear_right_wheel", "front_steering_joint"],
+        position=floats([5, 6, 7, steering]),
+        velocity=floats([left, 8, right, 9]),
+        effort=[0.0] * 4,
     )
 
 

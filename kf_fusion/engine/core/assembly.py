@@ -53,7 +53,7 @@ class Assembly:
         self.model_size = len(system.states)
         self.datum = datum or Datum(config.datum)
         anchors = {name: (*place, 0.0, 0.0)[:3] for name, place in config.anchors.items()}
-        setup = Setup(system, self.motion, anchors, self.datum, config.sensors)
+        setup = Setup(system, self.motion, anchors, self.datum, config.sensors, config.model)
         self.sensors: list[Sensor[Any]] = [
             create_sensor(name, config.sensors[name], setup) for name in sorted(config.sensors)
         ]

@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Iterator
 from operator import itemgetter
 from typing import NamedTuple
 
+from kf_fusion.messages.schema import Definition
+
 #: The topic, the time of recording in nanoseconds, and the message as CDR bytes.
 Record = tuple[str, int, bytes]
 
@@ -17,6 +19,7 @@ class Topic(NamedTuple):
     count: int  # type: ignore[assignment]  # hides tuple.count, which nobody needs
     #: Whether late subscribers got its last message too.
     latched: bool = False
+    definition: Definition | None = None
 
 
 class BagFile(ABC):

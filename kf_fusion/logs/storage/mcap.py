@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched, merge_lazily
 from kf_fusion.logs.storage.compression import decompress
+from kf_fusion.messages.schema import Definition
 
 MAGIC = b"\x89MCAP0\r\n"
 #: A record's opcode and length; and with them, a message's channel, number and two times.
@@ -91,7 +92,13 @@ class McapFile(BagFile):
             self.close()
             raise
         self.topics = [
-            Topic(name, self._schemas.get(schema, ""), self._counts[key], latched)
+            Topic(
+                name,
+                self._schemas.get(schema, ""),
+                self._counts[key],
+                latched,
+                self._definitions.get(schema),
+            )
             for key, (name, schema, latched) in self._channels.items()
         ]
 
@@ -108,6 +115,7 @@ class McapFile(BagFile):
 
     def _clear(self) -> None:
         self._schemas: dict[int, str] = {}
+        self._definitions: dict[int, Definition] = {}
         self._channels: dict[int, tuple[str, int, bool]] = {}
         self._blocks: list[_Block] = []
         self._counts = Counter[int]()
@@ -153,6 +161,8 @@ class McapFile(BagFile):
         if kind == Op.SCHEMA:
             (key,) = fields.numbers("H")
             self._schemas[key] = fields.text()
+            if fields.text() in ("ros2msg", "ros2idl"):
+                self._definitions[key] = Definition(fields.octets().decode(errors="replace"))
         elif kind == Op.CHANNEL:
             key, schema = fields.numbers("HH")
             name, encoding, details = fields.text(), fields.text(), fields.texts()

@@ -14,6 +14,7 @@ from kf_fusion.logs.storage.compression import decompress
 from kf_fusion.logs.storage.ros1_messages import parts_of, to_cdr
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.catalogue import full_name
+from kf_fusion.messages.schema import Definition
 
 MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = 2, 5, 6, 7
@@ -74,7 +75,13 @@ class Ros1File(BagFile):
             raise
         counts = sum((Counter(chunk.counts) for chunk in self._chunks), Counter[int]())
         self.topics = [
-            Topic(c.topic, full_name(_RENAMED.get(c.message, c.message)), counts[key], c.latched)
+            Topic(
+                c.topic,
+                full_name(_RENAMED.get(c.message, c.message)),
+                counts[key],
+                c.latched,
+                Definition(c.definition, is_ros1=True),
+            )
             for key, c in self._connections.items()
         ]
         self.start = min((chunk.start for chunk in self._chunks), default=0)

@@ -3,25 +3,14 @@
 CDR aligns each number, ends each string with a zero, and has no sequence number in a header.
 """
 
-import re
 from collections.abc import Iterator
 from enum import Enum, auto
 from functools import cache
+from struct import calcsize
 from typing import Any, NamedTuple
 
 from kf_fusion.messages.cdr import START, Writer
-
-#: The size of each primitive's numbers, and how many it has.
-PRIMITIVES = {
-    **dict.fromkeys(("bool", "byte", "char", "int8", "uint8"), (1, 1)),
-    **dict.fromkeys(("int16", "uint16"), (2, 1)),
-    **dict.fromkeys(("int32", "uint32", "float32"), (4, 1)),
-    **dict.fromkeys(("int64", "uint64", "float64"), (8, 1)),
-    **dict.fromkeys(("time", "duration"), (4, 2)),
-}
-HEADER = "std_msgs/Header"
-_FIELD = re.compile(r"^[ \t]*([\w/]+)(?:\[(\d*)\])?[ \t]+\w+[ \t\r]*(?:#.*)?$", re.MULTILINE)
-_SECTION = re.compile(r"^=+\s*MSG: *(\S+)", re.MULTILINE)
+from kf_fusion.messages.schema import HEADER, STRING, TIME, Definition, Schema, schema_of
 
 
 class Kind(Enum):
@@ -44,27 +33,20 @@ class Part(NamedTuple):
 @cache
 def parts_of(message: str, definition: str) -> tuple[Part, ...]:
     """The layout of a message type, such as sensor_msgs/Imu."""
-    own, *others = _SECTION.split(definition)
-    texts = dict(zip(others[::2], others[1::2], strict=True)) | {message: own}
-    return tuple(_parts(message, texts))
+    return tuple(_parts(schema_of(message, Definition(definition, is_ros1=True))))
 
 
-def _parts(name: str, texts: dict[str, str]) -> Iterator[Part]:
-    if name in PRIMITIVES:
-        yield Part(Kind.NUMBERS, *PRIMITIVES[name])
-    elif name == "string":
-        yield Part(Kind.STRING)
-    elif name == HEADER:
-        yield from (Part(Kind.SEQUENCE_NUMBER), Part(Kind.NUMBERS, 4, 2), Part(Kind.STRING))
+def _parts(kind: str | Schema) -> Iterator[Part]:
+    if isinstance(kind, str):
+        yield Part(Kind.STRING) if kind == STRING else Part(Kind.NUMBERS, calcsize(f"<{kind}"), 1)
+    elif kind.name == TIME:
+        yield Part(Kind.NUMBERS, 4, 2)
     else:
-        for field in _FIELD.finditer(texts[name]):
-            kind, length = field.groups()
-            if kind == "Header":
-                kind = HEADER
-            elif not ("/" in kind or kind == "string" or kind in PRIMITIVES):
-                kind = f"{name.partition('/')[0]}/{kind}"
-            item = tuple(_parts(kind, texts))
-            yield from item if length is None else [Part(Kind.ARRAY, 0, int(length or -1), item)]
+        if kind.name == HEADER:
+            yield Part(Kind.SEQUENCE_NUMBER)
+        for field in kind.fields:
+            item = tuple(_parts(field.kind))
+            yield from item if field.length is None else [Part(Kind.ARRAY, 0, field.length, item)]
 
 
 def to_cdr(parts: tuple[Part, ...], data: bytes) -> bytes:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched
+from kf_fusion.messages.schema import Definition
 
 MAGIC = b"SQLite format 3\0"
 _FILE_HEADER = struct.Struct(">16xH2xB7xI")
@@ -51,6 +52,7 @@ class SqliteFile(BagFile):
             totals = self._database.execute(
                 "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages GROUP BY 1"
             ).fetchall()
+            definitions = self._definitions()
         except BaseException:
             self.close()
             raise
@@ -61,6 +63,7 @@ class SqliteFile(BagFile):
                 row["type"],
                 counts.get(row["id"], 0),
                 is_latched(row.get("offered_qos_profiles") or ""),
+                definitions.get(row["type"]),
             )
             for row in rows
             if row["serialization_format"] == "cdr"
@@ -81,6 +84,14 @@ class SqliteFile(BagFile):
     def close(self) -> None:
         self._database.close()
 
+    def _definitions(self) -> dict[str, Definition]:
+        """By type. Bags have had them since Iron."""
+        query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+        try:
+            return {name: Definition(str(text)) for name, text in self._database.execute(query)}
+        except sqlite3.DatabaseError:
+            return {}
+
 
 class SqlitePages(BagFile):
     """The rows of `topics` and `messages` in the file, told apart by their column types."""
@@ -94,6 +105,7 @@ class SqlitePages(BagFile):
         self._topics: dict[int, tuple[str, str]] = {}
         counts: Counter[int] = Counter()
         first_rows: dict[int, int] = {}
+        definitions: dict[str, Definition] = {}
         self.start, self.end = 2**63, 0
         for page in range(2, path.stat().st_size // self._page_size + 1):
             for row_id, row in self._rows(page):
@@ -103,8 +115,13 @@ class SqlitePages(BagFile):
                     self.start, self.end = min(self.start, row[2]), max(self.end, row[2])
                 elif row[3:4] == ["cdr"]:
                     self._topics[row_id] = row[1], row[2]
+                elif row[2:3] in (["ros2msg"], ["ros2idl"]) and len(row) > 3:
+                    definitions[row[1]] = Definition(str(row[3]))
         self._pages = sorted(first_rows, key=first_rows.__getitem__)
-        self.topics = [Topic(*topic, counts[key]) for key, topic in self._topics.items()]
+        self.topics = [
+            Topic(*topic, counts[key], definition=definitions.get(topic[1]))
+            for key, topic in self._topics.items()
+        ]
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         wanted = {key: name for key, (name, _) in self._topics.items() if name in topics}

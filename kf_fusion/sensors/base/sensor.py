@@ -15,15 +15,24 @@ from kf_fusion.fields import POSE
 from kf_fusion.filters import weighting
 from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import NANOSECONDS, Outcome
-from kf_fusion.models.motion import Motion
+from kf_fusion.models.motion import ModelSettings, Motion
+from kf_fusion.pairs import REFERENCE
 from kf_fusion.sensors.base.datum import Datum
 from kf_fusion.sensors.base.error_model import ErrorModel
 from kf_fusion.sensors.base.field_map import FieldMap, as_rows, as_single_row
 from kf_fusion.sensors.base.frame_rotation import FrameRotation
 from kf_fusion.sensors.base.kind import Observes, SensorKind
 from kf_fusion.sensors.base.noise import Noise, resolve_noise
+from kf_fusion.sensors.base.paths import ID, read_paths
 from kf_fusion.sensors.base.placement import Placement
-from kf_fusion.sensors.base.roles import GatedByComponent, Locator, PairLocator, Scanner, Stateful
+from kf_fusion.sensors.base.roles import (
+    AnchorLocator,
+    GatedByComponent,
+    Locator,
+    PairLocator,
+    Scanner,
+    Stateful,
+)
 from kf_fusion.sensors.base.settings import Reflections, SensorSettings, per_component
 
 Settings = TypeVar("Settings", bound=SensorSettings)
@@ -41,6 +50,7 @@ class Setup:
     datum: Datum
     #: The settings of all sensors.
     sensors: Mapping[str, SensorSettings]
+    model: ModelSettings
 
 
 class Sensor(SensorKind, Generic[Settings]):
@@ -103,6 +113,9 @@ class Sensor(SensorKind, Generic[Settings]):
             )
         #: The names of the values that `Fusion.add` takes, in order.
         self.fields = self.default_fields(FrameRotation(self._rotation_rows()))
+        self.paths = read_paths(
+            settings.paths, self.inputs, self.fields, self._id_names(), f"{self.key}.paths"
+        )
         self.place()
 
     @property
@@ -142,6 +155,11 @@ class Sensor(SensorKind, Generic[Settings]):
         return np.diag(
             np.square([*(sigmas.get(part, 0.0) for part in self.fused), *constraint_sigmas])
         )
+
+    def _id_names(self) -> tuple[str, ...]:
+        if isinstance(self, PairLocator):
+            return ID, REFERENCE
+        return (ID,) if isinstance(self, AnchorLocator) else ()
 
     def _rotation_rows(self) -> Array:
         """The rows of `rotation` that are fused, and a row of zeros for each constraint."""

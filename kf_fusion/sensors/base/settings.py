@@ -75,6 +75,10 @@ class SensorSettings:
     topic: str = setting("", "The topic; by default the sensor's name.")
     message: str = setting("", "The message type; by default found from the graph or the bag.")
     frame_id: str = setting("", "The frame to use in place of the one in the messages.")
+    paths: dict[str, str] = setting(
+        {},
+        "Where its fields, `id`, `stamp` and noise are in [any message or table](messages.md).",
+    )
     enabled: bool = setting(True, "Whether it is fused.")
     fuse: tuple[str, ...] = setting(
         (), "The components to fuse; by default all that suit the model."

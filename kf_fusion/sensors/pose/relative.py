@@ -119,5 +119,5 @@ def _sees_only_motion(settings: SensorSettings) -> bool:
     """Whether a sensor is sure to say nothing of where x and y are."""
     if isinstance(settings, PoseSettings):
         return settings.mode == "differential"
-    onboard = ("imu", "magnetometer", "barometer", "depth", "velocity", "control")
+    onboard = ("imu", "magnetometer", "barometer", "depth", "velocity", "wheels", "control")
     return settings.type in onboard or set(settings.fuse) == {"z"}
