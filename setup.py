@@ -7,6 +7,8 @@ from setuptools import find_packages, setup
 
 PACKAGE = "kf_fusion"
 MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "diagnostic-msgs", "visualization-msgs")
+#: The library that reads each of these file formats.
+FORMATS = {"nmea": "pynmeagps>=1.0.35", "gpx": "gpxpy>=1.5", "ulog": "pyulog>=1.0"}
 
 
 def shared(*folders: str) -> list[tuple[str, list[str]]]:
@@ -82,11 +84,14 @@ setup(
             "ros-ament-cmake-ros==0.12.0",
             "ros-python-cmake-module==0.11.1",
         ],
+        **{name: [library] for name, library in FORMATS.items()},
+        "formats": list(FORMATS.values()),
         "dask": ["distributed"],
         "bench": ["filterpy", "opencv-python-headless"],
         "docs": ["pillow>=9.1"],
         # launch_testing's plug-in fails under pytest 9.
         "test": [
+            *FORMATS.values(),
             "evo",
             "filterpy",
             "hypothesis",

@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.side_files import METADATA, bag_files_in
+from kf_fusion.logs.side_files import BAG_SUFFIXES, METADATA, bag_files_in
 from kf_fusion.logs.storage import mcap, ros1, sqlite
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
 from kf_fusion.logs.storage.compression import ZSTD_MAGIC, MissingLibrary, decompress, unpack_file
@@ -103,6 +103,14 @@ class BagFiles:
             return
         if due > 0:
             self._warn(f"{path} is damaged: {due} messages cannot be read. The rest is used.")
+
+
+def is_bag_file(path: Path) -> bool:
+    """Whether a file is named like a bag, or begins like one."""
+    if path.name.lower().endswith(BAG_SUFFIXES) or not path.is_file():
+        return True
+    with path.open("rb") as file:
+        return file.read(16).startswith((ZSTD_MAGIC, mcap.MAGIC, sqlite.MAGIC, ros1.MAGIC))
 
 
 def _open(path: Path, scratch: Path) -> BagFile:

@@ -1,69 +1,80 @@
-"""A log folder: one CSV file for each sensor."""
+"""A recording that is no bag: a folder of files, a zip archive, or one file."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
+from kf_fusion.logs.formats.base import Part
+from kf_fusion.logs.inventory import Inventory
 from kf_fusion.logs.log import Log, Progress, Stream
-from kf_fusion.logs.sensor_file import AS_METRES, Readings, data_columns, read_readings
-from kf_fusion.logs.side_files import SIDE_FILES, find_table, tables_in
+from kf_fusion.logs.matching import choose_parts, request_of
+from kf_fusion.logs.readings import Readings
+from kf_fusion.logs.sensor_file import AS_METRES
+from kf_fusion.logs.side_files import SIDE_FILES
+from kf_fusion.logs.tables.dates import DAY, nearest_day
 from kf_fusion.logs.tables.headings import spell
-from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.pairs import RANGE_DIFFERENCE, join_pair, split_pair
 from kf_fusion.sensors.base.roles import Scanner
 from kf_fusion.sensors.base.sensor import Sensor
 
-#: What replay writes, perhaps into the log's own folder.
-RESULTS = ("estimate", "smoothed")
 _BLOCK = 4096
 
 
-def sensor_tables(folder: Path) -> list[Path]:
-    return [path for path in tables_in(folder) if path.stem.lower() not in SIDE_FILES + RESULTS]
+class _Match(NamedTuple):
+    """What one sensor reads."""
+
+    path: Path
+    stream: Stream
+    readings: Readings
 
 
 class LogFolder(Log):
     """Reads each file once, whole, since its rows may be in any order."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, body: str | None = None) -> None:
         super().__init__(path)
-        self._read: dict[tuple[Path, tuple[str, ...] | None], Readings] = {}
+        self._inventory = Inventory(path, self.warn, body)
+        self._read: dict[tuple[object, str], Readings] = {}
 
     def files(self) -> list[Path]:
-        return [*super().files(), *sensor_tables(self.path), *(path for path, _ in self._read)]
+        return [*super().files(), *self._inventory.data_paths()]
+
+    def holds_data(self) -> bool:
+        """Whether any file is in a known format."""
+        return bool(self._inventory.data_paths())
 
     def streams(self) -> list[Stream]:
-        streams = []
-        for path in sensor_tables(self.path):
-            try:
-                streams.append(_stream(path, self._readings(path)))
-            except FusionError as error:
-                self.warn(f"{error} The file was left out.")
-        return streams
+        found = self._inventory.streams
+        for error in self._inventory.failures.values():
+            self.warn(f"{error} It was left out.")
+        return [_stream(name, each.part, each.readings) for name, each in found.items()]
+
+    def unread(self) -> dict[str, str]:
+        return self._inventory.unread()
 
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
-        path = find_table(self.path, name)
-        return list(islice(self._readings(path).rows(name), limit)) if path else []
+        found = self._inventory.stream(name)
+        return list(islice(self._dated(found.readings).rows(name), limit)) if found else []
 
     def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         found = self._match(fusion)
-        return {name: [_stream(*found[name])] if name in found else [] for name in _enabled(fusion)}
+        return {name: [found[name].stream] if name in found else [] for name in _enabled(fusion)}
 
     def measurements(
         self, fusion: Engine, progress: Progress | None = None
     ) -> Iterator[Measurement]:
         sources, offsets, total = [], {}, 0
-        for name, (_, readings) in self._match(fusion).items():
+        for name, match in self._match(fusion).items():
             sensor = fusion.sensors[name]
-            readings = _spell_ids_as(readings, list(fusion.config.anchors))
+            readings = _spell_ids_as(match.readings, list(fusion.config.anchors))
             sources.append(
                 readings.scans(name) if isinstance(sensor, Scanner) else readings.rows(name)
             )
@@ -76,38 +87,46 @@ class LogFolder(Log):
                 progress(done / total)
             yield from islice(merged, _BLOCK)
 
-    def _match(self, fusion: Engine) -> dict[str, tuple[Path, Readings]]:
-        found = {}
-        for name in _enabled(fusion):
-            sensor = fusion.sensors[name]
-            if name.lower() in SIDE_FILES:
-                raise FusionError(f"{name}.csv is never read as a sensor. Rename sensors.{name}.")
-            path = find_table(self.path, name)
-            if path is None:
-                present = ", ".join(path.name for path in sensor_tables(self.path)) or "none"
+    def _match(self, fusion: Engine) -> dict[str, _Match]:
+        sensors = [fusion.sensors[name] for name in _enabled(fusion)]
+        for name in (sensor.name for sensor in sensors if sensor.name.lower() in SIDE_FILES):
+            raise FusionError(f"{name}.csv is never read as a sensor. Rename sensors.{name}.")
+        found, chosen = {}, choose_parts(self._inventory, sensors, self.warn)
+        for sensor in sensors:
+            if sensor.name not in chosen:
+                present = ", ".join(stream.name for stream in self.streams())
                 self.warn(
-                    f"{self.path} has no {name}.csv, so sensor '{name}' has no data. "
+                    f"{self.path} has no {sensor.name}.csv, so sensor '{sensor.name}' has no data. "
                     f"Name the sensor after its file (there are: {present})."
                 )
                 continue
-            found[name] = path, self._readings(path, (*sensor.fields, *sensor.inputs))
-            self._check_columns(sensor, name, *found[name])
-        self._check_clocks([pair for pair in found.values() if len(pair[1].stamps) > 1])
+            name, path, part = chosen[sensor.name]
+            request = request_of(sensor)
+            if (key := (part.read, repr(request))) not in self._read:
+                self._read[key] = self._dated(part.read(request))
+            readings = self._read[key]
+            found[sensor.name] = _Match(path, _stream(name, part, readings), readings)
+            self._check_columns(sensor, found[sensor.name])
+        self._check_clocks(found.values())
         return found
 
-    def _readings(self, path: Path, fields: tuple[str, ...] | None = None) -> Readings:
-        if (path, fields) not in self._read:
-            table = Table(path, self.warn)
-            self._read[path, fields] = read_readings(table, fields or _numeric_columns(table))
-        return self._read[path, fields]
+    def _dated(self, readings: Readings) -> Readings:
+        """Times of day go on the day that brings them nearest to a stream that has a date."""
+        if not (readings.are_undated and len(readings.stamps)):
+            return readings
+        others = (stream.readings for stream in self._inventory.streams.values())
+        starts = [(int(each.stamps[0]), each.are_undated) for each in others if len(each.stamps)]
+        dated = [start for start, is_undated in starts if start > 365 * DAY and not is_undated]
+        first = int(readings.stamps[0])
+        anchor = min(dated or [start for start, is_undated in starts if is_undated] or [first])
+        return replace(readings, stamps=readings.stamps + (nearest_day(first, anchor) - first))
 
-    def _check_columns(
-        self, sensor: Sensor[Any], name: str, path: Path, readings: Readings
-    ) -> None:
+    def _check_columns(self, sensor: Sensor[Any], match: "_Match") -> None:
+        name, path, readings = sensor.name, match.path, match.readings
         if not len(readings.stamps):
             self.warn(f"{path} has no rows, so sensor '{name}' has no data.")
             return
-        present = {AS_METRES.get(field, field) for field in _stream(path, readings).fields}
+        present = {AS_METRES.get(field, field) for field in match.stream.fields}
         needed = (
             field for field in sensor.fields if field not in sensor.extras or field in AS_METRES
         )
@@ -118,11 +137,12 @@ class LogFolder(Log):
                 f"Add the data, or list what there is in sensors.{name}.fuse."
             )
 
-    def _check_clocks(self, files: list[tuple[Path, Readings]]) -> None:
+    def _check_clocks(self, matches: Iterable["_Match"]) -> None:
         """Files in different units or on different clocks would otherwise fuse in silence."""
         spans = {
-            path.name: (int(r.stamps[0]) / NANOSECONDS, int(r.stamps[-1]) / NANOSECONDS)
-            for path, r in files
+            each.path.name: (int(stamps[0]) / NANOSECONDS, int(stamps[-1]) / NANOSECONDS)
+            for each in matches
+            if len(stamps := each.readings.stamps) > 1
         }
         if len(spans) < 2:
             return
@@ -143,15 +163,10 @@ def _enabled(fusion: Engine) -> list[str]:
     return sorted(name for name, sensor in fusion.sensors.items() if sensor.settings.enabled)
 
 
-def _numeric_columns(table: Table) -> list[str]:
-    """Those that begin with a number: the others are remarks."""
-    columns = {name: table.find(name) for name in data_columns(table)}
-    return [name for name, i in columns.items() if i is not None and table.begins_with_number(i)]
-
-
-def _stream(path: Path, readings: Readings) -> Stream:
+def _stream(name: str, part: Part, readings: Readings) -> Stream:
     filled: Any = np.isfinite(readings.values).any(axis=0)
-    return Stream(path.stem, None, len(readings.stamps), tuple(compress(readings.fields, filled)))
+    fields = tuple(compress(readings.fields, filled))
+    return Stream(name, None, len(readings.stamps), fields, (part.frame,) if part.frame else ())
 
 
 def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:

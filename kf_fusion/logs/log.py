@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
+from kf_fusion.logs.listing import is_hidden
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.transforms import TransformTree
@@ -18,11 +19,13 @@ from kf_fusion.sensors.base.roles import Locator
 Progress = Callable[[float], None]
 SomeLog = TypeVar("SomeLog", bound="Log")
 LOGGER = logging.getLogger(__name__)
+#: The frame of a stream that its format defines as east, north and up.
+WORLD_FRAME = "east_north_up"
 
 
 @dataclass(frozen=True)
 class Stream:
-    """One CSV file of a log folder, or one topic of a bag."""
+    """One sensor of a file, or one topic of a bag."""
 
     #: The file's name without its suffix, or the topic.
     name: str
@@ -68,6 +71,13 @@ class Log(ABC):
     def files(self) -> list[Path]:
         """The files that make up the recording, which no output may replace."""
         return [path for name in SIDE_FILES if (path := find_table(self.path, name))]
+
+    def unread(self) -> dict[str, str]:
+        """Each file, or part of one, that gives no stream, with the reason."""
+        own = self.files()
+        others = sorted(self.path.iterdir()) if self.path.is_dir() else []
+        names = (path.name for path in others if path not in own and not is_hidden(path.name))
+        return dict.fromkeys(names, "it is no part of the bag")
 
     def complete(self, config: Config) -> Config:
         """The config, with the recording's anchors and datum where it has none of its own."""

@@ -1,18 +1,19 @@
-"""One sensor's CSV file as measurements."""
+"""A table's columns as one sensor's readings."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations, pairwise, repeat
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, GEODETIC, POSITION, VELOCITY
+from kf_fusion.logs.readings import Readings
 from kf_fusion.logs.tables.headings import Heading
-from kf_fusion.logs.tables.stamps import read_stamps
-from kf_fusion.logs.tables.table import Table
-from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.logs.tables.stamps import read_times
+from kf_fusion.logs.tables.table import Table, converts_already
+from kf_fusion.logs.tables.unstated_units import unit_by_size
 from kf_fusion.pairs import RANGE_DIFFERENCE, REFERENCE, join_pair
 
 #: The axes that stand in the places of a fix's fields, as in its east-north-up covariance.
@@ -22,41 +23,18 @@ GEODETIC_NOISE = (("x", "longitude"), ("y", "latitude"), ("z", "altitude"))
 #: A lone `variance` column applies to the first field, and to those of the same kind.
 KINDS = (POSITION + GEODETIC, ANGLES, VELOCITY, ANGULAR_VELOCITY, ACCELERATION)
 _NOISE = ("variance", "sigma", "var", "cov")
-_BLOCK = 4096
+_NO_FIX = re.compile(r"-[12](\.0*)?|no[ _]fix|v", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Readings:
-    """The rows of one file, sorted by stamp and then by id."""
+class Request(NamedTuple):
+    """What a sensor wants of a file."""
 
-    fields: tuple[str, ...]
-    stamps: Array
-    values: Array
-    covariances: Array | None
-    ids: Array | None
-    no_fix: Array | None
-
-    def rows(self, sensor: str) -> Iterator[Measurement]:
-        """One measurement for each row."""
-        for start in range(0, len(self.stamps), _BLOCK):
-            stamps, values, covariances, ids, no_fix = (
-                repeat(None) if column is None else column[start : start + _BLOCK].tolist()
-                for column in (self.stamps, self.values, self.covariances, self.ids, self.no_fix)
-            )
-            faults = (Outcome.NO_FIX if flagged else None for flagged in no_fix)
-            parts: tuple[Any, ...] = (stamps, values, covariances, ids, repeat(self.fields), faults)
-            yield from map(Measurement, repeat(sensor), *parts)
-
-    def scans(self, sensor: str) -> Iterator[Measurement]:
-        """One measurement for each stamp, with a row of values for each return."""
-        starts = np.unique(self.stamps, return_index=True)[1].tolist()
-        for start, end in pairwise([*starts, len(self.stamps)]):
-            covariance = None if self.covariances is None else self.covariances[start].tolist()
-            stamp = int(self.stamps[start])
-            returns = self.values[start:end]
-            returns = returns[~np.isnan(returns).all(axis=1)]
-            fault = None if len(returns) else Outcome.MISSING
-            yield Measurement(sensor, stamp, returns, covariance, None, self.fields, fault)
+    fields: Sequence[str]
+    #: The sensor's `unit_scale`, by field.
+    scales: Mapping[str, float] = {}
+    #: Whether the fields are the user's own, so that their names imply no unit.
+    is_custom: bool = False
+    takes_scans: bool = False
 
 
 def data_columns(table: Table) -> list[str]:
@@ -72,35 +50,43 @@ def is_noise(heading: Heading) -> bool:
     return heading.name.partition("_")[0] in _NOISE
 
 
-def read_readings(table: Table, wanted: Sequence[str]) -> Readings:
-    """Read those of the `wanted` fields that the file has."""
-    columns = {name: column for name in wanted if (column := table.find(name)) is not None}
+def read_readings(table: Table, request: Request) -> Readings:
+    """Read those of the wanted fields that the table has."""
+    columns = {name: i for name in request.fields if (i := table.find(name)) is not None}
     forms = [name for name in columns if name in ("x", "latitude")]
     geodetic = forms[:1] == ["latitude"] and "longitude" in columns
     if len(forms) > 1:  # a position in both metres and degrees: the one wanted first counts
         unused = POSITION if geodetic else GEODETIC
         columns = {name: column for name, column in columns.items() if name not in unused}
     fields = tuple(dict.fromkeys((*GEODETIC, *columns) if geodetic else columns))
-    stamps = read_stamps(table)
+    stamps, are_undated = read_times(table)
     values = np.full((len(table), len(fields)), np.nan)
     for name, column in columns.items():
-        values[:, fields.index(name)] = table.numbers(column)
+        values[:, fields.index(name)] = _numbers(table, column, name, request)
     noise_names = [*GEODETIC_NOISE[: 3 * geodetic], *((name,) for name in fields[3 * geodetic :])]
-    covariances = _covariances(table, noise_names)
+    covariances = _covariances(table, noise_names, request)
     ids, order = _ids_and_order(table, stamps, RANGE_DIFFERENCE in fields)
     status = table.find("status") if geodetic else None
-    return Readings(
-        fields,
-        stamps[order],
-        values[order],
-        None if covariances is None else covariances[order],
-        None if ids is None else ids[order],
-        None if status is None else np.array([_no_fix(c) for c in table.cells(status)])[order],
-    )
+    no_fix = None if status is None else np.array(list(map(_no_fix, table.cells(status))), bool)
+    return Readings(fields, stamps, values, covariances, ids, no_fix, are_undated).take(order)
+
+
+def _numbers(table: Table, column: int, field: str, request: Request, power: int = 1) -> Array:
+    """A field's values or its noise, in SI units."""
+    if request.is_custom:
+        return table.numbers(column, power)
+    own_scale = request.scales.get(field)
+    numbers = table.numbers(column, power, field, own_scale)
+    if table.headings[column].unit or not (shown := unit_by_size(table, field)):
+        return numbers
+    if converts_already(own_scale, shown.factor):
+        return numbers
+    table.warn(f"no unit is stated for the {shown.subject}. By size it is taken for {shown.name}.")
+    return np.asarray(numbers * shown.factor**power)
 
 
 def _no_fix(status: str) -> bool:
-    return status.strip().casefold().replace(" ", "_") in ("-1", "-2", "-1.0", "-2.0", "no_fix")
+    return bool(_NO_FIX.fullmatch(status.strip()))
 
 
 def _ids_and_order(table: Table, stamps: Array, in_pairs: bool) -> tuple[Array | None, Array]:
@@ -114,39 +100,43 @@ def _ids_and_order(table: Table, stamps: Array, in_pairs: bool) -> tuple[Array |
     return np.array(ids, dtype=object), np.lexsort((np.array([ranks[i] for i in ids]), stamps))
 
 
-def _covariances(table: Table, names: list[tuple[str, ...]]) -> Array | None:
+def _covariances(table: Table, names: list[tuple[str, ...]], request: Request) -> Array | None:
     """A variance for each field, or the whole matrix where the file has `cov_` columns."""
     if not names or not any(map(is_noise, table.headings)):
         return None
-    shared = _variance(table, ["variance"], ["sigma"])
     first = names[0][0]
     kind = next((kind for kind in KINDS if first in kind), (first,))
     variances = np.zeros((len(table), len(names)))
     for index, spellings in enumerate(names):
-        own = _variance(table, [f"var_{s}" for s in spellings], [f"sigma_{s}" for s in spellings])
-        if own is not None or (shared is not None and spellings[0] in kind):
-            variances[:, index] = shared if own is None else own
+        field = spellings[0]
+        choices = [
+            *(f"{prefix}_{spelling}" for prefix in ("var", "sigma") for spelling in spellings),
+            *(("variance", "sigma") if field in kind else ()),
+            *(("sigma_horizontal",) if field in POSITION[:2] else ()),
+        ]
+        if (column := _first(table, choices)) is not None:
+            variances[:, index] = _variance(table, column, field, request)
     crossed = {
         (i, j): column
         for (i, a), (j, b) in combinations(enumerate(names), 2)
         if (column := _first(table, [f"cov_{a[0]}_{b[0]}", f"cov_{b[0]}_{a[0]}"])) is not None
     }
-    if not crossed:
+    terms = {pair: np.nan_to_num(table.numbers(column)) for pair, column in crossed.items()}
+    if not any(term.any() for term in terms.values()):
         return variances
     matrices = np.zeros((len(table), len(names), len(names)))
     matrices[:, range(len(names)), range(len(names))] = variances
-    for (i, j), column in crossed.items():
-        matrices[:, i, j] = matrices[:, j, i] = np.nan_to_num(table.numbers(column))
+    for (i, j), term in terms.items():
+        matrices[:, i, j] = matrices[:, j, i] = term
     return matrices.reshape(len(table), len(names) ** 2)
 
 
-def _variance(table: Table, variances: list[str], sigmas: list[str]) -> Array | None:
-    column = _first(table, variances)
-    if column is not None:
-        return table.numbers(column, power=2)
-    column = _first(table, sigmas)
+def _variance(table: Table, column: int, field: str, request: Request) -> Array:
+    if table.headings[column].name.startswith("var"):
+        return _numbers(table, column, field, request, power=2)
     with np.errstate(over="ignore"):
-        return None if column is None else table.numbers(column) ** 2
+        # Phones write -1 for an accuracy that they do not know.
+        return np.asarray(_numbers(table, column, field, request).clip(min=0.0) ** 2)
 
 
 def _first(table: Table, names: list[str]) -> int | None:

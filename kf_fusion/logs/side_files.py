@@ -8,6 +8,8 @@ from kf_fusion.logs.tables.headings import spell
 from kf_fusion.logs.tables.table import Table, Warn
 
 SIDE_FILES = ("anchors", "datum", "truth")
+#: What replay writes, perhaps into the log's own folder.
+RESULTS = ("estimate", "smoothed")
 SUFFIXES = (".csv", ".tsv")
 METADATA = "metadata.yaml"
 BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")

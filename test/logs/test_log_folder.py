@@ -119,7 +119,7 @@ def test_streams_are_listed_without_a_config(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "remedy"),
-    [("absent", "does not exist"), (".", "holds neither"), ("log/a.csv", "Give its folder")],
+    [("absent", "does not exist"), (".", "holds neither")],
 )
 def test_what_is_no_log_is_refused(tmp_path, name, remedy):
     write_log(tmp_path, a="t,x\n")

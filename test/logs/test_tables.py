@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.sensor_file import read_readings
+from kf_fusion.logs.sensor_file import Request, read_readings
 from kf_fusion.logs.side_files import read_anchors, read_datum
 from kf_fusion.logs.tables.stamps import STAMP_LIMIT, format_stamp, stamp_from_number
 from kf_fusion.logs.tables.table import Table
@@ -78,7 +78,7 @@ def save(tmp_path):
 def read(save):
     def read(content, fields=("x", "y")):
         read.warnings = []
-        return read_readings(Table(save(content), read.warnings.append), fields)
+        return read_readings(Table(save(content), read.warnings.append), Request(fields))
 
     return read
 
@@ -93,7 +93,7 @@ def test_every_way_to_save_a_file_gives_the_clean_files_result(read, form):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("t,x,y\n1709294400250,1,2\n", r"line 2, column 't'.*milliseconds.*t_ms"),
+        ("t,x,y\n170929440025,1,2\n", r"line 2, column 't'.*milliseconds.*t_ms"),
         ("time,x,y\n0,1,2\n100,1,2\n200,1,2\n", r"100 apart.*milliseconds.*t_ms"),
         ("t,x,y\n01/02/2024 10:00:00,1,2\n", r"line 2.*order day and month"),
         ("t,x,y\n2024-02-30T10:00:00,1,2\n", r"line 2.*not a date"),
@@ -102,6 +102,7 @@ def test_every_way_to_save_a_file_gives_the_clean_files_result(read, form):
         ("t;x;y\n0,5;1.234;2,5\n", r"line 2, column 'x'.*1\.234 or 1234"),
         ("t,x,y\n0,5,1,5,2,5\n", r"line 2: 6 cells under 3 headings"),
         ("t,x,y\n1,2,3\n2,about 4,5\n", r"line 3, column 'x': 'about 4' is not a number"),
+        ("t,x (furlong),y\n1,1,2\n", r"furlong, which is no length.*unit_scale"),
         ("t,x,y\n1,1_0,3\n", r"'1_0' is not a number"),
         ("t,x,x,y\n1,2,3,4\n", r"'x' and 'x' all mean x"),
         ('t,x,y,note\n1,2,3,"open\n2,3,4,\n3,4,5,\n', r"line 2: a quote"),
@@ -122,7 +123,6 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(read, content, ca
         ("t,x,y\n1,1,2\n,5,6\n#N/A,7,8\n", 1, "2 row(s) without a value in column 't'"),
         ("t,x,y\n1,10.5,2\n2,1", 1, "line 3 is cut short"),
         ("t,x,y\n2024-03-01 12:00,1,2\n", 1, "taken as UTC"),
-        ("t,x (furlong),y\n1,1,2\n", 1, "unit not known"),
     ],
 )
 def test_what_is_odd_is_read_with_a_warning(read, content, rows, warning):

@@ -1,9 +1,10 @@
 """What a column's heading means: its usual other names, and the unit that it may state."""
 
-import math
 import re
 import unicodedata
 from typing import NamedTuple
+
+from kf_fusion.logs.tables.units import REMARKS, TIME_UNITS, UNITS
 
 _OTHER_NAMES = {
     "t": "time timestamp time_stamp stamp datetime date_time utc epoch seconds secs sec "
@@ -30,35 +31,6 @@ _OTHER_NAMES = {
     "sigma": "std stddev std_dev",
 }
 _MEANINGS = {other: name for name, others in _OTHER_NAMES.items() for other in others.split()}
-
-#: Nanoseconds in each unit of time.
-TIME_UNITS = {
-    unit: 10**power
-    for power, units in (
-        (9, "s sec secs seconds"),
-        (6, "ms msec millis milliseconds"),
-        (3, "us μs usec micros microseconds"),
-        (0, "ns nsec nanos nanoseconds"),
-    )
-    for unit in units.split()
-}
-DEGREE = math.pi / 180
-#: What each unit is in SI units.
-UNITS = {
-    unit: factor
-    for factor, units in (
-        (1.0, "m meters metres m/s mps m/s^2 m/s2 m^2 m2 rad radians rad/s db-hz dbhz -"),
-        (DEGREE, "deg degree degrees ° deg/s °/s dps"),
-        (1e-3, "mm mm/s mrad"),
-        (1e-2, "cm cm/s"),
-        (1e3, "km"),
-        (0.3048, "ft feet ft/s"),
-        (1 / 3.6, "km/h kmh kph"),
-        (0.44704, "mph"),
-        (1852 / 3600, "kn knots"),
-    )
-    for unit in units.split()
-}
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
 
@@ -69,6 +41,13 @@ class Heading(NamedTuple):
     #: The name that kf_fusion has for this column.
     name: str
     unit: str | None
+    #: Whether `name` was inferred. Such a column gives way to one that bears the name.
+    is_inferred: bool = False
+
+    @property
+    def words(self) -> list[str]:
+        """Those before any bracket."""
+        return words_of(re.split(r"[(\[]", self.text)[0])
 
 
 def read_heading(cell: str) -> Heading:
@@ -77,6 +56,7 @@ def read_heading(cell: str) -> Heading:
     words, unit = unicodedata.normalize("NFKC", text).casefold(), None
     if bracketed := _BRACKETED.fullmatch(words):
         words, unit = bracketed[1], bracketed[2].strip()
+        unit = None if unit in REMARKS else unit
     spelling = spell(words)
     name = _MEANINGS.get(spelling, spelling)
     stem, _, suffix = name.rpartition("_")
@@ -92,3 +72,9 @@ def read_heading(cell: str) -> Heading:
 def spell(name: str) -> str:
     """A name without its letter case and its choice of word separator."""
     return re.sub(r"[\s._-]+", "_", name.strip().casefold())
+
+
+def words_of(name: str) -> list[str]:
+    """The words and numbers of `gyroRotationX` or `GPS_lat2`, in lower case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFKC", spaced).casefold())

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 from kf_fusion.errors import FusionError
 from kf_fusion.files.text import decode_text, wide_encoding
 from kf_fusion.logs.tables.headings import Heading, read_heading
+from kf_fusion.logs.tables.time_column import may_be_time
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_SEARCH_LINES = 100
-LONGEST_HEADER = 100_000
+LONGEST_HEADER = 1_000_000
 _SPREADSHEET_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d")
 
@@ -39,42 +40,56 @@ class FileLayout(NamedTuple):
             raise FusionError(f"{self.path}, line {number}: {error}. Correct that line.") from None
 
 
-def read_layout(path: Path, key: str, example: str, every: int = 1) -> FileLayout:
-    """Read the file whose header has a column `key`: all of it, or one line in `every`."""
-    text = _text(path, every).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    lines = text.split("\n")
-    found = []
-    for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
-        for delimiter in DELIMITERS if len(line) < LONGEST_HEADER else ():
-            cells = _split(line, delimiter)
-            headings = [read_heading(cell) for cell in cells]
-            if any(h.name == key for h in headings) and not any(map(_NUMERIC.match, cells)):
-                found.append(FileLayout(path, lines, index, delimiter, headings))
-    if not found:
-        raise FusionError(
-            f"{path}: no header row with a column '{key}'. Begin the file with one, "
-            f"such as: {example}"
-        )
-    return max(found, key=_plausibility)
+class NoHeader(FusionError):
+    """The file is no table, or none that names its columns."""
 
 
-def _text(path: Path, every: int) -> str:
+def read_text(path: Path, every: int = 1) -> str:
+    """All of a file, or its start and then one line in `every`."""
+    if every == 1:
+        return table_text(path, path.read_bytes())
     with path.open("rb") as file:
         start = file.read(4)
-    if start in _SPREADSHEET_MAGIC:
-        raise FusionError(f"{path} is a spreadsheet or an archive, not text. Save it as CSV.")
-    if every == 1:
-        return decode_text(path.read_bytes())
     with path.open(encoding=wide_encoding(start) or "utf-8-sig", errors="replace") as lines:
         return "".join([*islice(lines, HEADER_SEARCH_LINES), *islice(lines, 0, None, every)])
 
 
-def _plausibility(layout: FileLayout) -> tuple[bool, bool, int]:
+def table_text(path: Path, data: bytes) -> str:
+    """A file's bytes as text."""
+    if data.startswith(_SPREADSHEET_MAGIC):
+        raise FusionError(f"{path} is a spreadsheet or an archive, not text. Save it as CSV.")
+    return decode_text(data)
+
+
+def read_layout(path: Path, text: str, key: str, example: str) -> FileLayout:
+    """Find the header that has a column `key`."""
+    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    found: dict[tuple[bool, bool, bool], FileLayout] = {}
+    for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
+        for delimiter in DELIMITERS if len(line) < LONGEST_HEADER else ():
+            cells = _split(line, delimiter)
+            headings = [] if any(map(_NUMERIC.match, cells)) else list(map(read_heading, cells))
+            is_named = any(heading.name == key for heading in headings)
+            if is_named or (key == "t" and len(cells) > 1 and any(map(may_be_time, headings))):
+                layout = FileLayout(path, lines, index, delimiter, headings)
+                has_numbers, begins_with_one = _numbers_below(layout)
+                if is_named or begins_with_one:
+                    found.setdefault((has_numbers, begins_with_one, is_named), layout)
+    if not found:
+        raise NoHeader(
+            f"{path}: no header row with a column '{key}'. Begin the file with one, "
+            f"such as: {example}"
+        )
+    return found[max(found)]
+
+
+def _numbers_below(layout: FileLayout) -> tuple[bool, bool]:
     """A title may hold the word "time" too; a header has rows of numbers right below it."""
-    below = (line for line in layout.lines[layout.header + 1 :][:10] if line.strip(" \t,;|"))
-    rows = [_split(line, layout.delimiter) for line, _ in zip(below, range(2), strict=False)]
+    below = layout.lines[layout.header + 1 : layout.header + 11]
+    filled = [line for line in below if line.strip(" \t,;|")]
+    rows = [_split(line, layout.delimiter) for line in filled[:2]]
     numeric = [sum(bool(_NUMERIC.match(cell)) for cell in row) for row in rows]
-    return max(numeric, default=0) > 1, bool(numeric and numeric[0]), -layout.header
+    return max(numeric, default=0) > 1, bool(numeric and numeric[0])
 
 
 def _split(line: str, delimiter: str) -> list[str]:
