@@ -3,6 +3,9 @@
 Every function has the arguments (x, p, c, out, jacobian, noise, dt, full): the mean, the
 parameters, a measurement's context, and three flat outputs, of which the last two are filled only
 if `full`. Entries that are always zero are never written. `out` may be `x` itself.
+
+PATTERNS lists the other entries of each Jacobian, without the rows of the states that stay as they
+are. NOISY lists those of the process noise.
 """
 
 from collections.abc import Mapping
@@ -31,6 +34,13 @@ def generate(structure: Structure) -> str:
     matrices = _entries("jacobian", step.jacobian, size) | _entries("noise", step.noise, size)
     parts = [HEADER, _function("transition", program, step.values, matrices, size)]
     linear, operations = [step.linear], program.operations
+    patterns = [
+        {
+            row: columns
+            for row, columns in _pattern(step.jacobian, size).items()
+            if columns != [row] or step.jacobian[row, row] != 1
+        }
+    ]
     for index, outputs in enumerate(structure.outputs):
         program = Program()
         point = Point(program, structure)
@@ -43,9 +53,17 @@ def generate(structure: Structure) -> str:
         entries = _entries("jacobian", jacobian, size)
         parts.append(_function(f"output_{index}", program, values, entries, size))
         linear.append(point.diff.linear)
+        patterns.append(_pattern(jacobian, len(outputs)))
         operations += program.operations
     parts.append(f"LINEAR = {linear}\nEXACT = {step.exact}\nOPERATIONS = {operations}\n")
+    noisy = sorted(row * size + column for row, column in step.noise)
+    parts.append(f"PATTERNS = {patterns}\nNOISY = {noisy}\n")
     return "\n\n".join(parts)
+
+
+def _pattern(matrix: Sparse, rows: int) -> dict[int, list[int]]:
+    """The columns of each row's entries."""
+    return {row: sorted(column for own, column in matrix if own == row) for row in range(rows)}
 
 
 def _entries(name: str, matrix: Sparse, width: int) -> dict[str, Expression]:

@@ -9,6 +9,8 @@ from kf_fusion.filters import blas
 
 #: A pivot below this share of its variance is rounding error: that direction is exactly known.
 NEGLIGIBLE_PIVOT = 1e-13
+#: The share by which each variance is raised, so that a singular covariance can be solved.
+SOLVER_RIDGE = 1e-12
 
 
 def upper_root(covariance: Array) -> Array:
@@ -42,5 +44,5 @@ def solve_covariance(covariance: Array, right: Array) -> Array:
     """The covariance's inverse times `right`, where exactly known directions contribute nothing."""
     sigmas = np.sqrt(covariance.diagonal())
     scale = np.divide(1.0, sigmas, out=np.zeros_like(sigmas), where=sigmas > 0.0)[:, None]
-    correlation = scale * covariance * scale.T + 1e-12 * np.eye(len(sigmas))
+    correlation = scale * covariance * scale.T + SOLVER_RIDGE * np.eye(len(sigmas))
     return np.asarray(scale * np.linalg.solve(correlation, scale * right))

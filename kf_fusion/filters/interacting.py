@@ -24,6 +24,7 @@ from kf_fusion.filters.problem import (
     Problem,
     sub_steps,
 )
+from kf_fusion.filters.silence import put_off
 
 
 class ModeFilter(ExtendedFilter):
@@ -74,8 +75,11 @@ class InteractingFilter:
         layout, row, status = self.layout, self._row, PREDICTED
         row[...] = before
         row[layout.result + DOF] = 0.0
-        row[layout.time] = time = before.item(layout.time) + dt
-        alarmed = time > row.item(layout.review)
+        start, problem = before.item(layout.time), self.problem
+        row[layout.time] = time = start + dt
+        alarmed = time > row.item(layout.review) and not put_off(
+            row, layout.review, problem.watched, problem.review_period, start, time
+        )
         quiet, manoeuvring = (each.row for each in self.filters)
         try:
             with np.errstate(all="ignore"):

@@ -48,6 +48,8 @@ class Layout:
         self.innovations = self.result + INNOVATIONS
         self.variances = self.innovations + components
         self.width = self.variances + components
+        #: Where a 3D attitude's x, y, z and w are.
+        self.quaternion_slots = np.array([attitude, attitude + 1, attitude + 2, size + QW])
         #: The plain angles and those of the attitude.
         self.all_angles = self.angles + (
             tuple(range(attitude, attitude + 3)) if attitude >= 0 else ()
@@ -107,6 +109,18 @@ class Layout:
             turn = rotations.turn_between(self.quaternion(start), self.quaternion(end))
             change[self.attitude : self.attitude + 3] = turn
         return change
+
+    def minus_all(self, ends: Array, start: Array) -> Array:
+        """`minus` for each of a stack of means."""
+        changes: Array = ends[:, : self.size] - start[: self.size]
+        for index in self.angles:
+            column = changes[:, index].tolist()
+            changes[:, index] = [a if -np.pi <= a < np.pi else rotations.wrap(a) for a in column]
+        if self.attitude >= 0:
+            first, others = self.quaternion(start), ends[:, self.quaternion_slots].tolist()
+            turns = [rotations.turn_between(first, other) for other in others]
+            changes[:, self.attitude : self.attitude + 3] = turns
+        return changes
 
     def wrap(self, values: Array) -> None:
         """Bring the plain angles among the states into -pi to pi, in place."""

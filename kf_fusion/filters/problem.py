@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.layout import DOF, NIS, Layout
 from kf_fusion.filters.modes import Modes
 
 #: (x, p, c, out, jacobian, noise, dt, full), as the equations' generator describes.
@@ -92,6 +92,16 @@ class Channel:
     #: Where its components' monitors begin in a row, and a row of their limits for each.
     monitors: int = 0
     limits: Array = field(default_factory=lambda: np.empty((0, 3)))
+    #: If a fused reading can count as rejected: beyond which NIS, by degrees of freedom.
+    outlier_nis: tuple[float, ...] = ()
+    #: If its readings are commands: the held value of each, and the seconds for which they last.
+    commands: tuple[int, ...] = ()
+    timeout: float = 0.0
+
+    def is_outlier(self, row: Array, result: int) -> bool:
+        """Whether the reading fused into a row, whose result begins there, counts as rejected."""
+        limits = self.outlier_nis
+        return bool(limits and row.item(result + NIS) > limits[int(row.item(result + DOF))])
 
 
 @dataclass(frozen=True)

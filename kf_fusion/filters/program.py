@@ -9,10 +9,20 @@ from collections.abc import Callable
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.filters.problem import ALARMED, FAILED, INDEFINITE, NO_CHANNEL, Problem
+from kf_fusion.filters.commands import hold
+from kf_fusion.filters.problem import (
+    ALARMED,
+    FAILED,
+    FUSED,
+    INDEFINITE,
+    NO_CHANNEL,
+    PREDICTED,
+    Problem,
+)
 
-#: Take a step; note a step's result but stay; remember the row; go back to it; leave to the caller.
-STEP, PEEK, SAVE, RESTORE, HAND_BACK = range(5)
+#: Take a step; note a step's result but stay; take a step unless the engine must see it; remember
+#: the row; go back to it; leave to the caller.
+STEP, PEEK, ORDINARY_STEP, SAVE, RESTORE, HAND_BACK = range(6)
 # The rows that a program works in.
 CURRENT, SCRATCH, SAVED = range(3)
 
@@ -21,11 +31,30 @@ CURRENT, SCRATCH, SAVED = range(3)
 Runner = Callable[[Array, Array, Array, int, int, Array, Array], int]
 
 
+def needs_caller(action: int, status: int) -> bool:
+    """Whether a step must be left undone. Both back ends run this."""
+    return status != FUSED if action == ORDINARY_STEP else status % ALARMED >= INDEFINITE
+
+
 def numpy_runner(
     problem: Problem, step: Callable[[Array, Array, float, int, bytes], int]
 ) -> Runner:
     """The runner for any filter's step. A failed step leaves the row and its notes as they were."""
     sizes = [8 * (each.size * (each.size + 1) + each.context) for each in problem.channels]
+    layout = problem.layout
+
+    def take_step(before: Array, after: Array, dt: float, index: int, address: int) -> int:
+        if index == NO_CHANNEL:
+            return step(before, after, dt, index, b"")
+        channel = problem.channels[index]
+        if channel.commands:
+            status = step(before, after, dt, NO_CHANNEL, b"")
+            values = np.frombuffer(ctypes.string_at(address, 8 * len(channel.commands)))
+            is_held = hold(after, layout.size, channel.commands, values, channel.timeout)
+            return FUSED if is_held and status == PREDICTED else status
+        status = step(before, after, dt, index, ctypes.string_at(address, sizes[index]))
+        is_outlier = status == FUSED and channel.is_outlier(after, layout.result)
+        return status + ALARMED if is_outlier else status
 
     def run(
         rows: Array,
@@ -44,13 +73,12 @@ def numpy_runner(
             if action >= SAVE:
                 np.copyto(*((saved, current) if action == SAVE else (current, saved)))
                 continue
-            payload = b"" if channel == NO_CHANNEL else ctypes.string_at(address, sizes[channel])
-            status = step(current, scratch, dts.item(index), channel, payload) % ALARMED
-            if status >= INDEFINITE:
+            status = take_step(current, scratch, dts.item(index), channel, address)
+            if needs_caller(action, status):
                 return index
-            if status != FAILED:
+            if status % ALARMED != FAILED:
                 notes[index] = scratch[slots]
-                if action == STEP:
+                if action != PEEK:
                     current[:] = scratch
         return last
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations.system import slot
 from kf_fusion.errors import ConfigError
+from kf_fusion.filters.commands import hold
 from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.problem import Channel, ModelFunction
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.error_model import ErrorModel
 from kf_fusion.sensors.base.roles import Stateful
@@ -19,8 +21,6 @@ from kf_fusion.settings import setting
 
 #: The longest sub-step, in seconds, and so how closely a time-out is kept.
 LONGEST_STEP = 0.1
-#: No command is larger. One that is would wreck the state, with no gate to stop it.
-LARGEST_COMMAND = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,13 +85,14 @@ class Control(Stateful, Sensor[ControlSettings]):
 
     def update_memory(self, row: Array, layout: Layout, payload: bytes) -> bytes | Outcome:
         """Hold the components that are present."""
-        outcome = Outcome.MISSING
-        for held, value in zip(self._slots, memoryview(payload).cast("d"), strict=False):
-            if abs(value) < LARGEST_COMMAND:
-                row[layout.held + held] = value
-                row[layout.held + held + 1] = row.item(layout.time) + self.settings.timeout
-                outcome = Outcome.FUSED
-        return outcome
+        values, timeout = memoryview(payload).cast("d"), self.settings.timeout
+        is_held = hold(row, layout.size, self._slots, values, timeout)
+        return Outcome.FUSED if is_held else Outcome.MISSING
+
+    def channel(self, function: ModelFunction, linear: bool) -> Channel:
+        """Tell the filter where the commands go, so that it can hold them by itself."""
+        channel = super().channel(function, linear)
+        return replace(channel, commands=tuple(self._slots), timeout=self.settings.timeout)
 
     def _join_model(self, errors: ErrorModel) -> None:
         """A command's errors move the model's states, so they must be in the model's own block."""

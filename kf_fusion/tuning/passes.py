@@ -58,7 +58,10 @@ class Pass:
             self.stamps[rows] += sensor.offset
             self._channels[rows] = np.where(packed.counts > 0, index, NO_CHANNEL)
             self._addresses[rows] = packed.table.ctypes.data + sensor.payload_size * packed.firsts
-            self._is_special[rows] = (packed.counts > 1) | isinstance(sensor, Stateful)
+            remembers = (
+                isinstance(sensor, Stateful) and not assembly.problem.channels[index].commands
+            )
+            self._is_special[rows] = (packed.counts > 1) | remembers
         order = np.argsort(self.stamps, kind="stable")
         self.order: Array = order[self._channels[order] != NO_CHANNEL]
         self._slots = np.arange(layout.result, layout.width)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kf_fusion import chi_squared
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.core.forward_prior import forward_prior
@@ -124,6 +125,9 @@ class Assembly:
         first = self.layout.held + self._first_monitor
         for sensor, channel in zip(self.sensors, channels, strict=True):
             channel.monitors, channel.limits = first, self._limits(sensor)
+            if chance := sensor.outlier_probability:
+                limits = (chi_squared.upper_quantile(k + 1, chance) for k in range(channel.size))
+                channel.outlier_nis = (math.inf, *limits)
             first += monitor.WIDTH * channel.size
         if self.config.filter in ("kf", "gh"):
             self._require_linear(module.LINEAR[0], channels)

@@ -6,14 +6,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kf_fusion import chi_squared
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.coasting import Coasting
 from kf_fusion.engine.core.levelling import is_tilt_lost, level
 from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
-from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
@@ -67,6 +66,12 @@ class Stepper:
         #: How often a covariance had to be made positive again.
         self.repairs = 0
         self._coasting = Coasting(assembly, self._predict)
+        self._channels = assembly.problem.channels
+        #: The size of a payload that needs nothing but the filter's step; -1 if none is.
+        self._plain_sizes = [
+            -1 if isinstance(sensor, Stateful) else sensor.payload_size
+            for sensor in assembly.sensors
+        ]
 
     def predict(self, row: Array, dt: float) -> Array:
         """A new row, dt later. If the model fails there, the last good state stands."""
@@ -89,7 +94,14 @@ class Stepper:
         self, row: Array, dt: float, event: Event, adjust: BeforeUpdate | None = None
     ) -> Result:
         """Predict and update. Of several detections, the likeliest is fused."""
-        sensor, payload = self.assembly.sensors[event.sensor], event.payload
+        layout, (_, index, _, payload) = self.layout, event
+        if (
+            len(payload) == self._plain_sizes[index]
+            and row.item(layout.time) + dt <= row.item(layout.review)
+            and not adjust
+        ):
+            return self._fuse(row, dt, index, payload)
+        sensor = self.assembly.sensors[index]
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))
         row, dt = self._reviewed(row, dt)
@@ -168,7 +180,9 @@ class Stepper:
 
     def _fuse(self, row: Array, dt: float, channel: int, payload: bytes) -> Result:
         status, after = self._run(row, dt, channel, payload)
-        size = self.assembly.problem.channels[channel].size
+        result, size = self.layout.result, self._channels[channel].size
+        if status == problem.FUSED and not self._channels[channel].is_outlier(after, result):
+            return Result(Outcome.FUSED, after, (), after.item(result + LOG_LIKELIHOOD))
         if status == problem.FAILED:
             return Result(Outcome.FAILED, self._predict(row, dt), tuple(range(size)))
         if not after.item(self.layout.result + DOF):
@@ -176,11 +190,8 @@ class Stepper:
                 : len(self.assembly.sensors[channel].fused), monitor.MASK
             ]
             return Result(LEFT_OUT.get(masks.max(initial=0), OUTCOMES[status]), after)
-        is_outlier = status != problem.FUSED or self._is_discounted(after, channel)
-        rejected = self._rejected(after, channel) if is_outlier else ()
-        return Result(
-            OUTCOMES[status], after, rejected, after.item(self.layout.result + LOG_LIKELIHOOD)
-        )
+        rejected = self._rejected(after, channel)
+        return Result(OUTCOMES[status], after, rejected, after.item(result + LOG_LIKELIHOOD))
 
     def _run(self, row: Array, dt: float, channel: int, payload: bytes) -> tuple[int, Array]:
         after = np.empty(self.layout.width)
@@ -191,11 +202,6 @@ class Stepper:
             covariance[:] = nearest_covariance(covariance)
             status -= problem.INDEFINITE
         return status, after
-
-    def _is_discounted(self, row: Array, channel: int) -> bool:
-        limit = self.assembly.sensors[channel].outlier_probability
-        nis, dof = (row.item(self.layout.result + slot) for slot in (NIS, DOF))
-        return bool(limit and dof and nis > chi_squared.upper_quantile(int(dof), limit))
 
     def _rejected(self, row: Array, index: int) -> tuple[int, ...]:
         channel, layout = self.assembly.problem.channels[index], self.layout

@@ -8,10 +8,13 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from kf_fusion.filters.compiled import kalman, program
+from kf_fusion.filters.compiled import kalman, program, rts
 
 
 def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
     """By name, each kernel of a library with its signature. A filter's is named for its module."""
-    step = kalman.make_step(import_module(f"{__package__}.{library}"))
+    variant = import_module(f"{__package__}.{library.removesuffix('_smoother')}")
+    if library.endswith("_smoother"):
+        return {"smooth": (rts.make_smooth(variant), program.RUN)}
+    step = kalman.make_step(variant)
     return {"step": (step, kalman.STEP), "run": (program.make_run(step), program.RUN)}

@@ -9,7 +9,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters import monitor, weighting
 from kf_fusion.filters.compiled import algebra
 from kf_fusion.filters.compiled import plan as at
-from kf_fusion.filters.compiled.memory import doubles_at, integers_at, kernel, matrix, vector
+from kf_fusion.filters.compiled.memory import copy, doubles_at, integers_at, kernel, matrix, vector
 from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS, TIME
 from kf_fusion.filters.problem import FAILED, FUSED, GATED, PARTLY_FUSED, PREDICTED
 
@@ -26,7 +26,7 @@ def judge(
 ) -> int:
     """Decide what to fuse, note it in the row's result, and work out the transposed gain."""
     count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
-    algebra.copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
+    copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
     distances = vector(plan[at.DISTANCES], count)
     dof = compare(plan, channel, mean, vector(payload, count), result, response)
     if dof == 0:
@@ -65,7 +65,7 @@ def judge(
 def find_gain(plan: Array, count: int) -> None:
     """K = P H' inv(S), transposed, from the root of S that `factorise` left."""
     gain, root = matrix(plan[at.GAIN], count, plan[at.SIZE]), matrix(plan[at.ROOT], count, count)
-    algebra.copy(plan[at.GAIN], plan[at.CROSS], gain.size)
+    copy(plan[at.GAIN], plan[at.CROSS], gain.size)
     algebra.solve_lower(root, gain)
     algebra.solve_upper(root, gain)
 

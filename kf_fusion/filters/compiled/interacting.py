@@ -3,11 +3,12 @@
 from typing import Any
 
 from kf_fusion.arrays import Array
-from kf_fusion.filters.compiled import algebra, calibration, extended, kalman, modes, states
+from kf_fusion.filters.compiled import calibration, extended, kalman, modes, states
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.joint_gate import judge, mode_plan
 from kf_fusion.filters.compiled.memory import (
     address_of,
+    copy,
     doubles_at,
     inlined,
     integers_at,
@@ -15,7 +16,7 @@ from kf_fusion.filters.compiled.memory import (
     matrix,
     vector,
 )
-from kf_fusion.filters.layout import DOF, HELD, INNOVATIONS, REVIEW, TIME
+from kf_fusion.filters.layout import DOF, HELD, INNOVATIONS, TIME
 from kf_fusion.filters.modes import MANOEUVRING, QUIET, switch
 from kf_fusion.filters.problem import (
     ALARMED,
@@ -34,7 +35,7 @@ def step(address: int, before: Array, after: Array, dt: float, index: int, data:
     plan, mean = integers_at(address), address_of(after)
     size, memory = plan[at.SIZE], mean + 8 * plan[at.MODES]
     used = plan[at.MEAN_SIZE] + size * size
-    algebra.copy(mean, address_of(before), used)
+    copy(mean, address_of(before), used)
     covariance = _covariance(plan, mean)
     result = vector(mean + 8 * used, INNOVATIONS + 2 * plan[at.COMPONENTS])
     result[DOF] = 0.0
@@ -44,7 +45,7 @@ def step(address: int, before: Array, after: Array, dt: float, index: int, data:
     after[size + TIME] += dt
 
     status, alarm = PREDICTED, integers_at(plan[at.ALARM])
-    alarm[0] = after[size + TIME] > after[size + REVIEW]
+    alarm[0] = kalman.needs_review(plan, after, before[size + TIME], after[size + TIME])
     if index != NO_CHANNEL:
         channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
         status = _update(plan, channel, mean, address_of(data), result)
@@ -111,11 +112,12 @@ def _update(plan: Array, channel: Array, mean: int, payload: int, result: Array)
         own, row = mode_plan(plan, mode), _row(plan, mode)
         values, covariance = vector(row, plan[at.MODES]), _covariance(plan, row)
         kalman.correct_mean(own, row, count)
-        extended.correct_covariance(own, covariance, matrix(own[at.RESPONSE], count, size))
+        jacobian = matrix(own[at.RESPONSE], count, size)
+        extended.correct_covariance(own, channel, covariance, jacobian)
         calibration.follow_scales(own, channel, values, covariance)
     is_manoeuvring = doubles_at(mean)[plan[at.MODES] + MANOEUVRING] > 0.5
     likelier, held = _row(plan, MANOEUVRING if is_manoeuvring else QUIET), size + HELD
-    algebra.copy(mean + 8 * held, likelier + 8 * held, plan[at.CHANNELS + at.MONITORS] - held)
+    copy(mean + 8 * held, likelier + 8 * held, plan[at.CHANNELS + at.MONITORS] - held)
     return status
 
 

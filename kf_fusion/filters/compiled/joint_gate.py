@@ -8,10 +8,11 @@ import math
 from kf_fusion import rotations
 from kf_fusion.arrays import Array
 from kf_fusion.filters import weighting
-from kf_fusion.filters.compiled import algebra, gate, modes
+from kf_fusion.filters.compiled import gate, modes
 from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.gate import BLANK
 from kf_fusion.filters.compiled.memory import (
+    copy,
     doubles_at,
     inlined,
     integers_at,
@@ -71,7 +72,7 @@ def judge(plan: Array, channel: Array, mean: int, payload: int, result: Array) -
         elif tuning[weighting.ROBUST] > 0.0 or tuning[weighting.REPEATS] > 1.0:
             for mode in range(2):
                 own = mode_plan(plan, mode)
-                algebra.copy(own[at.DISTANCES], best[at.DISTANCES], count)
+                copy(own[at.DISTANCES], best[at.DISTANCES], count)
                 gate.weigh(own, channel, nis / dof)
             weighed = True
         else:
@@ -91,7 +92,7 @@ def _response(plan: Array, count: int) -> Array:
 @kernel
 def _load_noise(plan: Array, channel: Array, payload: int) -> None:
     count = channel[at.COUNT]
-    algebra.copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
+    copy(plan[at.SENSOR_NOISE], payload + 8 * (count + channel[at.CONTEXT]), count * count)
 
 
 @kernel

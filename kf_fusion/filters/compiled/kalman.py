@@ -14,6 +14,7 @@ from kf_fusion.filters.compiled import plan as at
 from kf_fusion.filters.compiled.gate import judge
 from kf_fusion.filters.compiled.memory import (
     address_of,
+    copy,
     doubles_at,
     integers_at,
     kernel,
@@ -53,7 +54,7 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
         plan, mean, payload = integers_at(address), address_of(after), address_of(data)
         size, mean_size = plan[at.SIZE], plan[at.MEAN_SIZE]
         used = mean_size + size * size
-        algebra.copy(mean, address_of(before), used)
+        copy(mean, address_of(before), used)
         covariance = matrix(mean + 8 * mean_size, size, size)
         result = vector(mean + 8 * used, INNOVATIONS + 2 * plan[at.COMPONENTS])
         result[DOF] = 0.0
@@ -68,11 +69,7 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
         after[size + TIME] = time + dt
 
         status, alarm = PREDICTED, integers_at(plan[at.ALARM])
-        alarm[0] = 0
-        if time + dt > after[size + REVIEW]:
-            watched = vector(plan[at.WATCHED], plan[at.WATCHED_SIZE])
-            period = doubles_at(plan[at.NUMBERS])[at.REVIEW_PERIOD]
-            alarm[0] = not silence.put_off(after, size + REVIEW, watched, period, time, time + dt)
+        alarm[0] = needs_review(plan, after, time, time + dt)
         if index != NO_CHANNEL:
             channel = integers_at(address + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * index))
             calibration.prepare(plan, channel, after, covariance, payload)
@@ -84,7 +81,7 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
             status = judge(plan, channel, mean, payload, result, response)
             if status <= PARTLY_FUSED:
                 correct_mean(plan, mean, channel[at.COUNT])
-                correct_covariance(plan, covariance, response)
+                correct_covariance(plan, channel, covariance, response)
                 calibration.follow_scales(plan, channel, after, covariance)
         algebra.symmetrise(covariance)
         status = checked(status, vector(mean, used), covariance)
@@ -94,22 +91,26 @@ def make_step(variant: ModuleType) -> Callable[..., int]:
 
 
 @kernel
+def needs_review(plan: Array, row: Array, start: float, end: float) -> bool:
+    """Whether the row's review time has passed, and cannot be put off."""
+    slot, watched = plan[at.SIZE] + REVIEW, vector(plan[at.WATCHED], plan[at.WATCHED_SIZE])
+    period = doubles_at(plan[at.NUMBERS])[at.REVIEW_PERIOD]
+    return bool(end > row[slot] and not silence.put_off(row, slot, watched, period, start, end))
+
+
+@kernel
 def correct_mean(plan: Array, mean: int, count: int) -> None:
     """x = x + K y."""
     change = matrix(plan[at.CHANGE], 1, plan[at.SIZE])
     gain = matrix(plan[at.GAIN], count, plan[at.SIZE])
-    algebra.clear(change)
-    algebra.add_product(change, 1.0, matrix(plan[at.INNOVATION], 1, count), gain)
+    algebra.product(change, 1.0, matrix(plan[at.INNOVATION], 1, count), gain)
     states.plus(plan, mean, mean, plan[at.CHANGE])
 
 
 @kernel
 def checked(status: int, belief: Array, covariance: Array) -> int:
     """The status, after a look for numbers that have blown up and for negative variances."""
-    total = 0.0
-    for i in range(len(belief)):
-        total += belief[i] * belief[i]
-    if status == FAILED or not total < MAX_MAGNITUDE**2:
+    if status == FAILED or not algebra.sum_of_squares(belief) < MAX_MAGNITUDE**2:
         return FAILED
     for i in range(len(covariance)):
         if covariance[i, i] < 0.0:

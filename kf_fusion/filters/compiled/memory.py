@@ -5,21 +5,24 @@ from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import njit, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 DOUBLES = types.CPointer(types.float64)
-MODEL_FUNCTION = types.void(*[DOUBLES] * 6, types.float64, types.int64)
-#: Sums may be reordered, which lets them use vector instructions. NaN still behaves as NaN.
-FAST_MATH = {"reassoc", "contract"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, fast_math: tuple[str, ...] = ("contract",)) -> Function:
     """Compile for calls from other kernels alone, without reference counting or allocation."""
-    options = {"error_model": "numpy", "fastmath": FAST_MATH, "forceinline": True}
+    options = {"error_model": "numpy", "fastmath": set(fast_math), "forceinline": True}
     wrappers = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, njit(**options, **wrappers)(function))
+
+
+def reordering_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that long ones use vector instructions."""
+    return kernel(function, ("contract", "reassoc"))
 
 
 def inlined(function: Function) -> Function:
@@ -59,6 +62,15 @@ def _address_of(_: Any, buffer: Any) -> Any:
     return types.int64(buffer), build
 
 
+def _copy(_: Any, target: Any, source: Any, count: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        new, old = (builder.inttoptr(each, cgutils.voidptr_t) for each in arguments[:2])
+        cgutils.raw_memmove(builder, new, old, arguments[2], 8)
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 3), build
+
+
 def _view(dimensions: int) -> Any:
     """Code for an array over memory that it does not own, from an address and a shape."""
     kind = types.Array(types.float64, dimensions, "C")
@@ -91,6 +103,8 @@ integers_at = _pointer_to(types.int64)
 call_model = intrinsic(_call_model)
 #: The address of the data in an array or in bytes.
 address_of = intrinsic(_address_of)
+#: Copies doubles, given the addresses of the target and the source, and their number.
+copy = intrinsic(_copy)
 #: The doubles at an address, as an array.
 vector = intrinsic(_vector)
 matrix = intrinsic(_matrix)

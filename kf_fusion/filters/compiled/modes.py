@@ -9,7 +9,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters import modes
 from kf_fusion.filters.compiled import algebra, states
 from kf_fusion.filters.compiled import plan as at
-from kf_fusion.filters.compiled.memory import doubles_at, inlined, kernel, matrix, vector
+from kf_fusion.filters.compiled.memory import copy, doubles_at, inlined, kernel, matrix, vector
 from kf_fusion.filters.layout import TIME
 from kf_fusion.filters.modes import APART, LEAST_PROBABILITY, MANOEUVRING, RIDGE, ROUNDING
 
@@ -40,23 +40,21 @@ def fit(plan: Array, memory: int, covariance: Array) -> None:
         for i in range(size):
             for j in range(size):
                 own[i, j] -= mixture[i, j]
-        algebra.clear(product)
-        algebra.add_product(product, 1.0, own, mapping)
+        algebra.product(product, 1.0, own, mapping)
         for i in range(size):
             for j in range(size):
                 own[i, j] = covariance[i, j]
         algebra.add_transposed_product(own, 1.0, mapping, product)
     apart = matrix(memory + 8 * APART, 1, size)
-    algebra.copy(plan[at.CHANGE], memory + 8 * APART, size)
-    algebra.clear(apart)
-    algebra.add_product(apart, 1.0, matrix(plan[at.CHANGE], 1, size), mapping)
+    copy(plan[at.CHANGE], memory + 8 * APART, size)
+    algebra.product(apart, 1.0, matrix(plan[at.CHANGE], 1, size), mapping)
 
 
 @kernel
 def mix(plan: Array, target: int, row: int, memory: int, weight: float) -> None:
     """Make `target` the row with the modes mixed, with this weight on the manoeuvring one."""
     size = plan[at.SIZE]
-    algebra.copy(target, row, plan[at.MODES])
+    copy(target, row, plan[at.MODES])
     _move(plan, target, memory, weight - doubles_at(memory)[MANOEUVRING])
     _mixture(matrix(target + 8 * plan[at.MEAN_SIZE], size, size), memory, weight)
 
@@ -71,7 +69,7 @@ def combine(plan: Array, row: int, memory: int, quiet: int, manoeuvring: int) ->
         algebra.transpose(own, matrix(source + offset, size, size))
         algebra.symmetrise(own)
     weight, covariance = doubles_at(memory)[MANOEUVRING], matrix(row + offset, size, size)
-    algebra.copy(row, quiet, size + TIME)
+    copy(row, quiet, size + TIME)
     _move(plan, row, memory, weight)
     _mixture(covariance, memory, weight)
     algebra.symmetrise(covariance)

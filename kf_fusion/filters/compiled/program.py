@@ -3,12 +3,25 @@
 from collections.abc import Callable
 
 from numba import types
+from numba.extending import register_jitable
 
 from kf_fusion.arrays import Array
-from kf_fusion.filters.compiled import algebra
-from kf_fusion.filters.compiled.memory import address_of, kernel, vector
-from kf_fusion.filters.problem import ALARMED, FAILED, INDEFINITE
-from kf_fusion.filters.program import CURRENT, HAND_BACK, SAVE, SAVED, SCRATCH, STEP
+from kf_fusion.filters.commands import hold
+from kf_fusion.filters.compiled import plan as at
+from kf_fusion.filters.compiled.memory import (
+    address_of,
+    copy,
+    doubles_at,
+    integers_at,
+    kernel,
+    vector,
+)
+from kf_fusion.filters.layout import DOF, NIS
+from kf_fusion.filters.problem import ALARMED, FAILED, FUSED, NO_CHANNEL, PREDICTED
+from kf_fusion.filters.program import CURRENT, HAND_BACK, PEEK, SAVE, SAVED, SCRATCH, needs_caller
+
+for shared in (hold, needs_caller):
+    register_jitable(error_model="numpy")(shared)
 
 _TABLE, _INDEX = types.float64[:, ::1], types.int64
 RUN = _INDEX(
@@ -18,6 +31,23 @@ RUN = _INDEX(
 
 def make_run(step: Callable[..., int]) -> Callable[..., int]:
     """The loop around a filter's whole step."""
+
+    @kernel
+    def take_step(plan: int, before: Array, after: Array, dt: float, index: int, data: int) -> int:
+        table = integers_at(plan)
+        channel = integers_at(plan + 8 * (at.CHANNELS + at.CHANNEL_WIDTH * max(index, 0)))
+        count = 0 if index == NO_CHANNEL else channel[at.COMMAND_COUNT]
+        status = step(plan, before, after, dt, NO_CHANNEL if count else index, vector(data, 1))
+        size = table[at.SIZE]
+        if count:
+            slots, timeout = vector(channel[at.COMMANDS], count), doubles_at(channel[at.TIMEOUT])[0]
+            is_held = hold(after, size, slots, doubles_at(data), timeout)
+            return FUSED if is_held and status == PREDICTED else status
+        if status == FUSED and channel[at.OUTLIER_NIS]:
+            result, limits = table[at.MEAN_SIZE] + size * size, doubles_at(channel[at.OUTLIER_NIS])
+            if after[result + NIS] > limits[int(after[result + DOF])]:
+                return status + ALARMED
+        return status
 
     @kernel
     def run(
@@ -36,25 +66,23 @@ def make_run(step: Callable[..., int]) -> Callable[..., int]:
         while index < last and operations[index, 0] != HAND_BACK:
             action = operations[index, 0]
             if action == SAVE:
-                algebra.copy(saved, current, width)
+                copy(saved, current, width)
             elif action > SAVE:
-                algebra.copy(current, saved, width)
+                copy(current, saved, width)
             else:
                 before, after = vector(current, width), vector(scratch, width)
-                payload = vector(operations[index, 2], 1)
-                status = (
-                    step(plan, before, after, dts[index], operations[index, 1], payload) % ALARMED
-                )
-                if status >= INDEFINITE:
+                channel, payload = operations[index, 1], operations[index, 2]
+                status = take_step(plan, before, after, dts[index], channel, payload)
+                if needs_caller(action, status):
                     break
-                if status != FAILED:
+                if status % ALARMED != FAILED:
                     for k in range(len(slots)):
                         notes[index, k] = after[slots[k]]
-                    if action == STEP:
+                    if action != PEEK:
                         current, scratch = scratch, current
             index += 1
         if current != home:
-            algebra.copy(home, current, width)
+            copy(home, current, width)
         return index
 
     return run

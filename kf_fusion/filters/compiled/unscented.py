@@ -4,7 +4,14 @@ from kf_fusion import rotations
 from kf_fusion.arrays import Array
 from kf_fusion.filters.compiled import algebra, states
 from kf_fusion.filters.compiled import plan as at
-from kf_fusion.filters.compiled.memory import call_model, doubles_at, integers_at, kernel, matrix
+from kf_fusion.filters.compiled.memory import (
+    call_model,
+    copy,
+    doubles_at,
+    integers_at,
+    kernel,
+    matrix,
+)
 from kf_fusion.filters.problem import CURVING, ENCIRCLING
 
 
@@ -20,9 +27,18 @@ def predict(plan: Array, mean: int, covariance: Array, dt: float) -> None:
         call_model(function, point, parameters, 0, point, 0, 0, dt, 0)
         states.minus(plan, plan[at.DEVIATIONS] + 8 * size * k, point, centre)
     deviations = matrix(plan[at.DEVIATIONS], 2 * size, size)
-    algebra.copy(mean + 8 * plan[at.MEAN_SIZE], noise, size * size)
+    copy(mean + 8 * plan[at.MEAN_SIZE], noise, size * size)
     _add_moments(plan, covariance, deviations)
     states.plus(plan, mean, centre, plan[at.SHIFT])
+
+
+@kernel
+def carry(plan: Array, target: Array) -> None:
+    """The covariance of the states after the last `predict` with those before it."""
+    offsets = matrix(plan[at.OFFSETS], 2 * plan[at.SIZE], plan[at.SIZE])
+    deviations = matrix(plan[at.DEVIATIONS], 2 * plan[at.SIZE], plan[at.SIZE])
+    algebra.clear(target)
+    algebra.add_transposed_product(target, _weight(plan), deviations, offsets)
 
 
 @kernel
@@ -57,13 +73,12 @@ def observe(plan: Array, channel: Array, mean: int, covariance: Array, context: 
         predicted[i] += doubles_at(plan[at.SHIFT])[i]
     response = matrix(plan[at.RESPONSE], count, 2 * size)
     algebra.transpose(response, deviations)
-    algebra.clear(cross)
-    algebra.add_product(cross, _weight(plan), response, matrix(plan[at.OFFSETS], 2 * size, size))
+    algebra.product(cross, _weight(plan), response, matrix(plan[at.OFFSETS], 2 * size, size))
     return int(2 * size)
 
 
 @kernel
-def correct_covariance(plan: Array, covariance: Array, response: Array) -> None:
+def correct_covariance(plan: Array, channel: Array, covariance: Array, response: Array) -> None:
     """The scatter of the corrected points plus K R K'."""
     size, count, weight = plan[at.SIZE], len(response), _weight(plan)
     gain, offsets = matrix(plan[at.GAIN], count, size), matrix(plan[at.OFFSETS], 2 * size, size)
@@ -79,8 +94,7 @@ def correct_covariance(plan: Array, covariance: Array, response: Array) -> None:
         noise, doubles_at(plan[at.NUMBERS])[at.SHIFT_WEIGHT], shift, shift
     )
     product = matrix(plan[at.PRODUCT], count, size)
-    algebra.clear(product)
-    algebra.add_product(product, 1.0, noise, gain)
+    algebra.product(product, 1.0, noise, gain)
     algebra.add_transposed_product(covariance, 1.0, gain, product)
 
 
@@ -118,7 +132,7 @@ def _draw(plan: Array, mean: int, covariance: Array) -> None:
     for i in range(size * size):
         halves[0, i] *= spread
         halves[1, i] = -halves[0, i]
-    algebra.copy(plan[at.POINT], mean, plan[at.MEAN_SIZE])
+    copy(plan[at.POINT], mean, plan[at.MEAN_SIZE])
 
 
 @kernel
