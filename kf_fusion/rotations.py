@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -34,14 +35,32 @@ def quaternion_from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
 
 def euler_from_quaternion(x: float, y: float, z: float, w: float) -> Triple:
     """Roll, pitch and yaw of a quaternion of any length. Straight up or down, roll is zero."""
-    sine = 2 * (w * y - x * z)
-    east, north = w * w + x * x - y * y - z * z, 2 * (x * y + w * z)
-    cosine = math.hypot(east, north)
+    sine, heading, bank, locked = _euler_terms(x, y, z, w)
+    cosine = math.hypot(*heading)
     pitch = math.atan2(sine, cosine)
     if cosine <= GIMBAL_LOCK * abs(sine):
-        return 0.0, pitch, math.atan2(2 * (w * z - x * y), w * w - x * x + y * y - z * z)
-    roll = math.atan2(2 * (y * z + w * x), w * w - x * x - y * y + z * z)
-    return roll, pitch, math.atan2(north, east)
+        return 0.0, pitch, math.atan2(*locked)
+    return math.atan2(*bank), pitch, math.atan2(*heading)
+
+
+def eulers_from_quaternions(quaternions: Array) -> Array:
+    """`euler_from_quaternion` of each row."""
+    sine, heading, bank, locked = _euler_terms(*quaternions.T)
+    cosine = np.hypot(*heading)
+    is_locked = cosine <= GIMBAL_LOCK * np.abs(sine)
+    roll = np.where(is_locked, 0.0, np.arctan2(*bank))
+    yaw = np.arctan2(*np.where(is_locked, locked, heading))
+    return np.column_stack([roll, np.arctan2(sine, cosine), yaw])
+
+
+def _euler_terms(x: Any, y: Any, z: Any, w: Any) -> tuple[Any, Any, Any, Any]:
+    """The pitch's sine; and atan2's arguments for the yaw, the roll, and the yaw without a roll."""
+    return (
+        2 * (w * y - x * z),
+        (2 * (x * y + w * z), w * w + x * x - y * y - z * z),
+        (2 * (y * z + w * x), w * w - x * x - y * y + z * z),
+        (2 * (w * z - x * y), w * w - x * x + y * y - z * z),
+    )
 
 
 def matrix_from_quaternion(x: float, y: float, z: float, w: float) -> Array:

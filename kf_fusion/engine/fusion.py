@@ -18,7 +18,7 @@ from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.loop.counters import Health, SensorCounters
 from kf_fusion.engine.loop.forecast import Forecast
-from kf_fusion.engine.loop.timeline import LEAP, Timeline
+from kf_fusion.engine.loop.timeline import Timeline
 from kf_fusion.engine.tracking.step import NOTHING, Step, TrackStatus, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError, require_known, suggestion
@@ -29,6 +29,7 @@ from kf_fusion.measurement import NANOSECONDS, Outcome, whole_stamp
 from kf_fusion.pairs import id_text
 from kf_fusion.rotations import Triple
 from kf_fusion.sensors.base.datum import Datum
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.settings.parsing import as_mapping, parse_number
 
 _FUSED, _new, _empty = Outcome.FUSED, tuple.__new__, np.empty
@@ -79,18 +80,14 @@ class Fusion:
             stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
         payload = b""
         if (tail := device.ready_tail) and covariance is None and _fields is None:
-            try:  # noqa: SIM105, as `suppress` would cost as much as this shortcut saves
-                payload = device.pack_values(*values) + tail
-            except (struct.error, TypeError):
+            try:
+                if not device.standstill or abs(values[0]) >= device.standstill:
+                    payload = device.pack_values(*values) + tail
+            except (struct.error, TypeError, LookupError):
                 pass
         if not payload:
-            try:
-                prepare = device.prepare if device.settings.enabled else _disabled
-                prepared = prepare(values, covariance, name, _fields)
-            except FusionError as error:
-                raise FusionError(f"sensor '{sensor}': {error}") from None
+            prepared = self._prepare(device, stamp, values, covariance, name, _fields)
             if not isinstance(prepared, bytes):
-                self._timeline.fault_log.note_invalid(counter.sensor, stamp, prepared)
                 return self._timeline.insert(Event(whole_stamp(stamp), index, name, b""), prepared)
             payload = prepared
 
@@ -100,7 +97,7 @@ class Fusion:
         last_stamp, before = last.stamp, last.row
         gap = stamp - last_stamp
         if (
-            (0 < gap < self._usual_gap or (gap == 0 and (index, name) > last[1:3]))
+            (0 < gap < timeline.usual_gap or (gap == 0 and (index, name) > last[1:3]))
             and last.status is None
             and before is not None
             and len(payload) == size
@@ -211,13 +208,32 @@ class Fusion:
         unread = self._tracker.provisional.states if row is None else status.provisional
         self._resume(stamp, mean, covariance, row, None, unread.difference(values, sigmas))
 
+    def _prepare(
+        self,
+        sensor: Sensor[Any],
+        stamp: int,
+        values: Any,
+        covariance: Any,
+        id: str,
+        fields: tuple[str, ...] | None,
+    ) -> bytes | Outcome:
+        """A reading's payload, or why it has none."""
+        if not sensor.settings.enabled:
+            return Outcome.DISABLED
+        try:
+            prepared = sensor.prepare(values, covariance, id, fields)
+        except FusionError as error:
+            raise FusionError(f"sensor '{sensor.name}': {error}") from None
+        if not isinstance(prepared, bytes):
+            self._timeline.fault_log.note_invalid(sensor, stamp, prepared)
+        return prepared
+
     def _install(self, tracker: Tracker) -> None:
         self._tracker, self._stepper = tracker, tracker.stepper
         self._backend, self._forecast = Backend(tracker.stepper), Forecast(tracker.stepper)
         self._assembly = assembly = tracker.assembly
         self._sensors = {sensor.name: sensor for sensor in assembly.sensors}
         self._width = assembly.layout.width
-        self._usual_gap = min(LEAP, round(assembly.max_gap * NANOSECONDS))
         vars(self).pop("_odometry", None)
 
     def _route(self) -> None:
@@ -275,7 +291,3 @@ def build_tracker(config: Config, datum: Datum | None) -> Tracker:
         return Tracker(Assembly(config, datum))
     except ConfigError as error:
         raise ConfigError(f"{config.source}: {error}") from None
-
-
-def _disabled(*_: Any) -> Outcome:
-    return Outcome.DISABLED

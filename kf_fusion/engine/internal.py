@@ -1,20 +1,24 @@
 """What the node, replay and tuner need of the filter besides `Fusion`. None of it is public."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import compress, count
+from operator import add, not_
 from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
-from kf_fusion.engine.faults.supervisor import Supervisor
 from kf_fusion.engine.fusion import Fusion, build_tracker
+from kf_fusion.engine.loop.batch import Batch, Events
+from kf_fusion.engine.loop.packing import FEWEST, plain_payloads
 from kf_fusion.engine.table import StepTable, step_table
 from kf_fusion.engine.tracking.step import NOTHING, Step, TrackStatus, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.filters.covariance import nearest_covariance
-from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
+from kf_fusion.filters.program import Runner
+from kf_fusion.measurement import LARGEST_STAMP, NANOSECONDS, Measurement, Outcome, whole_stamp
 from kf_fusion.rotations import Triple
 from kf_fusion.sensors.base.sensor import Sensor
 
@@ -43,14 +47,23 @@ class Engine(Fusion):
             return self.add(sensor, stamp, values, covariance, id, fields)
         return self.skip(sensor, stamp, fault)
 
+    def feed_all(self, measurements: Sequence[Measurement]) -> Iterator[None]:
+        """Feed each, but far more quickly. It pauses now and then, for steps to be handed on."""
+        if len(measurements) >= FEWEST and (prepared := self._prepare_all(measurements)):
+            events, reasons = prepared
+            yield from Batch(self._timeline, self._backend.runner(), events).run(reasons)
+            return
+        for measurement in measurements:
+            self.feed(measurement)
+            yield
+
     def skip(self, sensor: str, stamp: int | None, reason: Outcome) -> Outcome:
         """Count a measurement that is of no use. With a stamp, prediction goes on to it."""
         _, index, offset, _, counter = self._routes.get(sensor) or self._no_such(sensor)
         if stamp is None:
             counter.count(reason)
             return reason
-        if reason is Outcome.NO_FIX:  # a range beyond the device's stated reach is no fault
-            self.fault_log.note_invalid(counter.sensor, stamp + offset, reason)
+        self._note_skipped(counter.sensor, stamp + offset, reason)
         return self._timeline.insert(Event(whole_stamp(stamp + offset), index, "", b""), reason)
 
     @property
@@ -98,6 +111,10 @@ class Engine(Fusion):
     def flush(self) -> None:
         """Hand all steps to `on_step`. Anything older than the newest is then too late."""
         self._timeline.flush()
+
+    def backward_pass(self) -> Runner | None:
+        """The compiled smoother, if the filter in use has one."""
+        return self._backend.backward_pass()
 
     def table(self, steps: Sequence[Step]) -> StepTable:
         """Steps as arrays."""
@@ -163,7 +180,7 @@ class Engine(Fusion):
             channel.drifting = max(channel.drifting, previous.drifting, key=len)
         was_compiled, was_compiling = self.backend == "numba", self._backend.pending
         self._install(tracker)
-        self._timeline.supervisor = Supervisor(tracker)
+        self._timeline.install(tracker)
         self._timeline.window = round(config.history * NANOSECONDS)
         self._route()
         if was_compiled:
@@ -171,9 +188,48 @@ class Engine(Fusion):
         elif was_compiling:
             self._backend.compile_in_background()
 
+    def _note_skipped(self, sensor: Sensor[Any], stamp: int, reason: Outcome) -> None:
+        if reason is Outcome.NO_FIX:  # a range beyond the device's stated reach is no fault
+            self.fault_log.note_invalid(sensor, stamp, reason)
+
+    def _prepare_all(
+        self, measurements: Sequence[Measurement]
+    ) -> tuple[Events, list[Outcome | None]] | None:
+        """The events, and why any has no payload. None if a name or a stamp needs `feed`."""
+        names, given, _, _, ids, _, _ = zip(*measurements, strict=True)
+        if not (self._routes.keys() >= set(names) and set(map(type, given)) == {int}):
+            return None
+        sensors = self.assembly.sensors
+        indices = list(map({each.name: at for at, each in enumerate(sensors)}.__getitem__, names))
+        offsets = [sensor.offset for sensor in sensors]
+        stamps = list(map(add, given, map(offsets.__getitem__, indices))) if any(offsets) else given
+        if max(stamps) > LARGEST_STAMP // 2 or min(stamps) < -LARGEST_STAMP // 2:
+            return None  # their differences could overflow
+        own = [compress(measurements, map(at.__eq__, indices)) for at in range(len(sensors))]
+        packed = [iter(plain_payloads(*pair)) for pair in zip(sensors, map(list, own), strict=True)]
+        payloads: list[bytes] = list(map(next, map(packed.__getitem__, indices)))
+        labels = [id or "" for id in ids]
+        reasons: list[Outcome | None] = [None] * len(payloads)
+        for at in compress(count(), map(not_, payloads)):
+            sensor, (_, _, values, covariance, _, fields, fault) = (
+                sensors[indices[at]],
+                measurements[at],
+            )
+            if fault:
+                self._note_skipped(sensor, stamps[at], fault)
+                labels[at] = ""
+            prepared = fault or self._prepare(
+                sensor, stamps[at], values, covariance, labels[at], fields
+            )
+            if isinstance(prepared, bytes):
+                payloads[at] = prepared
+            else:
+                reasons[at] = prepared
+        return Events(stamps, indices, labels, payloads), reasons
+
     def _install(self, tracker: Tracker) -> None:
         super()._install(tracker)
-        self.assembly, self.sensors = self._assembly, self._sensors
+        self.assembly, self.sensors, self.stepper = self._assembly, self._sensors, self._stepper
         self.config, self.datum = self.assembly.config, self.assembly.datum
         #: Whether the model has a position, and so odometry.
         self.has_pose = bool(self.assembly.motion.body.axes)

@@ -7,7 +7,8 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import KALMAN_FILTERS
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.tracking.step import ORDINARY, Step
+from kf_fusion.engine.segments import RowPacker, Segment, segment_of
+from kf_fusion.engine.tracking.step import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.filters import interacting_rts, rts
 from kf_fusion.filters.interacting import InteractingFilter
@@ -16,47 +17,75 @@ from kf_fusion.filters.modes import MANOEUVRING
 from kf_fusion.measurement import NANOSECONDS
 
 
-def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
-    """The same steps with smoothed rows.
+class Smoother:
+    """Goes back through the segments of a finished run, from the last to the first.
 
     Of a Gaussian sum it follows the component that leads to the later estimate, so a heading found
     late is right from the start. Nothing is carried back across a restart.
     """
-    assembly, layout = fusion.assembly, fusion.assembly.layout
-    kalman = assembly.estimator()
-    if assembly.config.filter not in KALMAN_FILTERS:
-        raise FusionError(
-            f"--smooth: filter {assembly.config.filter} has no smoother. Choose ekf, ukf or imm."
-        )
-    assert isinstance(kalman, KalmanFilter | InteractingFilter)
-    smoothed: list[Step] = []
-    for step in reversed(steps):
-        mixture = step.mixture
-        if mixture is None:
-            smoothed.append(step)
-            continue
-        row, later = None, smoothed[-1] if smoothed else None
-        if later is not None and later.row is not None:
-            dt = (later.stamp - step.stamp) / NANOSECONDS
-            ancestors = _ancestors(step, later.row.item(layout.epoch), layout.epoch)
-            if forward := assembly.forward:
-                ancestors = [forward.facing_like(layout, each, later.row) for each in ancestors]
-            if ancestors and 0.0 <= dt <= assembly.max_gap:
-                row = _smoothed(kalman, ancestors, later.row, dt)
-        smoothed.append(
-            step._replace(row=step.estimate(layout) if row is None else row, status=None)
-        )
-    return smoothed[::-1]
+
+    def __init__(self, fusion: Engine) -> None:
+        if fusion.config.filter not in KALMAN_FILTERS:
+            raise FusionError(
+                f"--smooth: filter {fusion.config.filter} has no smoother. Choose ekf, ukf or imm."
+            )
+        self._fusion, self._assembly = fusion, fusion.assembly
+        self._layout = layout = fusion.assembly.layout
+        self.packer = RowPacker(fusion.assembly)
+        self._backward = fusion.backward_pass()
+        #: The stamp and the smoothed row that follow the segment in hand.
+        self._later_stamp, self._later = 0, np.full(layout.width, np.nan)
+        channels, forward = fusion.assembly.problem.channels, fusion.assembly.forward
+        held = [part.held for channel in channels for part in channel.drifting]
+        held += [forward.turned] if forward else []
+        #: The slots whose change, by a resized drift or a turn, the compiled pass leaves to NumPy.
+        self._unchanged = layout.held + np.array(held, dtype=np.int64)
+        self._kalman: KalmanFilter | InteractingFilter | None = None
+
+    def smooth(self, segment: Segment) -> Array:
+        """The smoothed rows of the segment before the last one given. NaN before the start."""
+        table, spans = segment.ancestors(self._fusion.stepper, self.packer)
+        stamps, length, at = np.append(self._later_stamp, segment.stamps[::-1]), len(spans), 0
+        dts, spans = (stamps[:-1] - stamps[1:]) / NANOSECONDS, spans[::-1].copy()
+        spans[(dts < 0.0) | (dts > self._assembly.max_gap), 1] = 0
+        rows = np.empty((length + 1, self._layout.width))
+        rows[0] = self._later
+        while at < length:
+            if self._backward:
+                at = self._backward(table, spans, dts, at, length, self._unchanged, rows)
+            if at < length:
+                first, count = spans[at].tolist()
+                row = self._step_back(table[first : first + count], rows[at], dts.item(at))
+                at += 1
+                rows[at] = table[length - at] if row is None else row
+        self._later_stamp, self._later = stamps[-1], rows[-1].copy()
+        return rows[:0:-1]
+
+    def _step_back(self, rows: Array, later: Array, dt: float) -> Array | None:
+        """The smoothed row, if any of these belongs to the later one's track."""
+        layout, forward = self._layout, self._assembly.forward
+        ancestors = [row for row in rows if row.item(layout.epoch) == later.item(layout.epoch)]
+        if not ancestors:
+            return None
+        if forward:
+            ancestors = [forward.facing_like(layout, row, later) for row in ancestors]
+        return _smoothed(self._numpy_filter(), ancestors, later, dt)
+
+    def _numpy_filter(self) -> KalmanFilter | InteractingFilter:
+        if self._kalman is None:
+            kalman = self._assembly.estimator()
+            assert isinstance(kalman, KalmanFilter | InteractingFilter)
+            self._kalman = kalman
+        return self._kalman
 
 
-def _ancestors(step: Step, epoch: float, slot: int) -> list[Array]:
-    """The rows, a candidate track's included, of the track that began at `epoch`."""
-    status = step.status or ORDINARY
-    mixtures = [step.mixture, *status.alternatives]
-    mixtures += [status.reacquisition.candidate] if status.reacquisition else []
-    mixtures += [status.dispute.incumbent.mixture] if status.dispute else []
+def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
+    """The same steps with smoothed rows, all at once."""
+    smoother, table = Smoother(fusion), fusion.table(steps)
+    rows = smoother.smooth(segment_of(steps, table.stamps, smoother.packer.pack(table.rows)))
     return [
-        row for mixture in mixtures if mixture for row in mixture.rows if row.item(slot) == epoch
+        step if step.row is None else step._replace(row=row, status=None)
+        for step, row in zip(steps, rows, strict=True)
     ]
 
 

@@ -1,6 +1,7 @@
 """A block of steps as arrays, for writing, plotting and tuning."""
 
 from collections.abc import Sequence
+from itertools import compress, count
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.filters.modes import MANOEUVRING
 from kf_fusion.measurement import Outcome
+from kf_fusion.rotations import eulers_from_quaternions
 from kf_fusion.sensors.base.roles import Stateful
 
 
@@ -34,51 +36,51 @@ class StepTable(NamedTuple):
     innovation_variances: Array
     #: None unless the filter has modes.
     manoeuvre_probabilities: Array | None
+    #: The estimates as the filter has them.
+    rows: Array
 
 
 def step_table(assembly: Assembly, steps: Sequence[Step]) -> StepTable:
     """The table of these steps."""
     layout, modes = assembly.layout, assembly.problem.modes
-    blank = np.full(layout.width, np.nan)
-    rows = np.array([blank if step.row is None else step.estimate(layout) for step in steps])
-    rows = rows.reshape(len(steps), layout.width)
-    started = ~np.isnan(rows[:, 0])
-    sensors = np.array([step.sensor for step in steps], dtype=int)
+    columns = list(zip(*steps, strict=True)) or [()] * len(Step._fields)
+    stamps, indices, _, payloads, outcomes, likeliest, statuses = columns
+    estimates, blank = list(likeliest), np.full(layout.width, np.nan)
+    for at in compress(count(), statuses):
+        estimates[at] = blank if estimates[at] is None else steps[at].estimate(layout)
+    rows = np.concatenate(estimates or [blank[:0]]).reshape(len(steps), layout.width)
+    started, sensors = ~np.isnan(rows[:, 0]), np.array(indices, dtype=int)
     means = rows[:, : layout.size].copy()
-    if layout.attitude >= 0:
-        for index in np.flatnonzero(started):
-            means[index] = layout.values(rows[index])
+    if (at := layout.attitude) >= 0:
+        means[:, at : at + 3] = eulers_from_quaternions(rows[:, layout.quaternion_slots])
     dof = np.where(started, rows[:, layout.result + DOF], 0.0).astype(int)
     rows[dof == 0, layout.result :] = np.nan
     sizes = np.array([len(sensor.outputs) for sensor in assembly.sensors])
     in_use = np.arange(layout.components) < sizes[sensors][:, None]
     return StepTable(
-        np.array([step.stamp for step in steps], dtype=np.int64),
+        np.array(stamps, dtype=np.int64),
         sensors,
-        [step.outcome for step in steps],
+        list(outcomes),
         started,
         means,
         layout.covariance(rows),
         rows[:, layout.result + NIS],
         dof,
         rows[:, layout.result + LOG_LIKELIHOOD],
-        _measured(assembly, steps),
+        _measured(assembly, sensors, payloads),
         np.where(in_use, rows[:, layout.innovations : layout.variances], np.nan),
         np.where(in_use, rows[:, layout.variances :], np.nan),
         rows[:, modes.start + MANOEUVRING] if modes else None,
+        rows,
     )
 
 
-def _measured(assembly: Assembly, steps: Sequence[Step]) -> Array:
-    measured = np.full((len(steps), assembly.layout.components), np.nan)
+def _measured(assembly: Assembly, sensors: Array, payloads: Sequence[bytes]) -> Array:
+    measured = np.full((len(payloads), assembly.layout.components), np.nan)
+    sizes = np.fromiter(map(len, payloads), int, len(payloads))
+    numbers, firsts = np.frombuffer(b"".join(payloads)), (np.cumsum(sizes) - sizes) // 8
     for index, sensor in enumerate(assembly.sensors):
-        size, count = sensor.payload_size, len(sensor.outputs)
-        chosen = [
-            at
-            for at, step in enumerate(steps)
-            if step.sensor == index and len(step.payload) == size
-        ]
-        if chosen and not isinstance(sensor, Stateful):
-            payloads = np.frombuffer(b"".join([steps[at].payload for at in chosen]))
-            measured[chosen, :count] = payloads.reshape(len(chosen), -1)[:, :count]
+        if not isinstance(sensor, Stateful):
+            own, size = (sensors == index) & (sizes == sensor.payload_size), len(sensor.outputs)
+            measured[own, :size] = numbers[firsts[own, None] + np.arange(size)]
     return measured

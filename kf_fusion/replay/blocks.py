@@ -1,7 +1,10 @@
 """The filter's steps in blocks of arrays, so that a replay is fast and its memory flat."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import compress, islice, repeat
+from operator import attrgetter
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +12,18 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
+from kf_fusion.engine.segments import Segment, segment_of
+from kf_fusion.engine.smoother import Smoother
 from kf_fusion.engine.table import StepTable
 from kf_fusion.engine.tracking.step import Step
-from kf_fusion.measurement import Measurement
+from kf_fusion.files.spool import Spool
+from kf_fusion.logs.log import Progress
+from kf_fusion.measurement import Measurement, Outcome
 
-BLOCK = 2048
+#: A block ends at about this many steps, or at this many numbers in their rows.
+BLOCK, BLOCK_NUMBERS = 4096, 1 << 20
+#: The share of smoothing's time that the backward pass takes. The rest goes to writing.
+BACKWARD_SHARE = 0.6
 
 
 class Block(NamedTuple):
@@ -43,31 +53,88 @@ class Block(NamedTuple):
 
 
 class BlockFilter:
+    """The forward pass. It reads a block ahead, but catches up before the reader moves a sensor."""
+
     def __init__(self, config: Config) -> None:
         self._final: list[Step] = []
+        self._read: list[Measurement] = []
         self.fusion = Engine(config, on_step=self._final.append)
 
     def run(self, measurements: Iterable[Measurement]) -> Iterator[Block]:
-        source, final = iter(measurements), self._final
-        while list(map(self.fusion.feed, islice(source, BLOCK))):
-            end = _stamp_boundary(final, len(final) - 1)
-            yield from blocks_of(self.fusion, final[:end])
-            del final[:end]
+        """Fuse the measurements."""
+        source, final, counted, rows = iter(measurements), self._final, 0, 0
+        most_rows = max(1, min(BLOCK, BLOCK_NUMBERS // self.fusion.assembly.layout.width))
+        for sensor in self.fusion.sensors.values():
+            sensor.before_moving = self._catch_up
+        while list(map(self._read.append, islice(source, most_rows))):
+            for _ in self._feed():
+                if len(final) > counted:
+                    rows, counted = rows + _row_count(final[counted:]), len(final)
+                if rows >= most_rows and (end := _stamp_boundary(final, len(final) - 1)):
+                    yield block_of(self.fusion, final[:end])
+                    del final[:end]
+                    counted = rows = 0
         self.fusion.flush()
-        yield from blocks_of(self.fusion, final)
+        if final:
+            yield block_of(self.fusion, final[:])
         final.clear()
 
+    def _feed(self) -> Iterator[None]:
+        batch, self._read[:] = self._read[:], []
+        return self.fusion.feed_all(batch)
 
-def blocks_of(fusion: Engine, steps: Sequence[Step]) -> Iterator[Block]:
-    start = 0
-    while start < len(steps):
-        end = min(start + BLOCK, len(steps))
-        while end < len(steps) and steps[end].stamp == steps[end - 1].stamp:
-            end += 1
-        table = fusion.table(steps[start:end])
-        is_last = np.append(table.stamps[1:] != table.stamps[:-1], True)
-        yield Block(steps[start:end], table, np.flatnonzero(is_last & table.started))
-        start = end
+    def _catch_up(self) -> None:
+        deque(self._feed(), maxlen=0)
+
+
+class BlockSmoother:
+    """The backward pass. All but the block in hand waits on disk, in two spools."""
+
+    def __init__(self, fusion: Engine, folder: Path) -> None:
+        self._fusion, self._smoother = fusion, Smoother(fusion)
+        self._filtered, self._smoothed = Spool[Segment](folder), Spool[tuple[Array, Array]](folder)
+
+    def close(self) -> None:
+        """Release the spools."""
+        self._filtered.close()
+        self._smoothed.close()
+
+    def keep(self, block: Block) -> Block:
+        """Note the forward pass's next block, and hand it on."""
+        estimates = self._smoother.packer.pack(block.table.rows)
+        self._filtered.push(segment_of(block.steps, block.table.stamps, estimates))
+        return block
+
+    def run(self, progress: Progress) -> Iterator[Block]:
+        """Smooth what was kept. The blocks hold the estimates alone, and no measurements."""
+        packer, total = self._smoother.packer, len(self._filtered)
+        for segment in self._filtered.drain():
+            rows = packer.pack(self._smoother.smooth(segment))
+            chosen = _estimates(segment.stamps, ~np.isnan(rows[:, 1]))
+            if len(chosen):
+                self._smoothed.push((segment.stamps[chosen], rows[chosen]))
+            progress(BACKWARD_SHARE * (1 - len(self._filtered) / total))
+        for stamps, rows in self._smoothed.drain():
+            blanks = map(repeat, (0, "", b"", Outcome.FUSED))
+            columns = zip(stamps.tolist(), *blanks, packer.unpack(rows), repeat(None), strict=False)
+            yield block_of(self._fusion, list(map(tuple.__new__, repeat(Step), columns)))
+            progress(1 - (1 - BACKWARD_SHARE) * len(self._smoothed) / total)
+
+
+def block_of(fusion: Engine, steps: Sequence[Step]) -> Block:
+    """The block of steps that end with all of their last stamp's."""
+    table = fusion.table(steps)
+    return Block(steps, table, _estimates(table.stamps, table.started))
+
+
+def _estimates(stamps: Array, started: Array) -> Array:
+    return np.flatnonzero(np.append(stamps[1:] != stamps[:-1], True) & started)
+
+
+def _row_count(steps: Sequence[Step]) -> int:
+    """About how many rows the steps keep in memory."""
+    unusual = compress(steps, map(attrgetter("status"), steps))
+    return len(steps) + sum(len(each.rows) for step in unusual for each in step.ancestors())
 
 
 def _stamp_boundary(steps: Sequence[Step], index: int) -> int:

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,11 @@ from kf_fusion.diagnosis.physical_checks import PhysicalChecks, estimate_finding
 from kf_fusion.diagnosis.recording_checks import mounting_findings
 from kf_fusion.diagnosis.run_checks import gap_findings, run_findings, truth_findings
 from kf_fusion.diagnosis.units import world_frame
-from kf_fusion.engine.smoother import smooth
-from kf_fusion.engine.tracking.step import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log, Progress
-from kf_fusion.replay.blocks import Block, BlockFilter, blocks_of
+from kf_fusion.progress import stage
+from kf_fusion.replay.blocks import Block, BlockFilter, BlockSmoother
 from kf_fusion.replay.exports import WRITERS
 from kf_fusion.replay.scores import Score, Scorer, Truth, read_truth
 from kf_fusion.replay.statistics import RunStatistics, Trajectory
@@ -61,14 +60,18 @@ class Replay:
         smoothing: bool = False,
         progress: Progress | None = None,
     ) -> None:
-        """Write each series into the folder, in each format. Only smoothing keeps every step."""
-        if smoothing:
-            smooth(self.fusion, [])  # fails early if the filter has no smoother
-        steps: list[Step] = []
-        self._write(ESTIMATE, self._filtered(steps, smoothing, progress), folder, formats)
-        if smoothing:
-            steps = smooth(self.fusion, steps)
-            self._write(SMOOTHED, blocks_of(self.fusion, steps), folder, formats)
+        """Write each series into the folder, in each format.
+
+        Smoothing keeps its steps there too, as the system's temporary folder is often in memory.
+        """
+        blocks = self._filtered(progress)
+        if not smoothing:
+            self._write(ESTIMATE, blocks, folder, formats)
+            return
+        with closing(BlockSmoother(self.fusion, folder)) as smoother:
+            self._write(ESTIMATE, map(smoother.keep, blocks), folder, formats)
+            with stage("Smoothing") as smoothed:
+                self._write(SMOOTHED, smoother.run(smoothed), folder, formats)
 
     def findings(self) -> list[Finding]:
         """The findings of the finished run, the most severe first."""
@@ -91,13 +94,11 @@ class Replay:
         found += mounting_findings(self.log, fusion, self.sources)
         return sorted(found, key=lambda finding: -finding.level)
 
-    def _filtered(self, kept: list[Step], keep: bool, progress: Progress | None) -> Iterable[Block]:
+    def _filtered(self, progress: Progress | None) -> Iterable[Block]:
         for block in self._filter.run(self.log.measurements(self.fusion, progress)):
             self.statistics.add(block)
             for step in block.steps:
                 self.checks.add(step)
-            if keep:
-                kept.extend(block.steps)
             yield block
 
     def _write(

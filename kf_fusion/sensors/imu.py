@@ -130,10 +130,14 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
         ]
         return rotation
 
-    def passes_through(self) -> bool:
-        """A yaw in the plane needs no conversion, unless a frame is turned."""
-        is_plain = not (self._lacks_gravity or self._unused)
-        return is_plain and self._world is None and self.body.angles != ANGLES
+    def passes_through(self, fields: Sequence[str]) -> bool:
+        """Of the angles, only a yaw in the plane needs no conversion, unless a frame is turned."""
+        are_plain = set(fields).isdisjoint(ANGLES) or not self._converts_angles
+        return are_plain and not (self._lacks_gravity or self._unused)
+
+    @property
+    def _converts_angles(self) -> bool:
+        return self._world is not None or self.body.angles == ANGLES
 
     @property
     def _lacks_gravity(self) -> bool:
@@ -150,7 +154,7 @@ class Imu(GatedByComponent, Sensor[ImuSettings]):
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
         """Rotate the reading into the robot's axes."""
-        if self.passes_through():
+        if not (self._converts_angles or self._lacks_gravity or self._unused):
             return self.to_components.apply(reading)
         is_removed = self.settings.gravity == "removed"
         if self.settings.gravity == "subtract" and math.isfinite(reading[0] + reading[1]):

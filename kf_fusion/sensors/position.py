@@ -108,7 +108,7 @@ class Position(Sensor[PositionSettings]):
             if self._is_altimeter and math.isnan(reading[2]):
                 reading = [*reading[:2], reading[5], *reading[3:]]
             values = self.to_components.apply(reading)
-            if not self.passes_through():
+            if any(self._origin):
                 values = [a + b for a, b in zip(values, self._origin, strict=True)]
         if isinstance(values, Outcome) or not self._drifts:
             return values
@@ -120,9 +120,9 @@ class Position(Sensor[PositionSettings]):
         ]
         return [*values, *excesses]
 
-    def passes_through(self) -> bool:
+    def passes_through(self, fields: Sequence[str]) -> bool:
         """Metres need no conversion, unless the site is away from the origin."""
-        return not any(self._origin)
+        return set(fields).isdisjoint(GEODETIC) and not any(self._origin)
 
     def initial_values(
         self, values: Mapping[str, float], context: Sequence[float]

@@ -1,12 +1,8 @@
 """A twist: wheel odometry in the body frame, or a velocity in the world frame."""
 
 import math
-import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from kf_fusion.arrays import Array, block_diagonal
 from kf_fusion.errors import ConfigError
@@ -79,6 +75,7 @@ class Velocity(Odometer, GatedByComponent, Sensor[VelocitySettings]):
             self.settings.standstill and self.body.rate and self._estimates_gyro_bias()
         ):
             return {}
+        self.standstill = self.settings.standstill
         rates = zip(ANGULAR_VELOCITY, self.body.rate, strict=True)
         return {
             f"still_{part}": (rate, STILL_SIGMA) for part, rate in rates if part in self.body.twist
@@ -89,46 +86,17 @@ class Velocity(Odometer, GatedByComponent, Sensor[VelocitySettings]):
         rotation = self.site.rotation if self.in_world else self.mount.renaming
         return block_diagonal(rotation, rotation)
 
-    def passes_through(self) -> bool:
-        """Only the standstill constraints need a look at the reading."""
-        return self.components == self.fused
-
-    def place(
-        self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None
-    ) -> None:
-        """Also get the rest of a moving robot's payload ready, if its values pass unchanged."""
-        super().place(mount, site)
-        count, noise = len(self.fused), self.field_map(None).noise(None)
-        self._twist_packer, self._moving_tail = struct.Struct(f"{count}d"), b""
-        if self.fields == self.fused and not (
-            self.passes_through() or noise.assumed or self._scales
-        ):
-            own = np.eye(len(self.inputs))[[self.inputs.index(part) for part in self.fused]]
-            if np.array_equal(self.to_components.matrix[:count], own):
-                missing = np.full(len(self.components) - count, math.nan)
-                self._moving_tail = missing.tobytes() + bytes(8 * self._context_size) + noise.packed
-
-    def prepare(
-        self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None
-    ) -> bytes | Outcome:
-        """A first value that is not zero rules out a standstill, which saves the conversion."""
-        if self._moving_tail and fields is None and covariance is None:
-            try:
-                packed = self._twist_packer.pack(*values)
-                if abs(values[0]) >= self.settings.standstill:
-                    return packed + self._moving_tail
-            except (struct.error, TypeError, KeyError):
-                pass
-        return Sensor.prepare(self, values, covariance, id, fields)
+    def passes_through(self, fields: Sequence[str]) -> bool:
+        """Only a standstill needs a look at the reading."""
+        return True
 
     def convert(
         self, reading: Sequence[float], id: str | None, noise: Noise
     ) -> Sequence[float] | Outcome:
         """The twist, with the standstill constraints missing unless the robot is still."""
         values = self.to_components.apply(reading)
-        if self.passes_through():
+        if not (limit := self.standstill):
             return values
-        limit = self.settings.standstill
         # It may be turning on the spot unless it reports a yaw rate too.
         reported = abs(reading[0]) < limit and abs(reading[5]) < limit
         if reported and not any(abs(value) >= limit for value in reading):

@@ -41,6 +41,10 @@ class Backend:
             return self._compiled.runner()
         return numpy_runner(self._stepper.assembly.problem, self._stepper.step)
 
+    def backward_pass(self) -> Runner | None:
+        """The compiled smoother, if the filter in use has one."""
+        return self._compiled.backward_pass() if self._compiled else None
+
     def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
         """Switch once the compiled filter is ready. It is built at a low priority."""
 

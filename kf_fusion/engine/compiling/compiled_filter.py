@@ -34,6 +34,11 @@ class CompiledFilter:
         """The loop that runs a program."""
         return self._bound("run")
 
+    def backward_pass(self) -> Runner | None:
+        """The smoother's loop. The IMM has none."""
+        is_imm = self._variant == "interacting"
+        return None if is_imm else self._bound("smooth", f"{self._variant}_smoother")
+
     def _bound(self, entry_point: str, library: str | None = None) -> Callable[..., Any]:
         """One of `filters.compiled.entry_points`, with the plan as its first argument."""
         kernels = code_cache.kernels(library or self._variant, self._urgent)

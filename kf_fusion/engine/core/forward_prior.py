@@ -43,6 +43,8 @@ class ForwardPrior:
     def __init__(self, system: System, motion: Motion, sensors: Sequence[Sensor[Any]]) -> None:
         names = [state.name for state in system.states]
         self._held = min(slot(system.hold()) for _ in range(TURNED + 1))
+        #: The held value that sums the turns.
+        self.turned = self._held + TURNED
         self._yaw, self._axes = names.index("yaw"), [names.index(a) for a in motion.body.axes]
         upward = "up_speed" if motion.body.yaw else None  # a level body turns about that axis
         self._speeds = [names.index(name) for name in motion.body_speeds if name != upward]

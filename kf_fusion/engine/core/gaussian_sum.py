@@ -30,6 +30,17 @@ MISS, BIRTH = 4.0, 7.0
 TENTATIVE_SCANS = 10
 #: Components are merged when no more than this share of any state's variance lies between them.
 MERGING = 0.4
+_FUSED, _DIRECTING = Outcome.FUSED, Observes.HEADING | Observes.COMPASS
+
+
+class Origin(NamedTuple):
+    """The call of `advance` that led from one list of rows to another, so it can be repeated."""
+
+    before: Sequence[Array]
+    dt: float
+    event: Event
+    parameters: bytes
+    after: Sequence[Array]
 
 
 class GaussianSum(NamedTuple):
@@ -39,6 +50,8 @@ class GaussianSum(NamedTuple):
     weights: Sequence[float] = (0.0,)
     #: The scans for which each detection still branches the components.
     tentative: int = 0
+    #: It counts only while `rows` is still its `after`.
+    origin: Origin | None = None
 
     @property
     def is_single(self) -> bool:
@@ -70,28 +83,28 @@ def advance(
 ) -> tuple[Result, GaussianSum]:
     """Step and reweigh every component. The result is that of the likeliest afterwards."""
     results = [stepper.advance(row, dt, event, adjust) for row in mixture.rows]
-    rows = [result.row for result in results]
+    rows, assembly = [result.row for result in results], stepper.assembly
+    sensor, fused = assembly.sensors[event.sensor], _FUSED in [each.outcome for each in results]
+    if fused and sensor.is_revised and assembly.sliding:
+        for before, row in zip(mixture.rows, rows, strict=True):
+            assembly.sliding.follow(stepper.layout, before, row)
+    if fused and assembly.forward:
+        assembly.forward.apply(stepper.layout, rows, sensor, event.payload)
+    leader, after = results[0], GaussianSum(rows, mixture.weights, mixture.tentative)
+    if len(rows) == 1:
+        return leader, after
     fits = [-math.inf if r.log_likelihood is None else r.log_likelihood for r in results]
-    best = max(fits)
-    sensor, forward = stepper.assembly.sensors[event.sensor], stepper.assembly.forward
-    fused = any(result.outcome is Outcome.FUSED for result in results)
-    if fused and sensor.is_revised and (sliding := stepper.assembly.sliding):
-        for before, after in zip(mixture.rows, rows, strict=True):
-            sliding.follow(stepper.layout, before, after)
-    if fused and forward:
-        forward.apply(stepper.layout, rows, sensor, event.payload)
-    if len(rows) == 1 or best == -math.inf or not fused:
-        return results[0], mixture._replace(rows=rows)
-    if (stepper.assembly.monitors(rows[0], event.sensor)[:, MASK] == HELD).any():
-        return results[0], mixture._replace(rows=rows)  # only some components may have fused it
-    repeats = sensor.settings.repeats
-    weights = [
-        w - _evidence(best - fit) / repeats for w, fit in zip(mixture.weights, fits, strict=True)
-    ]
-    mixture = pruned(rows, weights, mixture.tentative)
-    if sensor.observes & (Observes.HEADING | Observes.COMPASS):
-        mixture = merge_if_close(stepper, mixture)
-    return results[weights.index(max(weights))], mixture
+    # While a reading is held, only some components may have fused it.
+    if fused and (best := max(fits)) > -math.inf and HELD not in _masks(stepper, rows[0], event):
+        pairs, repeats = zip(mixture.weights, fits, strict=True), sensor.settings.repeats
+        weights = [weight - _evidence(best - fit) / repeats for weight, fit in pairs]
+        leader, after = results[weights.index(max(weights))], pruned(rows, weights, after.tentative)
+        if sensor.observes & _DIRECTING:
+            after = merge_if_close(stepper, after)
+    if adjust or len(after.rows) == 1:
+        return leader, after
+    origin = Origin(mixture.rows, dt, event, assembly.problem.parameters.tobytes(), after.rows)
+    return leader, GaussianSum(*after[:3], origin)
 
 
 def branch(
@@ -140,6 +153,10 @@ def merge_if_close(
     return GaussianSum(mixture.rows[:1]) if among_clutter else mixture
 
 
+def _masks(stepper: Stepper, row: Array, event: Event) -> list[float]:
+    return list(stepper.assembly.monitors(row, event.sensor)[:, MASK].tolist())
+
+
 def _evidence(shortfall: float) -> float:
     if shortfall <= FULL_EVIDENCE:
         return shortfall
@@ -150,13 +167,13 @@ def _moments(mixture: GaussianSum, layout: Layout) -> tuple[Array, Array]:
     """The mixture as a row, and each state's variance between the components."""
     weights = np.exp(mixture.weights)
     weights /= weights.sum()
-    leader = mixture.rows[0]
-    changes = np.array([layout.minus(row, leader) for row in mixture.rows])
+    rows = np.array(mixture.rows)
+    changes = layout.minus_all(rows, rows[0])
     shift = weights.dot(changes)
     changes -= shift
     between = (changes.T * weights).dot(changes)
-    within = weights.dot([row[layout.mean_size : layout.result] for row in mixture.rows])
-    merged = leader.copy()
+    within = weights.dot(rows[:, layout.mean_size : layout.result])
+    merged = rows[0].copy()
     layout.plus(merged, shift)
     total = between + within.reshape(between.shape)
     layout.covariance(merged)[:] = (total + total.T) / 2

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import islice, repeat, starmap
 from operator import itemgetter
 
@@ -16,7 +16,7 @@ from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.layout import DOF
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
-MAX_STEPS, BATCH = 5000, 64
+MAX_STEPS, BATCH = 5000, 128
 #: A jump in the stamps longer than this is not believed until more measurements confirm it.
 LEAP = 10 * NANOSECONDS
 CONFIRMATIONS = 8
@@ -27,7 +27,8 @@ class Timeline:
     """The first step is final, and is only there for the others to be worked out from."""
 
     def __init__(self, tracker: Tracker, counters: list[SensorCounters], window: float) -> None:
-        self.supervisor, self._counters = Supervisor(tracker), counters
+        self.counters = counters
+        self.install(tracker)
         self.fault_log = FaultLog()
         #: Is given each step, in stamp order, once no late measurement can change it.
         self.on_step: Callable[[Step], None] | None = None
@@ -42,6 +43,12 @@ class Timeline:
         #: How many more steps must follow the last leap before history may be let go.
         self._unconfirmed = 0
         self._too_early = 0
+
+    def install(self, tracker: Tracker) -> None:
+        """Work out the steps with this tracker from now on."""
+        self.supervisor = Supervisor(tracker)
+        #: An ordinary step follows the one before it by less than this.
+        self.usual_gap = min(LEAP, round(tracker.assembly.max_gap * NANOSECONDS))
 
     def insert(self, event: Event, reason: Outcome | None) -> Outcome:
         """Apply an event at its place in time."""
@@ -65,13 +72,25 @@ class Timeline:
         )
         for step in reversed(undone):
             if strayed:
-                self._counters[step.sensor].count(Outcome.FUTURE)
+                self.counters[step.sensor].count(Outcome.FUTURE)
             else:
                 self._apply(Event(*step[:4]), None if step.payload else step.outcome, is_new=False)
         if not later and newest is not NOTHING and event.stamp - newest.stamp >= leap:
             self._unconfirmed = CONFIRMATIONS
         self.release(previous.stamp)
         return outcome
+
+    def extend(self, ordinary: Iterable[Step]) -> None:
+        """Append steps that are in order; just one while a leap `awaits_confirmation`."""
+        self.steps.extend(ordinary)
+        self.trusted = trusted = self.steps[-2].stamp
+        if len(self.steps) > self.release_at:
+            self.release(trusted)
+
+    @property
+    def awaits_confirmation(self) -> bool:
+        """Whether the stamps have leapt, and may yet return."""
+        return self._unconfirmed > 0
 
     def supervised(self, event: Event, reason: Outcome | None) -> Step:
         """The step that an event in time order would add."""
@@ -129,24 +148,24 @@ class Timeline:
             return True
         for step in list(islice(steps, 1, None)):
             self._undo()
-            self._counters[step.sensor].count(Outcome.FUTURE)
+            self.counters[step.sensor].count(Outcome.FUTURE)
         self._too_early = 0
         return False
 
     def _drop(self, event: Event, reason: Outcome) -> Outcome:
-        self._counters[event.sensor].count(reason)
+        self.counters[event.sensor].count(reason)
         return reason
 
     def _undo(self) -> Step:
         step = self.steps.pop()
-        self._counters[step.sensor].count_step(step, -1)
+        self.counters[step.sensor].count_step(step, -1)
         self.fault_log.undo(self.steps[-1], step)
         return step
 
     def _apply(self, event: Event, reason: Outcome | None, is_new: bool) -> Step:
         step = self.supervised(event, reason)
         self.fault_log.apply(self.steps[-1], step)
-        counter = self._counters[event.sensor]
+        counter = self.counters[event.sensor]
         self.steps.append(step)
         counter.count_step(step, 1)
         if is_new and step.row is not None and step.row[self._dof]:

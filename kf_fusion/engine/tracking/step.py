@@ -82,6 +82,14 @@ class Step(NamedTuple):
         several = self.status and self.status.mixture
         return several or (None if self.row is None else GaussianSum([self.row]))
 
+    def ancestors(self) -> list[GaussianSum]:
+        """The tracks from which a later estimate may come, a candidate's included, each once."""
+        status = self.status or ORDINARY
+        mixtures = [self.mixture, *status.alternatives]
+        mixtures += [status.reacquisition.candidate] if status.reacquisition else []
+        mixtures += [status.dispute.incumbent.mixture] if status.dispute else []
+        return list({id(each.rows[0]): each for each in mixtures if each}.values())
+
     def estimate(self, layout: Layout) -> Array | None:
         """The row to publish: the likeliest mean, with a covariance that covers the alternatives.
 

@@ -5,6 +5,8 @@ A step depends on the step before and on its event alone. That is what makes a r
 
 from functools import partial
 
+import numpy as np
+
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core import gaussian_sum
 from kf_fusion.engine.core.assembly import Assembly
@@ -82,6 +84,11 @@ class Tracker:
             if step.row is None
             else None
         )
+
+    def are_out_of_bounds(self, rows: Array) -> Array:
+        """For each row, whether its position or that position's sigma has diverged."""
+        slots, bounds = [at for at, _ in self._bounds], [bound for _, bound in self._bounds]
+        return np.asarray((np.abs(rows[:, slots]) > bounds).any(axis=1))
 
     def _belief(self, status: TrackStatus) -> Belief:
         prior = self.initialiser.prior

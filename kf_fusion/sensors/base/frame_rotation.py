@@ -31,6 +31,17 @@ class FrameRotation:
         """Which inputs each component cannot do without."""
         return np.asarray(np.abs(self.matrix) >= SLIGHT_WEIGHT)
 
+    def apply_to_many(self, inputs: Array) -> Array:
+        """`apply` for readings that are the columns of an array, to the very same numbers."""
+        if self.selects:
+            return np.asarray(inputs[[terms[0][0] for terms in self._terms]])
+        values = np.zeros((len(self._terms), inputs.shape[1]))
+        for total, terms in zip(values, self._terms, strict=True):
+            for index, weight in terms:
+                counts = np.isfinite(inputs[index]) | (abs(weight) >= SLIGHT_WEIGHT)
+                total += np.where(counts, weight * inputs[index], 0.0)
+        return values
+
     def _combine(self, reading: Sequence[float]) -> list[float]:
         values = []
         for terms in self._terms:

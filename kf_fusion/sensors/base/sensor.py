@@ -2,8 +2,9 @@
 
 import math
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -65,6 +66,10 @@ class Sensor(SensorKind, Generic[Settings]):
         self.assumed_noise = 0
         #: Whether `gaussian_sum.advance` revises its steps, as no sensor shows how the body faces.
         self.is_revised = False
+        #: A reading with no value this large may be a standstill, and cannot skip `convert`.
+        self.standstill = 0.0
+        #: Lets whoever holds readings back fuse them, before `place` changes what they mean.
+        self.before_moving: Callable[[], None] | None = None
         self._context_size = 0
         body_axes = getattr(settings, "body_axes", "flu")
         self.mount = Placement(setup.system, settings.mount, body_axes, f"{self.key}.mount")
@@ -102,7 +107,7 @@ class Sensor(SensorKind, Generic[Settings]):
                 f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
-        self.pack_values = struct.Struct(f"{len(self.components)}d").pack
+        self.pack_values = struct.Struct(f"{len(self.fused)}d").pack
         self.payload_size = self._packer.size + self._configured.nbytes
         #: A fused reading less probable than this counts as rejected: Student's weights can lock
         #: a filter out just as a gate can.
@@ -120,9 +125,14 @@ class Sensor(SensorKind, Generic[Settings]):
 
     @property
     def ordinary_size(self) -> int:
-        """The size of a payload that can go straight to the filter; -1 if none can."""
-        special = isinstance(self, Stateful) or self.outlier_probability or self.is_revised
-        return -1 if special else self.payload_size
+        """The size of a payload that can go straight to the filter's step; -1 if none can."""
+        return -1 if isinstance(self, Stateful) or self.outlier_probability else self.runner_size
+
+    @property
+    def runner_size(self) -> int:
+        """The same for a program's runner, which also holds commands and notices outliers."""
+        remembers = isinstance(self, Stateful) and self.outputs
+        return -1 if remembers or self.is_revised else self.payload_size
 
     @property
     def noise_slots(self) -> slice:
@@ -172,9 +182,20 @@ class Sensor(SensorKind, Generic[Settings]):
         """The components' values and then the context; or why the reading is of no use."""
         return self.to_components.apply(reading)
 
-    def passes_through(self) -> bool:
-        """Whether `convert` only rotates, so that readings in the right frame can skip it."""
-        return type(self).convert is Sensor.convert and not isinstance(self, Stateful)
+    def passes_through(self, fields: Sequence[str]) -> bool:
+        """Whether `convert` only rotates readings with these fields, and adds the same to each."""
+        kind = type(self)
+        return kind.convert is Sensor.convert and kind.prepare_rows is Sensor.prepare_rows
+
+    def plain_tail(self, field_map: FieldMap, noise: Noise) -> bytes:
+        """What follows the fused values in a payload, if such readings can skip `convert`."""
+        if not (self.settings.enabled and self.passes_through(field_map.fields)):
+            return b""
+        reading = field_map.reading([1.0] * len(field_map.fields))
+        moving = [abs(value) + self.standstill for value in reading]
+        example = self.convert(moving, None, noise)
+        assert not isinstance(example, Outcome)
+        return self._packer.pack(*example)[8 * len(self.fused) :] + noise.packed
 
     def context(self, count: int) -> list[str]:
         """Symbols for numbers that `convert` appends to each measurement."""
@@ -219,21 +240,23 @@ class Sensor(SensorKind, Generic[Settings]):
         self, mount: Sequence[float] | None = None, site: Sequence[float] | None = None
     ) -> None:
         """Take a mount or a site from TF. One that the config gives stays."""
+        if self.before_moving:
+            self.before_moving()
         for placement, pose in ((self.mount, mount), (self.site, site)):
             if pose is not None:
                 placement.move(pose)
         self.to_components = FrameRotation(self._rotation_rows())
         self._field_maps: dict[tuple[str, ...] | None, FieldMap] = {}
-        noise = self.field_map(None).noise(None)
-        untouched = (
-            self.passes_through() and self.to_components.selects and self.fields == self.components
-        )
-        #: What follows the packed values in a payload, if readings need no conversion.
-        self.ready_tail = (
-            bytes(8 * self._context_size) + noise.packed
-            if untouched and self.settings.enabled and not (noise.assumed or self._scales)
-            else None
-        )
+        vars(self).pop("ready_tail", None)
+
+    @cached_property
+    def ready_tail(self) -> bytes:
+        """The `plain_tail`, if values in the order of `fields` go into a payload as they are."""
+        field_map, rows = self.field_map(None), self.to_components.matrix[: len(self.fused)]
+        own = np.eye(rows.shape[1])[[list(self.measured).index(part) for part in self.fused]]
+        untouched = self.fields == self.fused and np.array_equal(rows, own) and not self._scales
+        noise = field_map.noise(None)
+        return self.plain_tail(field_map, noise) if untouched and not noise.assumed else b""
 
     def prepare(
         self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None

@@ -1,0 +1,60 @@
+"""Packs many readings of a sensor at once, where they need no more than a rotation."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from kf_fusion.errors import FusionError
+from kf_fusion.measurement import Measurement
+from kf_fusion.sensors.base.roles import Scanner
+from kf_fusion.sensors.base.sensor import Sensor
+
+#: Fewer readings than this are quicker to pack one by one.
+FEWEST = 12
+_COMPARABLE = {type(None), tuple, list}
+
+
+def plain_payloads(sensor: Sensor[Any], readings: Sequence[Measurement]) -> list[bytes]:
+    """The payloads that `Sensor.prepare` would give; empty where a reading must be left to that."""
+    if len(readings) < FEWEST or isinstance(sensor, Scanner):
+        return [b""] * len(readings)
+    _, _, values, covariances, _, fields, faults = zip(*readings, strict=True)
+    if not set(map(type, covariances)) <= _COMPARABLE:
+        return [b""] * len(readings)
+    payloads: list[bytes] = []
+    for (names, covariance, fault), alike in groupby(zip(fields, covariances, faults, strict=True)):
+        rows = values[len(payloads) : len(payloads) + len(list(alike))]
+        is_worth_it = fault is None and len(rows) >= FEWEST
+        payloads += (is_worth_it and _packed(sensor, rows, names, covariance)) or [b""] * len(rows)
+    return payloads
+
+
+def _packed(
+    sensor: Sensor[Any], rows: Sequence[Any], fields: tuple[str, ...] | None, covariance: Any
+) -> list[bytes] | None:
+    """The payloads of readings with the same fields and covariance, if they are plain."""
+    field_map = sensor.field_map(fields)
+    try:
+        noise = field_map.noise(covariance)
+        if not (tail := sensor.plain_tail(field_map, noise)):
+            return None
+        values = np.array(rows, dtype=float)
+    except (FusionError, TypeError, ValueError, OverflowError):
+        return None  # `prepare` says what is wrong with which.
+    if values.shape != (len(rows), len(field_map.fields)):
+        return None
+    table, count = np.empty((len(rows), sensor.payload_size // 8)), len(sensor.fused)
+    table[:, count:] = np.frombuffer(tail)
+    with np.errstate(all="ignore"):
+        inputs = np.array(np.broadcast_arrays(*field_map.reading(list(values.T)), values[:, 0]))[
+            :-1
+        ]
+        table[:, :count] = sensor.to_components.apply_to_many(inputs)[:count].T
+    is_plain = (np.abs(inputs) >= sensor.standstill).any(axis=0)
+    sensor.assumed_noise += int(np.isfinite(table[is_plain][:, noise.assumed]).any(axis=1).sum())
+    payloads: list[bytes] = table.view(f"V{sensor.payload_size}").ravel().tolist()
+    for index in np.flatnonzero(~is_plain).tolist():
+        payloads[index] = b""
+    return payloads
