@@ -73,7 +73,7 @@ class Wheels(Velocity):
         """`unit_scale` goes by what the device reads."""
         return self.default_fields(FrameRotation(self.rotation()))
 
-    def passes_through(self) -> bool:
+    def passes_through(self, fields: Sequence[str]) -> bool:
         """Each reading must be turned into a twist."""
         return False
 
