@@ -18,6 +18,7 @@ ORDER = [
     "fields",
     "pairs",
     "measurement",
+    "measurement_block",
     "rotations",
     "progress",
     "files",

@@ -46,7 +46,7 @@ def run_config(name: str, config: Config, log: Log, progress: Progress | None = 
     states = [state for state in COLUMNS if state in fusion.names and state not in SPREAD]
     indices, (x, y) = list(map(fusion.names.index, states)), map(fusion.names.index, "xy")
     stamps, rows = [], []
-    for block in run.run(log.measurements(fusion, progress)):
+    for block in run.run(log.blocks(fusion, progress)):
         spread = (block.covariance(*pair) for pair in ((x, x), (y, y), (x, y)))
         stamps.append(block.stamps)
         rows.append(np.column_stack([block.means[:, indices], *spread]))

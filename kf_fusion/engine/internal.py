@@ -2,8 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import compress, count
-from operator import add, not_
 from typing import Any
 
 from kf_fusion.config import Config
@@ -11,14 +9,15 @@ from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.estimate import Estimate
 from kf_fusion.engine.fusion import Fusion, build_tracker
 from kf_fusion.engine.loop.batch import Batch, Events
-from kf_fusion.engine.loop.packing import FEWEST, plain_payloads
+from kf_fusion.engine.loop.packing import FEWEST, pack_block
 from kf_fusion.engine.table import StepTable, step_table
 from kf_fusion.engine.tracking.step import NOTHING, Step, TrackStatus, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.program import Runner
-from kf_fusion.measurement import LARGEST_STAMP, NANOSECONDS, Measurement, Outcome, whole_stamp
+from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
+from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.rotations import Triple
 from kf_fusion.sensors.base.sensor import Sensor
 
@@ -47,13 +46,15 @@ class Engine(Fusion):
             return self.add(sensor, stamp, values, covariance, id, fields)
         return self.skip(sensor, stamp, fault)
 
-    def feed_all(self, measurements: Sequence[Measurement]) -> Iterator[None]:
-        """Feed each, but far more quickly. It pauses now and then, for steps to be handed on."""
-        if len(measurements) >= FEWEST and (prepared := self._prepare_all(measurements)):
+    def feed_all(self, block: MeasurementBlock, most: int) -> Iterator[None]:
+        """Feed each, but far more quickly. It pauses after at most so many, to hand steps on."""
+        if block.size >= FEWEST and (prepared := self._prepare_all(block)):
             events, reasons = prepared
-            yield from Batch(self._timeline, self._backend.runner(), events).run(reasons)
+            for part in (slice(first, first + most) for first in range(0, len(reasons), most)):
+                some = Events._make(column[part] for column in events)
+                yield from Batch(self._timeline, self._backend.runner(), some).run(reasons[part])
             return
-        for measurement in measurements:
+        for measurement in block.measurements():
             self.feed(measurement)
             yield
 
@@ -192,29 +193,14 @@ class Engine(Fusion):
         if reason is Outcome.NO_FIX:  # a range beyond the device's stated reach is no fault
             self.fault_log.note_invalid(sensor, stamp, reason)
 
-    def _prepare_all(
-        self, measurements: Sequence[Measurement]
-    ) -> tuple[Events, list[Outcome | None]] | None:
+    def _prepare_all(self, block: MeasurementBlock) -> tuple[Events, list[Outcome | None]] | None:
         """The events, and why any has no payload. None if a name or a stamp needs `feed`."""
-        names, given, _, _, ids, _, _ = zip(*measurements, strict=True)
-        if not (self._routes.keys() >= set(names) and set(map(type, given)) == {int}):
+        if not (packed := pack_block(self.assembly.sensors, block)):
             return None
-        sensors = self.assembly.sensors
-        indices = list(map({each.name: at for at, each in enumerate(sensors)}.__getitem__, names))
-        offsets = [sensor.offset for sensor in sensors]
-        stamps = list(map(add, given, map(offsets.__getitem__, indices))) if any(offsets) else given
-        if max(stamps) > LARGEST_STAMP // 2 or min(stamps) < -LARGEST_STAMP // 2:
-            return None  # their differences could overflow
-        own = [compress(measurements, map(at.__eq__, indices)) for at in range(len(sensors))]
-        packed = [iter(plain_payloads(*pair)) for pair in zip(sensors, map(list, own), strict=True)]
-        payloads: list[bytes] = list(map(next, map(packed.__getitem__, indices)))
-        labels = [id or "" for id in ids]
+        stamps, indices, labels, payloads, unpacked = packed
         reasons: list[Outcome | None] = [None] * len(payloads)
-        for at in compress(count(), map(not_, payloads)):
-            sensor, (_, _, values, covariance, _, fields, fault) = (
-                sensors[indices[at]],
-                measurements[at],
-            )
+        for at, (name, _, values, covariance, _, fields, fault) in unpacked:
+            sensor = self.sensors[name]
             if fault:
                 self._note_skipped(sensor, stamps[at], fault)
                 labels[at] = ""

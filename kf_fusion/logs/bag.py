@@ -1,33 +1,33 @@
 """A bag as measurements, decoded exactly as the live node decodes its topics."""
 
-from collections.abc import Iterator, Mapping
-from itertools import chain, islice, takewhile
+from collections.abc import Iterator
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
+from kf_fusion.logs.bag_decoding import BagDecoder, Channels, StampClock, in_batches
 from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.side_files import METADATA
 from kf_fusion.logs.storage.base import Record, Topic
 from kf_fusion.logs.topics import describe, read_topic
 from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.channels import Channel
 from kf_fusion.messages.decoders import can_read
 from kf_fusion.messages.mounts import Frames, Whereabouts
 from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.messages.sources import Source, sources_of
-from kf_fusion.messages.stamps import EPOCH, LEAD, Clocks
+from kf_fusion.messages.stamps import LEAD, Clocks
 from kf_fusion.messages.transforms import TransformTree, decode_transforms
 
 SAMPLE = 200
 #: ROS 1 robots repeat their fixed mounts on /tf; this much of it is read ahead to find them.
 TF_LOOKAHEAD = 2 * NANOSECONDS
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
-_BATCH = 256
-Channels = dict[str, list[Channel]]
 
 
 class Bag(Log):
@@ -74,35 +74,24 @@ class Bag(Log):
         self._read_ahead(tree, static=True)
         return tree
 
-    def measurements(
+    def blocks(
         self, fusion: Engine, progress: Progress | None = None
-    ) -> Iterator[Measurement]:
-        offsets = {name: sensor.offset for name, sensor in fusion.sensors.items()}
-        window = round(fusion.config.history * NANOSECONDS)
-        batches = self._batches(fusion, progress)
-        return chain.from_iterable(presorted(batch, offsets, window) for batch in batches)
-
-    def _batches(self, fusion: Engine, progress: Progress | None) -> Iterator[list[Measurement]]:
-        """In order of arrival. A batch ends before a transform can move one of its sensors."""
-        tree, batch = TransformTree(), list[Measurement]()
+    ) -> Iterator[MeasurementBlock]:
+        """A block ends before a transform can move one of its sensors."""
+        tree, static = TransformTree(), self._transform_topics(static=True)
         channels, moving, clock = self._connect(fusion, tree)
-        static = self._transform_topics(static=True)
+        offsets = {name: sensor.offset for name, sensor in fusion.sensors.items()}
+        decoder = BagDecoder(channels, clock, offsets, round(fusion.config.history * NANOSECONDS))
         start, length = self.contents.start, max(self.contents.end - self.contents.start, 1)
-        for topic, recorded, data in self.contents.records({*channels, *static, *moving}):
-            if len(batch) >= _BATCH or topic not in channels:
-                yield batch
-                batch = []
+        for records, link in in_batches(
+            self.contents.records({*channels, *static, *moving}), channels
+        ):
+            if records:
+                yield from decoder.blocks(records)
                 if progress:
-                    progress((recorded - start) / length)
-            if topic not in channels:
-                tree.add(decode_transforms(data), static=topic in static)
-            for channel in channels.get(topic, ()):
-                now = recorded + clock.offset if clock else recorded
-                decoded = channel.decode(data, now)
-                if clock:
-                    now = clock.follow(decoded[0].stamp, recorded)
-                batch += channel.admit(decoded, now)
-        yield batch
+                    progress((records[-1][1] - start) / length)
+            if link:
+                tree.add(decode_transforms(link[2]), static=link[0] in static)
         self._explain(channels)
 
     def topic_of(self, source: Source) -> Topic | None:
@@ -130,7 +119,7 @@ class Bag(Log):
 
     def _connect(
         self, fusion: Engine, tree: TransformTree
-    ) -> tuple[Channels, list[str], "_StampClock | None"]:
+    ) -> tuple[Channels, list[str], StampClock | None]:
         """Each topic's channels, the /tf topics that they need, and the clock to judge them by."""
         config, channels, leads = fusion.config, Channels(), []
         clocks = Clocks(config.history)
@@ -161,7 +150,7 @@ class Bag(Log):
             for _, channel in _each(channels):
                 channel.placer.update()
         foreign = leads and not any(-clocks.lag <= lead <= LEAD for lead in leads)
-        return channels, moving, _StampClock(leads[0]) if foreign else None
+        return channels, moving, StampClock(leads[0]) if foreign else None
 
     def _transform_topics(self, static: bool) -> list[str]:
         name = "tf_static" if static else "tf"
@@ -215,37 +204,5 @@ class Bag(Log):
                 )
 
 
-class _StampClock:
-    """Time by the messages' stamps, for a bag recorded on another clock, as in a simulation."""
-
-    def __init__(self, offset: int) -> None:
-        self.offset = offset
-
-    def follow(self, stamp: int, recorded: int) -> int:
-        """The time now. It keeps pace with the stamps, unless one is wildly off."""
-        if abs(stamp - recorded - self.offset) < EPOCH:
-            self.offset = stamp - recorded
-        return recorded + self.offset
-
-
 def _each(channels: Channels) -> list[tuple[str, Channel]]:
     return [(topic, channel) for topic, readers in channels.items() for channel in readers]
-
-
-def presorted(
-    batch: list[Measurement], offsets: Mapping[str, int], window: int
-) -> list[Measurement]:
-    """The batch in the order in which the engine would apply it, which spares it the rewinds.
-
-    Within its window the engine gives one result for any order. A batch with anything later than
-    that stays as it is, so that replay drops just what the live node would.
-    """
-    stamps = [each.stamp + offsets[each.sensor] for each in batch]
-    newest = min(stamps, default=0)
-    for stamp in stamps:
-        if stamp > newest:
-            newest = stamp
-        elif newest - stamp > window:
-            return batch
-    keys = [(stamp, each.sensor) for stamp, each in zip(stamps, batch, strict=True)]
-    return [batch[index] for index in sorted(range(len(batch)), key=keys.__getitem__)]

@@ -1,6 +1,5 @@
 """A recording that is no bag: a folder of files, a zip archive, or one file."""
 
-import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress, islice
@@ -15,17 +14,16 @@ from kf_fusion.logs.formats.base import Part
 from kf_fusion.logs.inventory import Inventory
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.matching import choose_parts, request_of
+from kf_fusion.logs.merging import merged_blocks
 from kf_fusion.logs.readings import Readings
 from kf_fusion.logs.sensor_file import AS_METRES
 from kf_fusion.logs.side_files import SIDE_FILES
 from kf_fusion.logs.tables.dates import DAY, nearest_day
 from kf_fusion.logs.tables.headings import spell
 from kf_fusion.measurement import NANOSECONDS, Measurement
+from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.pairs import RANGE_DIFFERENCE, join_pair, split_pair
-from kf_fusion.sensors.base.roles import Scanner
 from kf_fusion.sensors.base.sensor import Sensor
-
-_BLOCK = 4096
 
 
 class _Match(NamedTuple):
@@ -68,24 +66,14 @@ class LogFolder(Log):
         found = self._match(fusion)
         return {name: [found[name].stream] if name in found else [] for name in _enabled(fusion)}
 
-    def measurements(
+    def blocks(
         self, fusion: Engine, progress: Progress | None = None
-    ) -> Iterator[Measurement]:
-        sources, offsets, total = [], {}, 0
-        for name, match in self._match(fusion).items():
-            sensor = fusion.sensors[name]
-            readings = _spell_ids_as(match.readings, list(fusion.config.anchors))
-            sources.append(
-                readings.scans(name) if isinstance(sensor, Scanner) else readings.rows(name)
-            )
-            offsets[name] = sensor.offset
-            total += len(readings.stamps)
-        # The merge is stable and the sources are sorted by name, which is the engine's own order.
-        merged = heapq.merge(*sources, key=lambda item: item.stamp + offsets[item.sensor])
-        for done in range(0, total, _BLOCK):
-            if progress:
-                progress(done / total)
-            yield from islice(merged, _BLOCK)
+    ) -> Iterator[MeasurementBlock]:
+        anchors, matches = list(fusion.config.anchors), self._match(fusion).items()
+        sources = [
+            (fusion.sensors[n], _spell_ids_as(each.readings, anchors)) for n, each in matches
+        ]
+        return merged_blocks(sources, progress)
 
     def _match(self, fusion: Engine) -> dict[str, _Match]:
         sensors = [fusion.sensors[name] for name in _enabled(fusion)]

@@ -4,6 +4,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.listing import is_hidden
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
+from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.messages.transforms import TransformTree
 from kf_fusion.sensors.base.roles import Locator
 
@@ -59,10 +61,14 @@ class Log(ABC):
         """The streams that feed each enabled sensor, with a warning for what is absent."""
 
     @abstractmethod
-    def measurements(
+    def blocks(
         self, fusion: Engine, progress: Progress | None = None
-    ) -> Iterator[Measurement]:
+    ) -> Iterator[MeasurementBlock]:
         """Everything for the sensors of `fusion`, in the order in which to feed it."""
+
+    def measurements(self, fusion: Engine) -> Iterator[Measurement]:
+        """The same, one by one."""
+        return chain.from_iterable(block.measurements() for block in self.blocks(fusion))
 
     def transforms(self) -> TransformTree:
         """The frames as they are when the recording begins. Only bags have any."""

@@ -50,8 +50,8 @@ class Readings:
             fault = None if len(returns) else Outcome.MISSING
             yield Measurement(sensor, stamp, returns, covariance, None, self.fields, fault)
 
-    def take(self, rows: Array) -> "Readings":
-        """Some of the rows, by their numbers or by a mask."""
+    def take(self, rows: Array | slice) -> "Readings":
+        """Some of the rows, by their numbers, a mask or a slice."""
         columns = ("stamps", "values", "covariances", "ids", "no_fix")
         present = {name: getattr(self, name) for name in columns}
         return replace(self, **{n: each[rows] for n, each in present.items() if each is not None})

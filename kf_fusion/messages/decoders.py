@@ -101,9 +101,10 @@ class Decoder:
         self.is_stamped = layout.stamped
         #: Whether the last message brought no stamp of its own.
         self.unstamped = not layout.stamped
-        self._layout = layout
+        self._layout, self.has_child_frame = layout, layout.has_child_frame
         view = _choose_view(source, layout) if layout.table is None else None
-        self._read = view.reader(source) if view else None
+        #: None for a type that holds a table.
+        self.read = view.reader(source) if view else None
         #: The fields of each measurement, or None where each message names its own.
         self.fields = view.fields if view else layout.fields
         #: Whether frame_id names the anchor that was measured, and so no frame.
@@ -134,10 +135,10 @@ class Decoder:
                 child, offset = read_string(data, order, offset)
                 if child != self._raw_child:
                     self._raw_child, self.child_frame = bytes(child), frame_name(child)
-        if self._read is None:
+        if self.read is None:
             assert layout.table is not None
             return self._from_table(layout.table(data, order, offset, self._row_names()), stamp)
-        reading = self._read(data, order, offset)
+        reading = self.read(data, order, offset)
         if isinstance(reading, Outcome):
             return [Measurement(self.source.sensor, stamp, (), None, self._id, None, reading)]
         values, covariance = reading

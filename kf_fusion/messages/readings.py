@@ -5,6 +5,7 @@ the values with their covariance. These run for every message, so they avoid Num
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from math import cos, inf, isfinite, nan, radians, sin
 from operator import itemgetter
 
@@ -47,6 +48,7 @@ def angles_of(quaternion: Numbers) -> Numbers:
     return euler_from_quaternion(*quaternion) if any(quaternion) else _UNKNOWN
 
 
+@cache
 def doubles(count: int, covariances: int = 0) -> Reader:
     """A reader of so many float64 values, followed by so many of covariance."""
     numbers = layout(f"{count + covariances}d")

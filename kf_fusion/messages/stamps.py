@@ -6,6 +6,7 @@ that are all wrong by the same amount come from another clock, and are moved ont
 
 from dataclasses import dataclass
 
+from kf_fusion.arrays import Array
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
 #: How far a stamp may lie in the future, for clocks that are roughly in step.
@@ -67,6 +68,12 @@ class StampGuard:
         # No message comes before it is measured, so the least delayed shows the shift best.
         foreign.shift, self._suspect = min(foreign.shift, age), None
         return stamp + foreign.shift
+
+    def are_on_time(self, stamps: Array, received: Array) -> Array:
+        """Which of these `correct` would take as they are."""
+        ages, clocks = received - stamps - float(self.time_offset), self._clocks
+        on_time: Array = (-LEAD * clocks.speed <= ages) & (ages <= clocks.lag * clocks.speed)
+        return on_time
 
     def _doubt(self, stamp: int, lateness: int) -> int | Outcome:
         if lateness < 0:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress, islice, repeat
+from itertools import compress, repeat
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from kf_fusion.engine.tracking.step import Step
 from kf_fusion.files.spool import Spool
 from kf_fusion.logs.log import Progress
 from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.measurement_block import MeasurementBlock
 
 #: A block ends at about this many steps, or at this many numbers in their rows.
 BLOCK, BLOCK_NUMBERS = 4096, 1 << 20
@@ -59,29 +60,40 @@ class BlockFilter:
         self._final: list[Step] = []
         self._read: list[Measurement] = []
         self.fusion = Engine(config, on_step=self._final.append)
+        self._most_rows = max(1, min(BLOCK, BLOCK_NUMBERS // self.fusion.assembly.layout.width))
 
-    def run(self, measurements: Iterable[Measurement]) -> Iterator[Block]:
+    def run(self, blocks: Iterable[MeasurementBlock]) -> Iterator[Block]:
         """Fuse the measurements."""
-        source, final, counted, rows = iter(measurements), self._final, 0, 0
-        most_rows = max(1, min(BLOCK, BLOCK_NUMBERS // self.fusion.assembly.layout.width))
+        final, counted, rows = self._final, 0, 0
         for sensor in self.fusion.sensors.values():
             sensor.before_moving = self._catch_up
-        while list(map(self._read.append, islice(source, most_rows))):
-            for _ in self._feed():
-                if len(final) > counted:
-                    rows, counted = rows + _row_count(final[counted:]), len(final)
-                if rows >= most_rows and (end := _stamp_boundary(final, len(final) - 1)):
-                    yield block_of(self.fusion, final[:end])
-                    del final[:end]
-                    counted = rows = 0
+        for _ in self._feed_all(blocks):
+            if len(final) > counted:
+                rows, counted = rows + _row_count(final[counted:]), len(final)
+            if rows >= self._most_rows and (end := _stamp_boundary(final, len(final) - 1)):
+                yield block_of(self.fusion, final[:end])
+                del final[:end]
+                counted = rows = 0
         self.fusion.flush()
         if final:
             yield block_of(self.fusion, final[:])
         final.clear()
 
+    def _feed_all(self, blocks: Iterable[MeasurementBlock]) -> Iterator[None]:
+        """Small blocks, as lie between a bag's moving transforms, are gathered first."""
+        for block in blocks:
+            if block.series:
+                yield from self._feed()
+                yield from self.fusion.feed_all(block, self._most_rows)
+            else:
+                self._read += block.measurements()
+                if len(self._read) >= self._most_rows:
+                    yield from self._feed()
+        yield from self._feed()
+
     def _feed(self) -> Iterator[None]:
-        batch, self._read[:] = self._read[:], []
-        return self.fusion.feed_all(batch)
+        batch, self._read = self._read, []
+        return self.fusion.feed_all(MeasurementBlock(batch), self._most_rows)
 
     def _catch_up(self) -> None:
         deque(self._feed(), maxlen=0)

@@ -95,7 +95,7 @@ class Replay:
         return sorted(found, key=lambda finding: -finding.level)
 
     def _filtered(self, progress: Progress | None) -> Iterable[Block]:
-        for block in self._filter.run(self.log.measurements(self.fusion, progress)):
+        for block in self._filter.run(self.log.blocks(self.fusion, progress)):
             self.statistics.add(block)
             for step in block.steps:
                 self.checks.add(step)

@@ -27,7 +27,7 @@ def test_a_trial_has_the_innovations_of_a_replay(tmp_path, name, sensor):
         recording = load_recording(config, log)
         trial = run_trial(recording, 0, Task(config.values_with(changes)))
         blocks = BlockFilter(log.complete(config).with_values(changes))
-        tables = [block.table for block in blocks.run(log.measurements(blocks.fusion))]
+        tables = [block.table for block in blocks.run(log.blocks(blocks.fusion))]
     index = list(blocks.fusion.sensors).index(sensor)
     expected = np.concatenate(
         [(t.innovations / t.innovation_variances**0.5)[t.sensors == index, 0] for t in tables]

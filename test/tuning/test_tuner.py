@@ -10,6 +10,7 @@ from support.tuning import TRUE_NOISE, point_config, point_run, write_run
 from kf_fusion.config import parse_config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.opening import open_log
+from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import Faults, simulate
@@ -46,7 +47,7 @@ def nees(config, run, names):
     """The mean squared error in sigmas, for each degree of freedom."""
     blocks, squares = BlockFilter(config), []
     states = [blocks.fusion.names.index(name) for name in names]
-    for block in blocks.run(run.measurements()):
+    for block in blocks.run([MeasurementBlock(list(run.measurements()))]):
         errors = block.means[:, states] - run.truth.at((block.stamps - run.start) / 1e9, names)
         covariances = block.table.covariances[block.estimates][:, states][:, :, states]
         squares += np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariances), errors).tolist()
