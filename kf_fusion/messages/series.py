@@ -95,7 +95,7 @@ def _values(doubles: Array, body: _Body, first: Array) -> tuple[Array, list[int]
     for group in body.groups:
         given = doubles[:, group.start : group.stop]
         own = slice(at, at := at + min(len(group), 3))
-        if not np.isnan(first[own]).any():
+        if not np.isnan(first[own]).all():
             values[:, own] = _angles(given, first[own]) if len(group) == 4 else given
             same -= set(group)
     return values, sorted(same)
