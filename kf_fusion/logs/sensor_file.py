@@ -68,7 +68,8 @@ def read_readings(table: Table, request: Request) -> Readings:
     ids, order = _ids_and_order(table, stamps, RANGE_DIFFERENCE in fields)
     status = table.find("status") if geodetic else None
     no_fix = None if status is None else np.array(list(map(_no_fix, table.cells(status))), bool)
-    return Readings(fields, stamps, values, covariances, ids, no_fix, are_undated).take(order)
+    readings = Readings(fields, stamps, values, covariances, ids, no_fix, are_undated)
+    return readings.take(order) if (order[1:] < order[:-1]).any() else readings
 
 
 def _numbers(table: Table, column: int, field: str, request: Request, power: int = 1) -> Array:

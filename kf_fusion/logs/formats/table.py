@@ -21,7 +21,8 @@ from kf_fusion.logs.sensor_file import Request, data_columns, read_readings
 from kf_fusion.logs.side_files import SUFFIXES
 from kf_fusion.logs.tables.bodies import one_body
 from kf_fusion.logs.tables.headings import spell, words_of
-from kf_fusion.logs.tables.layout import NoHeader, read_layout, table_text
+from kf_fusion.logs.tables.layout import NoHeader, read_layout
+from kf_fusion.logs.tables.plain_table import read_table
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.logs.tables.units import quantity_of, si_factor
 from kf_fusion.logs.tables.vocabulary import interpret, measured_by
@@ -53,7 +54,7 @@ def read(file: LogFile) -> list[Part]:
 
 def open_table(file: LogFile) -> Table:
     """The file's cells."""
-    return Table(file.path, file.warn, text=table_text(file.path, file.read(-1)))
+    return read_table(file.path, file.warn, partial(file.read, -1))
 
 
 def parts_of(file: LogFile, table: Table, title: str) -> list[Part]:

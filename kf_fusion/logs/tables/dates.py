@@ -1,7 +1,7 @@
 """Dates and times of day as nanoseconds. What cannot be read raises ValueError with the cause."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from statistics import median
@@ -59,7 +59,7 @@ def stamp_from_date(text: str) -> tuple[int, bool]:
     return stamp + _fraction(fraction), bool(zone or sign)
 
 
-def year_first(cells: list[str]) -> list[str]:
+def year_first(cells: Sequence[str]) -> Sequence[str]:
     """Dates that end in the year, turned round if dots or a day above 12 show their order."""
     matches = [_YEAR_LAST.fullmatch(cell) for cell in cells] if _YEAR_LAST.match(cells[0]) else []
     found = [match for match in matches if match]
@@ -80,7 +80,7 @@ def time_of_day(text: str) -> int:
     return stamp_from_date(f"1970-01-01 {text}")[0] % DAY
 
 
-def from_clock_digits(cells: list[str]) -> list[int] | None:
+def from_clock_digits(cells: Sequence[str]) -> list[int] | None:
     """The times since midnight, if the cells are HHMMSS.ss or HHMMSSmmm.
 
     They are if they pass a full minute, and go straight from 59 to 00 there.

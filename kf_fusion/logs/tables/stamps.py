@@ -3,6 +3,7 @@
 There is a message wherever its unit is in doubt.
 """
 
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ def read_stamps(table: Table) -> Array:
 
 def read_times(table: Table) -> Times:
     """The stamps, whether they are written as numbers, dates or times of day."""
-    cells = [cell.strip() for cell in table.cells(table.key)]
+    cells = table.key_cells()
     if not cells:
         return Times(np.empty(0, dtype=np.int64))
     heading, day = table.headings[table.key], table.find("date")
@@ -54,7 +55,9 @@ def read_times(table: Table) -> Times:
     if not heading.unit and (clock := dates.from_clock_digits(cells)):
         return _undated(table, clock)
     unit = _stated_unit(table) if heading.unit else _unix_unit(table, cells)
-    stamps = _in_range(table, _from_numbers(table, unit or NANOSECONDS), bool(heading.unit))
+    stamps = table.keys_times(unit or NANOSECONDS) if table.find("nanosec") is None else None
+    if stamps is None:
+        stamps = _in_range(table, _from_numbers(table, unit or NANOSECONDS), bool(heading.unit))
     if not heading.unit:
         _question_the_unit(table, stamps, _doubtful_step(table, cells, is_unix=bool(unit)))
     return Times(stamps)
@@ -83,7 +86,7 @@ def _stated_unit(table: Table) -> int:
     return TIME_UNITS[heading.unit]
 
 
-def _unix_unit(table: Table, cells: list[str]) -> int | None:
+def _unix_unit(table: Table, cells: Sequence[str]) -> int | None:
     """The nanoseconds in the unit that makes the middle row's time a Unix time, if one does."""
     try:
         middle = table.notation.number(cells[len(cells) // 2])
@@ -105,14 +108,14 @@ def _from_numbers(table: Table, unit: int) -> list[int]:
     return [stamp + part for stamp, part in zip(stamps, parts, strict=True)]
 
 
-def _from_dates(table: Table, cells: list[str]) -> list[int]:
+def _from_dates(table: Table, cells: Sequence[str]) -> list[int]:
     found = table.parse(table.key, dates.stamp_from_date, dates.year_first(cells))
     if not all(zoned for _, zoned in found):
         table.warn("its dates name no time zone, and are taken as UTC.")
     return [stamp for stamp, _ in found]
 
 
-def _doubtful_step(table: Table, cells: list[str], is_unix: bool) -> int:
+def _doubtful_step(table: Table, cells: Sequence[str], is_unix: bool) -> int:
     """A count since boot can have the size of a Unix time, but then its steps give it away."""
     is_inertial = any(h.name in ACCELERATION + ANGULAR_VELOCITY for h in table.headings)
     if is_unix and not is_inertial:

@@ -4,7 +4,8 @@ import copy
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -34,7 +35,7 @@ _NUMBER = re.compile(r"\W?(?:[\d.,' ]+(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECA
 _IN_DEGREES = ("latitude", "longitude")
 _TOTALS = ("total", "sum", "mean", "average")
 #: So many rows that agree on a column's decimals show that it is written in a fixed format.
-_FIXED_FORMAT_ROWS = 8
+FIXED_FORMAT_ROWS = 8
 
 
 class Table:
@@ -51,7 +52,7 @@ class Table:
     ) -> None:
         layout = read_layout(path, read_text(path, every) if text is None else text, key, example)
         self.path = path
-        self.headings = layout.headings
+        self.headings, self._delimiter = layout.headings, layout.delimiter
         self._warn = warn
         self._lines: list[int] = []
         self._rows: list[list[str]] = []
@@ -130,6 +131,14 @@ class Table:
         """A column as it was written."""
         return [row[column] for row in self._rows]
 
+    def key_cells(self) -> Sequence[str]:
+        """The key column, without the spaces around its cells."""
+        return [cell.strip() for cell in self.cells(self.key)]
+
+    def keys_times(self, unit: int) -> Array | None:
+        """The key column times a power of ten, as integers, if there is a quick way to that."""
+        return None
+
     def begins_with_number(self, column: int) -> bool:
         """Whether the first filled cell of a column is a number, as opposed to a remark."""
         first = next((row[column] for row in self._rows if not is_absent(row[column])), "0")
@@ -149,17 +158,12 @@ class Table:
         `field` is the built-in field that it is read for, and `own_scale` that one's `unit_scale`.
         """
         scale = self._scale(self.headings[column], quantity_of(field), power, own_scale)
-        try:
-            values = [float(row[column]) for row in self._rows] if self._plain else None
-        except ValueError:
-            values = None
-        if values is None:
-            values = self.parse(column, self.notation.number)
+        values = self._floats(column)
         with np.errstate(over="ignore"):
-            return np.array(np.multiply(values, scale**power), dtype=float)
+            return np.asarray(np.multiply(values, scale**power), dtype=float)
 
     def parse(
-        self, column: int, read: Callable[[str], T], cells: list[str] | None = None
+        self, column: int, read: Callable[[str], T], cells: Sequence[str] | None = None
     ) -> list[T]:
         """Read each cell of a column, and turn a ValueError into a message with its place."""
         values: list[T] = []
@@ -175,6 +179,12 @@ class Table:
             f"{self.path}, line {self._lines[row]}, column '{self.headings[column].text}': "
             f"{self._rows[row][column].strip()[:60]!r} {problem}."
         )
+
+    def _floats(self, column: int) -> Sequence[float] | Array:
+        if self._plain:
+            with suppress(ValueError):
+                return [float(row[column]) for row in self._rows]
+        return self.parse(column, self.notation.number)
 
     def _scale(
         self, heading: Heading, quantity: Quantity | None, power: int, own_scale: float | None
@@ -229,8 +239,8 @@ class Table:
             return False
         if len(cells) != len(self.headings):
             return len(cells) < len(self.headings)
-        *above, own = (_decimals(row[-1]) for row in (*self._rows[-_FIXED_FORMAT_ROWS:], cells))
-        is_fixed = len(above) == _FIXED_FORMAT_ROWS and min(above) == max(above) > 2
+        *above, own = (_decimals(row[-1]) for row in (*self._rows[-FIXED_FORMAT_ROWS:], cells))
+        is_fixed = len(above) == FIXED_FORMAT_ROWS and min(above) == max(above) > 2
         return is_fixed and own < above[0] and any(map(str.isdigit, cells[-1]))
 
     def _keep(self, line: int, cells: list[str]) -> None:
