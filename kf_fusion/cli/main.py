@@ -5,11 +5,13 @@ Only the chosen one is imported, so each starts quickly and needs only its own l
 """
 
 import argparse
+import gc
 import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from types import ModuleType
 
 from kf_fusion import progress
 from kf_fusion.errors import FusionError
@@ -113,12 +115,24 @@ def _dispatch(words: list[str]) -> int:
     for name, (module, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if words[:1] == [name]:
-            chosen = import_module(f"kf_fusion.cli.{module}")
+            chosen = _import_command(f"kf_fusion.cli.{module}")
             chosen.add_arguments(command)
             command.set_defaults(run=chosen.run)
     arguments = parser.parse_args(words)
     with progress.shown():
         return int(arguments.run(arguments))
+
+
+def _import_command(name: str) -> ModuleType:
+    """What is imported stays to the end, so the garbage collector need never look at it."""
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _version() -> str:

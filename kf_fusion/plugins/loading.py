@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from importlib.metadata import entry_points
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -16,13 +15,19 @@ MODEL_GROUP = "kf_fusion.models"
 SENSOR_GROUP = "kf_fusion.sensors"
 
 
+def _entry_points(**selection: str) -> Any:
+    from importlib.metadata import entry_points  # slow to import, and seldom needed
+
+    return entry_points(**selection)
+
+
 def registered(group: str) -> list[str]:
-    return sorted(entry.name for entry in entry_points(group=group))
+    return sorted(entry.name for entry in _entry_points(group=group))
 
 
 def create_plugin(group: str, name: str, parameters: Mapping[str, Any], key: str) -> Any:
     base = MotionModel if group == MODEL_GROUP else SensorModel
-    entry = next(iter(entry_points(group=group, name=name)))
+    entry = next(iter(_entry_points(group=group, name=name)))
     try:
         plugin = entry.load()(parameters)
     except Exception as error:

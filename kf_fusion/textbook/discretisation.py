@@ -10,7 +10,6 @@ from collections.abc import Callable
 
 import numpy as np
 import numpy.typing as npt
-from scipy.linalg import expm
 
 from kf_fusion.arrays import Array
 from kf_fusion.errors import FusionError
@@ -44,6 +43,8 @@ def van_loan(dynamics: npt.ArrayLike, noise_gain: npt.ArrayLike, dt: float) -> t
     doublings = math.ceil(math.log2(max(1.0, float(np.abs(a).sum(axis=0).max()) * abs(dt))))
     joint = np.zeros((2 * size, 2 * size))
     joint[:size, :size], joint[:size, size:], joint[size:, size:] = -a, g @ g.T, a.T
+    from scipy.linalg import expm  # slow to import, and every model's module leads here
+
     exponential = expm(joint * (dt / 2.0**doublings))
     transition = exponential[size:, size:].T
     noise = transition @ exponential[:size, size:]

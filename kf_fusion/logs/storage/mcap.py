@@ -5,10 +5,12 @@ import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from enum import IntEnum
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from kf_fusion.arrays import Array
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched, merge_lazily
 from kf_fusion.logs.storage.compression import decompress
 from kf_fusion.messages.schema import Definition
@@ -16,6 +18,10 @@ from kf_fusion.messages.schema import Definition
 MAGIC = b"\x89MCAP0\r\n"
 #: A record's opcode and length; and with them, a message's channel, number and two times.
 RECORD, MESSAGE_START = struct.Struct("<BQ"), struct.Struct("<BQHIQQ")
+_MESSAGE_HEAD = np.dtype(
+    [("kind", "u1"), ("length", "<u8"), ("channel", "<u2"), ("number", "<u4"), ("recorded", "<u8")]
+)
+_LENGTH = struct.Struct("<xQ")
 _FOOTER = struct.Struct("<BQQQI8s")
 #: Messages outside any chunk are read so many bytes at a time.
 _STRETCH = 1 << 20
@@ -233,16 +239,35 @@ class McapFile(BagFile):
         return records
 
     def _messages(self, block: _Block, names: dict[int, str]) -> Iterator[Record]:
-        data, messages, position = self._content(block.position, block.length), [], 0
-        # This runs for every message, so it does without `_records`.
-        unpack, size, message = MESSAGE_START.unpack_from, len(data), int(Op.MESSAGE)
-        while position + MESSAGE_START.size <= size:
-            kind, length, channel, _, recorded, _ = unpack(data, position)
-            start, position = position + MESSAGE_START.size, position + RECORD.size + length
-            if kind == message and channel in names and position <= size:
-                messages.append((names[channel], recorded, data[start:position]))
+        data = self._content(block.position, block.length)
+        starts = _record_starts(data)
+        # A view with a head at every byte, from which the real ones are picked.
+        places = max(len(data) - _MESSAGE_HEAD.itemsize + 1, 0)
+        heads = np.ndarray(places, f"V{_MESSAGE_HEAD.itemsize}", data, 0, 1)[starts].view(
+            _MESSAGE_HEAD
+        )
+        is_wanted = (heads["kind"] == Op.MESSAGE) & np.isin(heads["channel"], list(names))
+        is_whole = heads["length"] <= (len(data) - RECORD.size - starts).astype(np.uint64)
+        chosen = np.flatnonzero(is_wanted & is_whole)
+        chosen = chosen[np.argsort(heads["recorded"][chosen], kind="stable")]
+        heads, starts = heads[chosen], starts[chosen]
+        ends = (starts + RECORD.size + heads["length"].astype(np.int64)).tolist()
+        bodies = [
+            data[a:b] for a, b in zip((starts + MESSAGE_START.size).tolist(), ends, strict=True)
+        ]
         del data
-        yield from sorted(messages, key=itemgetter(1))
+        topics = map(names.__getitem__, heads["channel"].tolist())
+        yield from zip(topics, heads["recorded"].tolist(), bodies, strict=True)
+
+
+def _record_starts(data: bytes) -> Array:
+    """Of those that leave room for a message. This runs for each, so it does the least it can."""
+    starts, position, last = [], 0, len(data) - MESSAGE_START.size
+    length, head = _LENGTH.unpack_from, RECORD.size
+    while position <= last:
+        starts.append(position)
+        position += head + length(data, position)[0]
+    return np.array(starts, dtype=np.int64)
 
 
 def _records(data: bytes) -> Iterator[tuple[int, int, int]]:

@@ -11,6 +11,9 @@ from kf_fusion.errors import ConfigError
 from kf_fusion.rotations import Triple
 from kf_fusion.settings import setting
 
+#: Left to itself, pymap3d builds this for every fix. Before 3.0 its class took the name.
+WGS84 = getattr(pymap3d.Ellipsoid, "from_name", pymap3d.Ellipsoid)("wgs84")
+
 
 @dataclass(frozen=True, kw_only=True)
 class DatumSettings:
@@ -52,7 +55,7 @@ class Datum:
 
     def to_local(self, latitude: float, longitude: float, altitude: float) -> list[float]:
         """East, north and up."""
-        point = np.array(pymap3d.geodetic2ecef(latitude, longitude, altitude))
+        point = np.array(pymap3d.geodetic2ecef(latitude, longitude, altitude, WGS84))
         return list(self.from_earth_fixed(point).tolist())
 
     def to_geodetic(self, x: float, y: float, z: float) -> Triple:
