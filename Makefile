@@ -8,13 +8,16 @@ ROS_EXTRA := [ros]
 GENERATORS := ,generators
 endif
 
-.PHONY: demo test lint bench gallery reference
+.PHONY: demo fuzz test lint bench gallery reference
 
 demo: .venv/.run
 	$(BIN)/kf-fusion demo
 
 test: .venv/.develop
 	$(BIN)/python -m pytest -n 2
+
+fuzz: .venv/.develop
+	$(BIN)/python test/fuzz.py
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -95,6 +95,7 @@ setup(
             "evo",
             "filterpy",
             "hypothesis",
+            "mcap",
             "pytest>=7,<9",
             "pytest-timeout",
             "pytest-xdist",

@@ -9,7 +9,7 @@ from kf_fusion.diagnosis.recording_checks import mounting_findings, unusable_sen
 from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.log import Log
-from kf_fusion.logs.opening import open_log
+from kf_fusion.logs.opening import LOG_HELP, open_log
 from kf_fusion.messages.decoders import Decoder
 from kf_fusion.messages.schema import UnknownType
 from kf_fusion.messages.sources import TOPIC_NAME, invalid_topic, sources_of
@@ -17,9 +17,7 @@ from kf_fusion.messages.sources import TOPIC_NAME, invalid_topic, sources_of
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument(
-        "log", type=Path, nargs="?", metavar="LOG", help="a folder of CSV files, or a bag"
-    )
+    parser.add_argument("log", type=Path, nargs="?", metavar="LOG", help=LOG_HELP)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -73,4 +71,6 @@ def _check_log(config: Config, log: Log) -> None:
             f"{fusion.waiting_for}."
         )
     verdict = f"fits in part: see the {len(log.warnings)} warning(s)" if log.warnings else "fits"
+    for name, reason in log.unused(fusion).items():
+        print(f"not read: {name}: {reason}")
     print(f"{log.path} {verdict}.")

@@ -16,14 +16,14 @@ from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import refuse_overwriting, staged_folder
 from kf_fusion.logs.log import Log
-from kf_fusion.logs.opening import open_log
+from kf_fusion.logs.opening import LOG_HELP, open_log
 from kf_fusion.progress import stage
 
 FIGURES, PAGE = "comparison.json", "comparison.html"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", help="the recording: a bag, or a folder of CSV files")
+    parser.add_argument("log", metavar="LOG", help=LOG_HELP)
     parser.add_argument(
         "tracks",
         nargs="+",

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from kf_fusion.files.atomic import refuse_overwriting
 from kf_fusion.init_config.drafting import draft_config
-from kf_fusion.logs.opening import open_log
+from kf_fusion.logs.opening import LOG_HELP, open_log
 from kf_fusion.tuning.vetting import vet
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG", help="a folder of CSV files, or a bag")
+    parser.add_argument("log", type=Path, metavar="LOG", help=LOG_HELP)
     parser.add_argument("--out", type=Path, required=True, metavar="CONFIG", help="file to write")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
 from kf_fusion.files.atomic import refuse_overwriting, staged_folder
-from kf_fusion.logs.opening import open_log
+from kf_fusion.logs.opening import LOG_HELP, open_log
 from kf_fusion.progress import stage
 from kf_fusion.replay.exports import WRITERS
 from kf_fusion.replay.run import ESTIMATE, SMOOTHED, Replay, summary, terminal_lines
@@ -24,7 +24,7 @@ ON_REQUEST = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
-    parser.add_argument("log", type=Path, metavar="LOG", help="a folder of CSV files, or a bag")
+    parser.add_argument("log", type=Path, metavar="LOG", help=LOG_HELP)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     parser.add_argument("--smooth", action="store_true", help="also write smoothed.csv")
     parser.add_argument(

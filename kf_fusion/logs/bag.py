@@ -9,6 +9,7 @@ from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_decoding import BagDecoder, Channels, StampClock, in_batches
 from kf_fusion.logs.bag_files import BagFiles
+from kf_fusion.logs.listing import is_hidden
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.side_files import METADATA
 from kf_fusion.logs.storage.base import Record, Topic
@@ -45,6 +46,15 @@ class Bag(Log):
 
     def streams(self) -> list[Stream]:
         return [self._stream(topic) for _, topic in sorted(self.contents.topics.items())]
+
+    def unread(self) -> dict[str, str]:
+        own = self.files()
+        others = sorted(self.path.iterdir()) if self.path.is_dir() else []
+        names = (path.name for path in others if path not in own and not is_hidden(path.name))
+        return dict.fromkeys(names, "it is no part of the bag") | {
+            topic: f"its messages are in {encoding}, and only ROS 1's and ROS 2's are read"
+            for topic, encoding in self.contents.foreign.items()
+        }
 
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
         return read_topic(self.contents.topics[name], self._first(name, limit))

@@ -32,6 +32,9 @@ class BagFiles:
         filled = [file for file in self._files.values() if any(t.count for t in file.topics)]
         self.start = min((file.start for file in filled), default=0)
         self.end = max((file.end for file in filled), default=0)
+        self.foreign = {
+            name: e for file in self._files.values() for name, e in file.foreign.items()
+        }
         self.topics: dict[str, Topic] = {}
         for topic in (topic for file in self._files.values() for topic in file.topics):
             known = self.topics.get(topic.name)
@@ -83,7 +86,7 @@ class BagFiles:
         if not self._files:
             raise FusionError(
                 f"{problems[0] if problems else f'{bag} holds no bag file.'} Give a ROS 2 bag's "
-                "folder, an .mcap, .db3 or ROS 1 .bag file, or a folder of CSV files."
+                "folder, an .mcap, .db3 or ROS 1 .bag file, or a device's file."
             )
         for problem in problems:
             self._warn(f"{problem} The rest of the bag is used.")

@@ -58,6 +58,10 @@ class LogFolder(Log):
     def unread(self) -> dict[str, str]:
         return self._inventory.unread()
 
+    def unused(self, fusion: Engine) -> dict[str, str]:
+        matches = self._match(fusion).values()
+        return self._inventory.unread({each.stream.name: each.path for each in matches})
+
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
         found = self._inventory.stream(name)
         return list(islice(self._dated(found.readings).rows(name), limit)) if found else []

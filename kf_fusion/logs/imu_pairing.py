@@ -61,8 +61,7 @@ def _specific_force(forces: dict[str, Readings]) -> tuple[list[str], Readings] |
     gravity = [name for name in forces if "gravity" in name.lower()]
     measured = [name for name in forces if name not in gravity and len(forces[name].stamps)]
     for name in measured:
-        sizes = np.nan_to_num(np.abs(forces[name].values).max(axis=1))
-        if np.median(sizes) > STANDARD_GRAVITY / 2:
+        if (np.abs(forces[name].values) > STANDARD_GRAVITY / 2).any(axis=1).mean() > 0.5:
             return [name], forces[name]
     if not measured:
         return None
@@ -71,5 +70,6 @@ def _specific_force(forces: dict[str, Readings]) -> tuple[list[str], Readings] |
         return measured[:1], linear
     times, theirs = ((each.stamps - linear.stamps[0]).astype(float) for each in (linear, down))
     columns = (down.values[:, down.fields.index(field)] for field in linear.fields)
-    added = np.column_stack([np.interp(times, theirs, column) for column in columns])
-    return [measured[0], gravity[0]], replace(linear, values=linear.values + added)
+    with np.errstate(all="ignore"):
+        sums = linear.values + np.column_stack([np.interp(times, theirs, each) for each in columns])
+    return [measured[0], gravity[0]], replace(linear, values=sums)

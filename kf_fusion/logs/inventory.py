@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -98,14 +99,24 @@ class Inventory:
         others -= {path for path, parts in self._parts.items() if parts}
         return [path for path in self._paths if path not in others]
 
-    def unread(self) -> dict[str, str]:
-        """The reason for everything that gives no stream."""
-        _ = self.streams
-        errors = {
-            name: re.sub(rf"^.*?{re.escape(name.partition(', ')[0])}[:,]? ", "", error, count=1)
-            for name, error in self.failures.items()
-        }
-        return dict(sorted((self.skipped | {n: e.rstrip(".") for n, e in errors.items()}).items()))
+    def unread(self, used: Mapping[str, Path] | None = None) -> dict[str, str]:
+        """The reason for all that gives no stream; and for streams that are not `used`."""
+        streams: dict[str, FileStream] = {}
+        with suppress(FusionError):  # a config may read what cannot be read without one
+            streams = self.streams
+        reasons = dict(self.skipped)
+        for name, error in self.failures.items():
+            file = re.escape(name.partition(", ")[0])
+            reasons[name] = re.sub(rf"^.*?{file}[:,]? ", "", error, count=1).rstrip(".")
+        if used is not None:
+            # A sensor may read one file of a paired IMU by its name.
+            idle = (
+                n for n, s in streams.items() if n in self.named_parts or s.path.stem not in used
+            )
+            reasons |= {name: "no sensor reads it" for name in idle if name not in used}
+            for path in used.values():
+                reasons.pop(path.name, None)
+        return dict(sorted(reasons.items()))
 
     def _list(self) -> Iterator[LogFile]:
         entries = sorted(self._path.iterdir()) if self._path.is_dir() else [self._path]

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
-from kf_fusion.logs.listing import is_hidden
 from kf_fusion.logs.side_files import SIDE_FILES, find_table, read_anchors, read_datum
 from kf_fusion.measurement import Measurement
 from kf_fusion.measurement_block import MeasurementBlock
@@ -78,12 +77,13 @@ class Log(ABC):
         """The files that make up the recording, which no output may replace."""
         return [path for name in SIDE_FILES if (path := find_table(self.path, name))]
 
+    @abstractmethod
     def unread(self) -> dict[str, str]:
         """Each file, or part of one, that gives no stream, with the reason."""
-        own = self.files()
-        others = sorted(self.path.iterdir()) if self.path.is_dir() else []
-        names = (path.name for path in others if path not in own and not is_hidden(path.name))
-        return dict.fromkeys(names, "it is no part of the bag")
+
+    def unused(self, fusion: Engine) -> dict[str, str]:
+        """Each file, or part of one, that the sensors of `fusion` do not read, with the reason."""
+        return self.unread()
 
     def complete(self, config: Config) -> Config:
         """The config, with the recording's anchors and datum where it has none of its own."""

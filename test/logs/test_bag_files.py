@@ -13,6 +13,7 @@ from support import bags
 from kf_fusion.errors import FusionError
 from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.bag_writer import write_bag
+from kf_fusion.logs.opening import open_log
 from kf_fusion.logs.storage import compression, mcap_writer
 from kf_fusion.logs.storage.base import merge_lazily
 from kf_fusion.messages.catalogue import full_name
@@ -164,3 +165,25 @@ def test_a_missing_library_is_named_with_its_package(written, monkeypatch):
     monkeypatch.setattr(compression, "_library", lambda name, package: load(f"{name}_", package))
     with pytest.raises(FusionError, match="apt install libzstd1"):
         read(written["mcap storage"])
+
+
+@pytest.mark.parametrize("encoding", ["cdr", "ros1"])
+def test_an_mcap_with_no_profile_goes_by_each_channels_encoding(expected, tmp_path, encoding):
+    writers = pytest.importorskip("mcap.writer", reason="needs another writer: pip install mcap")
+    messages = bags.Messages(encoding)
+    text = messages.store.generate_msgdef(bags.POINT, 1 if encoding == "ros1" else 2)[0]
+    with (tmp_path / "a.mcap").open("wb") as file:
+        writer = writers.Writer(file)
+        writer.start(profile="")
+        language = "ros1msg" if encoding == "ros1" else "ros2msg"
+        schema = writer.register_schema("geometry_msgs/PointStamped", language, text.encode())
+        camera = writer.register_channel("/camera", encoding, schema)
+        writer.add_message(writer.register_channel("/notes", "json", 0), 1, b"{}", 1)
+        for topic, time, message in bags.track(20)(messages):
+            if topic == "/camera":
+                writer.add_message(camera, time, messages.serialize(message), time)
+        writer.finish()
+    records, warnings, topics = read(tmp_path / "a.mcap")
+    assert (records, warnings, topics["/camera"].message) == (expected[:20], "", bags.POINT)
+    with open_log(tmp_path / "a.mcap") as log:
+        assert "in json" in log.unread()["/notes"]

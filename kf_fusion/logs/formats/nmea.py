@@ -26,6 +26,8 @@ _SENTENCE = re.compile(
     re.ASCII,
 )
 _ANY_SENTENCE = re.compile(r"\$[A-Z]{5},[-+.,\w]*\*[\dA-F]{2}|\$[A-Z]{2}(GGA|RMC),\d")
+#: What is left of a sentence that has lost its start, or all but its start.
+_STUMP = re.compile(r"[^ -~][-+.,\w]{1,80}\*[\dA-F]{2}[\r\n]|\$[A-Z]{0,5}\Z", re.ASCII)
 #: GGA's qualities for no fix, dead reckoning and a typed position.
 _NOT_MEASURED = (0, 6, 7)
 #: Usual sigmas in metres by GGA's quality, at an HDOP of 1: RTK fixed, RTK float, differential.
@@ -87,9 +89,10 @@ def read(file: LogFile) -> list[Part]:
 
 def _sentences(file: LogFile) -> Iterator[Any]:
     library = require("pynmeagps", "nmea", file)
-    found = _SENTENCE.findall(decode_text(file.read(-1)))
+    text = decode_text(file.read(-1))
+    found = _SENTENCE.findall(text)
     needs_checksum = 2 * sum(bool(each[4]) for each in found) > len(found)
-    broken = 0
+    broken = len(_STUMP.findall(text))
     for content, talker, kind, payload, checksum, line_end in found:
         if checksum:
             is_whole = checksum.upper() == library.calc_checksum(content)

@@ -3,7 +3,7 @@
 import heapq
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -31,6 +31,8 @@ class BagFile(ABC):
     end: int
     #: Whether the file was found to be cut short.
     truncated = False
+    #: The encoding of each topic that is in none of ROS's, such as JSON.
+    foreign: Mapping[str, str] = {}
 
     @abstractmethod
     def records(self, topics: Collection[str]) -> Iterator[Record]:

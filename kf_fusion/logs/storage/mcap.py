@@ -13,6 +13,8 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched, merge_lazily
 from kf_fusion.logs.storage.compression import decompress
+from kf_fusion.logs.storage.ros1_messages import RENAMED, Part, parts_of, to_cdr
+from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.schema import Definition
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -25,6 +27,7 @@ _LENGTH = struct.Struct("<xQ")
 _FOOTER = struct.Struct("<BQQQI8s")
 #: Messages outside any chunk are read so many bytes at a time.
 _STRETCH = 1 << 20
+_ENCODINGS = ("cdr", "ros1")
 
 
 class Op(IntEnum):
@@ -51,6 +54,13 @@ class _Block(NamedTuple):
     start: int
     #: Empty where that is unknown.
     channels: Collection[int]
+
+
+class _Channel(NamedTuple):
+    topic: str
+    schema: int
+    encoding: str
+    latched: bool
 
 
 class _Fields:
@@ -97,32 +107,42 @@ class McapFile(BagFile):
         except BaseException:
             self.close()
             raise
-        self.topics = [
-            Topic(
-                name,
-                self._schemas.get(schema, ""),
-                self._counts[key],
-                latched,
-                self._definitions.get(schema),
-            )
-            for key, (name, schema, latched) in self._channels.items()
-        ]
+        # The header's profile is often empty, so each channel goes by its own encoding.
+        channels = self._channels.items()
+        self.topics = [self._topic(key, c) for key, c in channels if c.encoding in _ENCODINGS]
+        self.foreign = {c.topic: c.encoding for _, c in channels if c.encoding not in _ENCODINGS}
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        names = {key: name for key, (name, _, _) in self._channels.items() if name in topics}
-        return merge_lazily(
+        names = {
+            key: each.topic
+            for key, each in self._channels.items()
+            if each.topic in topics and each.encoding in _ENCODINGS
+        }
+        records = merge_lazily(
             (block.start, self._messages(block, names))
             for block in self._blocks
             if names and not (block.channels and names.keys().isdisjoint(block.channels))
         )
+        layouts = {
+            channel.topic: parts_of(self._schemas[channel.schema], definition.text)
+            for channel in map(self._channels.__getitem__, names)
+            if channel.encoding == "ros1" and (definition := self._definitions.get(channel.schema))
+        }
+        return _from_ros1(records, layouts) if layouts else records
 
     def close(self) -> None:
         self._file.close()
 
+    def _topic(self, key: int, channel: _Channel) -> Topic:
+        message = self._schemas.get(channel.schema, "")
+        message = full_name(RENAMED.get(message, message.replace("::", "/")))
+        definition = self._definitions.get(channel.schema)
+        return Topic(channel.topic, message, self._counts[key], channel.latched, definition)
+
     def _clear(self) -> None:
         self._schemas: dict[int, str] = {}
         self._definitions: dict[int, Definition] = {}
-        self._channels: dict[int, tuple[str, int, bool]] = {}
+        self._channels: dict[int, _Channel] = {}
         self._blocks: list[_Block] = []
         self._counts = Counter[int]()
         self.start, self.end = 2**63, 0
@@ -143,14 +163,12 @@ class McapFile(BagFile):
         summary = self._read(start, self._size - start - 4 - len(MAGIC))
         if checksum and checksum != zlib.crc32(summary):
             return False
-        chunks, known = 0, set()
+        chunks = 0
         try:
             for kind, at, stop in _records(summary):
                 fields = _Fields(summary[at:stop])
                 self._note(kind, fields)
-                if kind == Op.CHANNEL:
-                    known.add(_Fields(summary[at:stop]).numbers("H")[0])
-                elif kind == Op.CHUNK_INDEX:
+                if kind == Op.CHUNK_INDEX:
                     first, _, position, length = fields.numbers("4Q")
                     self._blocks.append(_Block(position, length, first, set(fields.by_channel())))
                 elif kind == Op.STATISTICS:
@@ -158,8 +176,8 @@ class McapFile(BagFile):
                     self._counts.update(fields.by_channel())
         except (ValueError, struct.error):
             return False
-        is_described = known >= self._counts.keys() and all(
-            schema in self._schemas for _, schema, _ in self._channels.values()
+        is_described = self._channels.keys() >= self._counts.keys() and all(
+            each.schema in (0, *self._schemas) for each in self._channels.values()
         )
         return is_described and 0 < chunks == len(self._blocks) and total == self._counts.total()
 
@@ -167,14 +185,14 @@ class McapFile(BagFile):
         if kind == Op.SCHEMA:
             (key,) = fields.numbers("H")
             self._schemas[key] = fields.text()
-            if fields.text() in ("ros2msg", "ros2idl"):
-                self._definitions[key] = Definition(fields.octets().decode(errors="replace"))
+            if (language := fields.text()) in ("ros2msg", "ros2idl", "ros1msg"):
+                text = fields.octets().decode(errors="replace")
+                self._definitions[key] = Definition(text, is_ros1=language == "ros1msg")
         elif kind == Op.CHANNEL:
             key, schema = fields.numbers("HH")
             name, encoding, details = fields.text(), fields.text(), fields.texts()
-            if encoding == "cdr":
-                latched = is_latched(details.get("offered_qos_profiles", ""))
-                self._channels[key] = name, schema, latched
+            latched = is_latched(details.get("offered_qos_profiles", ""))
+            self._channels[key] = _Channel(name, schema, encoding, latched)
 
     def _scan(self) -> None:
         self._clear()
@@ -268,6 +286,11 @@ def _record_starts(data: bytes) -> Array:
         starts.append(position)
         position += head + length(data, position)[0]
     return np.array(starts, dtype=np.int64)
+
+
+def _from_ros1(records: Iterator[Record], layouts: dict[str, tuple[Part, ...]]) -> Iterator[Record]:
+    for topic, recorded, data in records:
+        yield topic, recorded, to_cdr(layouts[topic], data) if topic in layouts else data
 
 
 def _records(data: bytes) -> Iterator[tuple[int, int, int]]:

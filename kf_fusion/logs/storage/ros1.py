@@ -11,14 +11,13 @@ from typing import BinaryIO, NamedTuple
 
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
 from kf_fusion.logs.storage.compression import decompress
-from kf_fusion.logs.storage.ros1_messages import parts_of, to_cdr
+from kf_fusion.logs.storage.ros1_messages import RENAMED, parts_of, to_cdr
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.catalogue import full_name
 from kf_fusion.messages.schema import Definition
 
 MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = 2, 5, 6, 7
-_RENAMED = {"tf/tfMessage": "tf2_msgs/TFMessage"}
 #: No record's header comes near this many bytes.
 _LARGEST_HEADER = 1 << 24
 
@@ -77,7 +76,7 @@ class Ros1File(BagFile):
         self.topics = [
             Topic(
                 c.topic,
-                full_name(_RENAMED.get(c.message, c.message)),
+                full_name(RENAMED.get(c.message, c.message)),
                 counts[key],
                 c.latched,
                 Definition(c.definition, is_ros1=True),

@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 from kf_fusion.messages.cdr import START, Writer
 from kf_fusion.messages.schema import HEADER, STRING, TIME, Definition, Schema, schema_of
 
+#: Types that have another name in ROS 2.
+RENAMED = {"tf/tfMessage": "tf2_msgs/TFMessage"}
+
 
 class Kind(Enum):
     """What a part of a message is."""
