@@ -25,9 +25,10 @@ bench: .venv/.bench
 reference: .venv/.run
 	$(BIN)/python docs/reference.py
 
-gallery: .venv/.run
+gallery: .venv/.develop
 	$(BIN)/pip install --quiet --editable ".[docs]"
 	$(BIN)/python docs/gallery.py
+	PYTHONPATH=test $(BIN)/python docs/report_picture.py
 
 lint: .venv/.develop
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from kf_fusion.files.atomic import write_text
-from kf_fusion.scenarios.catalog import DEFAULT, SCENARIOS
+from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.evaluation import Score, fuse, nees_interval, over_seeds
 from kf_fusion.scenarios.plot import plot
 from kf_fusion.scenarios.scenario import Scenario
@@ -21,8 +21,8 @@ COLOURS = 64
 
 
 def picture_of(scenario: Scenario) -> str:
-    """Its path under docs. The README shows the default scenario's."""
-    return f"images/{'demo' if scenario.name == DEFAULT else scenario.name}.png"
+    """Its path under docs."""
+    return f"images/{scenario.name}.png"
 
 
 def draw(scenario: Scenario) -> None:

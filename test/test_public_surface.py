@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import json
 import re
 import runpy
 from importlib import import_module
@@ -11,6 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from support.commands import Results
+from support.tracks import compare
 
 import kf_fusion
 from kf_fusion.cli.main import COMMANDS, main
@@ -135,7 +137,33 @@ def test_a_released_config_and_log_folder_give_the_released_files(tmp_path):
         np.testing.assert_allclose([table["x"][-1], table["y"][-1]], [0.0, 9.0], atol=0.3)
     assert results.sensors["gps"] == {"received": 10, "fused": 9, "dropped": {"missing": 1}}
     assert set(results.summary) >= {"duration", "estimates", "datum", "calibration", "scores"}
+    assert results.summary["frame"] == "map"
     assert (results.folder / "report.html").is_file()
+
+
+def test_a_released_program_gives_the_released_results():
+    found = runpy.run_path(str(RELEASED / "program.py"))["results"]()
+    released = json.loads((RELEASED / "program.json").read_text())
+    assert found.keys() == released.keys()
+    for name, value in released.items():
+        # A filter may improve, but not by a millimetre on so plain a drive.
+        assert found[name] == pytest.approx(value, abs=1e-8 if name == "geodetic" else 1e-3), name
+
+
+def test_a_released_result_is_compared_under_the_released_keys(tmp_path):
+    def keys(content, prefix=""):
+        for key, value in content.items():
+            yield prefix + key
+            value = value[0] if isinstance(value, list) and value else value
+            yield from keys(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
+
+    found, config = set(), RELEASED / "robot.yaml"
+    words = RELEASED / "log", config, RELEASED / "result", "--set", "compiled=false"
+    for flags in ([], ["--no-truth"]):
+        figures = compare(tmp_path, *words, *flags)
+        found |= set(keys(figures | {"tracks": {"*": figures["tracks"][str(config)]}}))
+    assert figures["distances"][0]["max"] < 0.01
+    assert found == set((RELEASED / "comparison.txt").read_text().splitlines())
 
 
 def test_the_nodes_topics_and_services(graph):

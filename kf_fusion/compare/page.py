@@ -1,15 +1,17 @@
 """comparison.html: the tables, and every track on the same charts."""
 
-import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from kf_fusion.arrays import Array
 from kf_fusion.compare import metrics
 from kf_fusion.compare.comparison import Comparison
 from kf_fusion.compare.summary import tables
 from kf_fusion.compare.track import Track, paired
 from kf_fusion.diagnosis.units import BUILT_IN
 from kf_fusion.logs.tables.stamps import format_stamp
-from kf_fusion.report.charts import Chart, Charts, Series, colour, thinned
+from kf_fusion.report.charts import Chart, Charts, Series, colour, known_from, thinned
 from kf_fusion.report.document import document, explorer, section
 from kf_fusion.report.markup import table, tag
 from kf_fusion.report.page import as_flags, marked
@@ -65,7 +67,8 @@ def _lines(comparison: Comparison, **names: str) -> Iterator[Series]:
             columns = {key: track.columns[name] for key, name in names.items()}
             columns = thinned({"t": comparison.seconds(track.stamps)} | columns)
             kind = "arrows" if "yaw" in names else "line"
-            yield Series(kind, track.name, shade, columns, shade == "truth", known_from=start)
+            known = max(start, *(_settled(columns["t"], columns[key]) for key in names))
+            yield Series(kind, track.name, shade, columns, shade == "truth", known_from=known)
 
 
 def _map(comparison: Comparison) -> Chart:
@@ -82,15 +85,22 @@ def _errors(comparison: Comparison) -> Iterator[Chart]:
             ours, theirs = paired(track, reference, *comparison.span)
             times, turns = comparison.seconds(ours.stamps), metrics.heading_errors(ours, theirs)
             errors = metrics.absolute_errors(ours, theirs, comparison.parts)
-            distances.append(
-                Series("line", track.name, shade, thinned({"t": times, "y": errors}, errors))
-            )
+            distances.append(_error_line(track.name, shade, times, errors))
             if turns is not None:
-                columns = thinned({"t": times, "y": turns * 180 / math.pi}, turns)
-                headings.append(Series("line", track.name, shade, columns))
+                headings.append(_error_line(track.name, shade, times, np.degrees(turns)))
     for title, series, unit in (("Position", distances, "m"), ("Heading", headings, "deg")):
         if series:
             yield Chart(title, series, unit, f"against {reference.name}", limits=(0.0, None))
+
+
+def _error_line(name: str, shade: str, times: Array, errors: Array) -> Series:
+    columns = thinned({"t": times, "y": errors}, errors)
+    return Series("line", name, shade, columns, known_from=_settled(times, errors))
+
+
+def _settled(times: Array, values: Array) -> float:
+    """A filter's jump from the origin to its first fix must flatten no chart."""
+    return known_from(times, values, np.zeros(len(times))) or 0.0
 
 
 def _states(comparison: Comparison) -> Iterator[Chart]:

@@ -1,9 +1,19 @@
 """The unit and the meaning of each state, for findings and charts."""
 
+import re
+from itertools import product
 from typing import Any, NamedTuple
 
 from kf_fusion.engine.internal import Engine
-from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSE, POSITION, VELOCITY
+from kf_fusion.fields import (
+    ACCELERATION,
+    ANGLES,
+    ANGULAR_VELOCITY,
+    MAGNETIC_FIELD,
+    POSE,
+    POSITION,
+    VELOCITY,
+)
 from kf_fusion.messages.outputs import is_in_map
 from kf_fusion.models.named_states import NamedStates, PluginModel
 from kf_fusion.sensors.base.custom import CustomSensor
@@ -50,15 +60,16 @@ COMPONENT_UNITS = {
     **dict.fromkeys((*VELOCITY, "range_rate"), "m/s"),
     **dict.fromkeys(ANGULAR_VELOCITY, "rad/s"),
     **dict.fromkeys(ACCELERATION, "m/s^2"),
+    **dict.fromkeys(MAGNETIC_FIELD, "T"),
 }
-#: By the end of the name, what a receiver of pseudoranges adds.
-RECEIVER = {
-    "_clock_bias": Meaning("m", "the receiver's clock error, times the speed of light"),
-    "_clock_drift": Meaning("m/s", "the rate of the receiver's clock error"),
-    "_offset": Meaning("m", "the clock of this satellite system against the first one's"),
-    "_height": Meaning("m", "the antenna's height in {world}"),
-    "_x_drift": Meaning("m", "the slow error that reflections add along x"),
-    "_y_drift": Meaning("m", "the slow error that reflections add along y"),
+#: What some kinds of sensor add besides their calibration, by what follows the sensor's name.
+ADDED = {
+    "clock_bias": Meaning("m", "the receiver's clock error, times the speed of light"),
+    "clock_drift": Meaning("m/s", "the rate of the receiver's clock error"),
+    "system_.*_offset": Meaning("m", "this satellite system's own clock error"),
+    "height": Meaning("m", "the antenna's height in {world}"),
+    "[xy]_drift": Meaning("m", "the slow error in position that reflections add"),
+    "field_(north|east|up)": Meaning("T", "the earth's magnetic field"),
 }
 
 
@@ -89,10 +100,9 @@ def state_meanings(fusion: Engine) -> dict[str, Meaning]:
         }
     for sensor in fusion.sensors.values():
         known |= _calibration(sensor)
-        if sensor.settings.type == "pseudorange":
-            own = [name for name in fusion.names if name.startswith(f"{sensor.name}_")]
-            ends = RECEIVER.items()
-            known = {name: each for name in own for end, each in ends if name.endswith(end)} | known
+        for name, ending in product(fusion.names[fusion.assembly.model_size :], ADDED):
+            if re.fullmatch(f"{re.escape(sensor.name)}_{ending}", name):
+                known.setdefault(name, ADDED[ending])
     found = {name: known.get(name, Meaning()) for name in fusion.names}
     return {name: Meaning(unit, text.format(**frames)) for name, (unit, text) in found.items()}
 

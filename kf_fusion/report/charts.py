@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -81,11 +82,14 @@ class Charts:
 
     def figure(self, chart: Chart) -> Markup:
         """Add a chart, and return the element in which the script draws it."""
-        series = [
-            vars(each) | {"columns": {k: self._store(v) for k, v in each.columns.items()}}
-            for each in chart.series
-            if np.isfinite(list(each.columns.values())[-1]).any()
-        ]
+        series = []
+        for each in chart.series:
+            columns = dict(each.columns)
+            if chart.wraps and "y" in columns:  # Truth and readings may count on past a full turn.
+                columns["y"] = (columns["y"] + math.pi) % math.tau - math.pi
+            if np.isfinite(list(columns.values())[-1]).any():
+                stored = {name: self._store(column) for name, column in columns.items()}
+                series.append(vars(each) | {"columns": stored})
         self._charts.append(vars(chart) | {"series": series})
         title = tag("b", f"{chart.title} ({chart.unit})" if chart.unit else chart.title)
         caption = tag("figcaption", title, " ", chart.explanation)

@@ -11,8 +11,8 @@ from kf_fusion.report.markup import Markup, join, tag
 
 STATIC = Path(__file__).with_name("static")
 SCRIPTS = ("samples.js", "scales.js", "marks.js", "painters.js", "pointer.js", "explorer.js")
-_HINT = "Point for values, click to choose a moment, and click a name in a legend to hide it."
-_ZOOM_HINT = "Drag along any chart, or Ctrl+scroll, to zoom them all."
+_HINT = "Point for values, click to mark a moment, click a name to hide it."
+_ZOOM_HINT = "Drag or Ctrl+scroll to zoom."
 
 
 def document(title: str, content: Sequence[Markup], charts: Charts) -> bytes:

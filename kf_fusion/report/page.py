@@ -14,9 +14,8 @@ from kf_fusion.report.document import document, explorer, section
 from kf_fusion.report.figures import Figures
 from kf_fusion.report.markup import Markup, join, table, tag
 
-_SETTING_OR_SPAN = re.compile(
-    r"\b((?:sensors|model|datum)\.[\w.]*\w)|([Ff]rom [\d.]+ to [\d.]+ s\b)"
-)
+_SETTING = r"(?:sensors|model|datum)\.[\w.]*\w"
+_TIMES = r"[Ff]rom [\d.]+ to [\d.]+ s|from [\d.]+ s on|at [\d.]+ s"
 
 
 def report(replay: Replay, findings: Sequence[Finding], overrides: Sequence[str] = ()) -> bytes:
@@ -87,7 +86,7 @@ def _findings(replay: Replay, findings: Sequence[Finding]) -> list[Markup]:
 
 def marked(text: str) -> Markup:
     """With settings as code, and spans of time as buttons that zoom to them."""
-    pieces = enumerate(_SETTING_OR_SPAN.split(text))
+    pieces = enumerate(re.split(rf"\b({_SETTING})|\b({_TIMES})\b", text))
     names = ("", "code", "button")
     return join(tag(names[at % 3], piece) if at % 3 else piece for at, piece in pieces if piece)
 

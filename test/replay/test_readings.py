@@ -8,7 +8,6 @@ from kf_fusion.config import load_config
 from kf_fusion.diagnosis.units import state_meanings
 from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.opening import open_log
-from kf_fusion.models import MODELS
 from kf_fusion.replay.readings import as_states, measured_states
 from kf_fusion.replay.run import Replay
 from kf_fusion.replay.statistics import FUSED
@@ -64,6 +63,14 @@ def test_a_differential_pose_gives_speeds(tmp_path):
 
 @pytest.mark.parametrize("model", BUILT_IN)
 def test_every_built_in_state_has_a_unit_and_a_meaning(model):
-    assert model in MODELS
     meanings = state_meanings(engine(model, type="gps", calibrate={"bias": 1.0, "drift": 1.0}))
     assert [name for name, (unit, text) in meanings.items() if not (unit and text)] == []
+
+
+def test_so_has_every_state_that_a_sensor_adds():
+    kinds = ("imu", "magnetometer", "pseudorange", "barometer")
+    sensors = {kind: {"type": kind} for kind in kinds}
+    fusion = Engine({"model": {"type": "inertial"}, "sensors": sensors}, compiled=False)
+    meanings = state_meanings(fusion)
+    assert [name for name, (unit, text) in meanings.items() if not (unit and text)] == []
+    assert meanings["magnetometer_mx_bias"].unit == "T"

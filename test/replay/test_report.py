@@ -133,6 +133,18 @@ def test_the_pointer_shows_values_and_a_click_marks_the_moment_on_the_track(page
     assert marked == pytest.approx((15.0, 30.0), abs=0.3)
 
 
+def test_the_track_zooms_alone_and_tells_the_time_of_a_place(page):
+    whole = np.ptp(shown_range(page, "#track"))
+    page.drag(*(page.place("#track .nsewdrag", share, share) for share in (0.3, 0.7)))
+    page.until("figures[0].ownRanges")
+    assert np.ptp(shown_range(page, "#track")) == pytest.approx(0.4 * whole, rel=0.05)
+    assert shown_range(page, X) == pytest.approx([0.0, 19.9])
+    x, y = (shown_range(page, "#track", axis) for axis in "xy")
+    place = page.place("#track .nsewdrag", np.interp(7, x, [0, 1]), np.interp(14, y, [1, 0]))
+    page.drag(place, place)
+    assert page.until("state.chosen") == pytest.approx(7.0, abs=0.3)
+
+
 def test_a_click_on_a_name_hides_it_everywhere(page):
     before = len(traces(page, X, "line")), len(traces(page, "#track", "line"))
     page.click(f"{X} .legend .dashed")

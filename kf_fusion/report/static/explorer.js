@@ -158,7 +158,7 @@ for (const mode of ["zoom", "pan"])
   document.getElementById(mode).onclick = () => update({ dragmode: mode });
 document.getElementById("reset").onclick = showAll;
 for (const button of document.querySelectorAll("#findings button")) {
-  const [start, end] = button.textContent.match(/[\d.]+/g).map(Number),
+  const [start, end = start] = button.textContent.match(/[\d.]+/g).map(Number),
     room = Math.max((end - start) / 2, 2);
   button.onclick = () => {
     state.chosen = start;

@@ -55,7 +55,7 @@ function valueAt(series, { chart, view }, time) {
   if (chart.kind === "map" && !["line", "arrows"].includes(series.kind)) return null;
   const row = rowNear(series, time, chart.kind === "map" ? 0 : slack);
   if (row < 0) return null;
-  const text = (column) => `${format(column[row], view.y)} ${chart.unit}`.trim();
+  const text = (column) => `${format(column[row], view.y, 5)} ${chart.unit}`.trim();
   if (series.kind === "arrows") return `${columns.yaw[row].toFixed(3)} rad`;
   if (series.kind === "band") return `${chart.limits[0] === 0 ? "" : "±"}${text(columns.reach)}`;
   return columns.x

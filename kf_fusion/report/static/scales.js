@@ -90,7 +90,7 @@ function perPixel(view) {
   return (view.x[1] - view.x[0]) / view.width;
 }
 
-/** A number with enough decimals to tell apart a ten-thousandth of the range. */
-function format(value, [low, high]) {
-  return value.toFixed(Math.max(0, Math.min(3 - Math.floor(Math.log10(high - low)), 12)));
+/** A number with enough decimals to show so many digits of the range. */
+function format(value, [low, high], digits = 4) {
+  return value.toFixed(Math.max(0, Math.min(digits - 1 - Math.floor(Math.log10(high - low)), 12)));
 }
