@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="TRACK",
         help="a config to run on it, one of its topics, a folder that replay wrote, a CSV or TUM "
-        "file of poses, or OTHER_BAG:TOPIC",
+        "file of poses, or OTHER_LOG[:TOPIC]",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     truth = parser.add_mutually_exclusive_group()

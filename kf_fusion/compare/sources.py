@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,12 +17,13 @@ from kf_fusion.errors import FusionError, suggestion
 from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.opening import open_log
-from kf_fusion.logs.side_files import find_table, read_datum
+from kf_fusion.logs.side_files import RESULTS, SUFFIXES, find_table, read_datum
+from kf_fusion.logs.tables.bodies import BODY_MARK, one_body
 from kf_fusion.logs.tables.stamps import read_stamps
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import Measurement
 from kf_fusion.replay.blocks import BlockFilter
-from kf_fusion.replay.run import ESTIMATE, SMOOTHED
+from kf_fusion.replay.run import ESTIMATE
 from kf_fusion.rotations import Triple
 
 #: A larger table is thinned to this many bytes, to bound the memory.
@@ -69,23 +71,36 @@ def track_file(text: str) -> Path:
 
 
 def read_track(text: str, log: Log) -> Track:
-    """A result, a file of poses, a topic of the log, another bag, or a BAG:TOPIC."""
+    """A result, a file of poses, a topic of the log, or the track of another recording."""
     path = track_file(text)
-    if path.is_file() and path.suffix.lower() in (".csv", ".tsv", ".tum", ".txt"):
+    suffix = path.suffix.lower() if path.is_file() else ""
+    if suffix == ".tum" or (suffix in SUFFIXES and path.stem in (*RESULTS, "truth")):
         return _from_file(text, path, log)
-    bag, _, topic = text.rpartition(":")
-    if not path.exists() and bag and Path(bag).exists():
-        with open_log(bag) as other:
-            return _from_stream(text, other, topic)
-    if path.exists() and not _matching(log.streams(), text):
-        with open_log(path) as other:
-            names = [stream.name for stream in other.streams() if _is_track(stream)]
-            if len(names) != 1:
-                raise FusionError(
-                    f"name a topic of {text}, as {text}:TOPIC. {suggestion('', names)}"
-                )
-            return _from_stream(text, other, names[0])
-    return _from_stream(text, log, text)
+    if suffix in (*SUFFIXES, ".txt"):
+        # Fixes, and whatever is no plain table of poses, are left to the readers of devices' files.
+        with suppress(FusionError):
+            if not (track := _from_file(text, path, log)).frame.datum:
+                return track
+    elif _matching(streams := log.streams(), text) or not _recording_and_topic(text):
+        return _from_stream(text, log, streams, text, _logs_frame(log))
+    recording, topic = _recording_and_topic(text) or (text, "")
+    with open_log(recording) as other:
+        streams = other.streams()
+        names = [stream.name for stream in streams if _is_track(stream)]
+        if not names:
+            raise FusionError(f"{recording} holds no x and y, nor latitude and longitude.")
+        if not topic and len(names) > 1:
+            raise FusionError(f"name one track of {text}, as {text}:NAME. {suggestion('', names)}")
+        return _from_stream(text, other, streams, topic or names[0], Frame())
+
+
+def _recording_and_topic(text: str) -> tuple[str, str] | None:
+    """RECORDING or RECORDING:TOPIC in its two parts, if there is such a recording."""
+    for recording, topic in ((text, ""), text.rpartition(":")[::2]):
+        paths = recording, recording.rpartition(BODY_MARK)[0]
+        if any(each and Path(each).exists() for each in paths):
+            return recording, topic
+    return None
 
 
 def logs_truth(log: Log) -> Track | None:
@@ -99,11 +114,11 @@ def logs_truth(log: Log) -> Track | None:
 
 
 def _from_file(name: str, path: Path, log: Log) -> Track:
-    is_result = path.stem in (ESTIMATE, SMOOTHED) and path.with_name("summary.json").is_file()
+    is_result = path.stem in RESULTS and path.with_name("summary.json").is_file()
     frame = _results_frame(path.with_name("summary.json")) if is_result else Frame()
     if (truth := find_table(log.path, "truth")) and truth.samefile(path):
         frame = _logs_frame(log)
-    is_table = path.suffix.lower() in (".csv", ".tsv")
+    is_table = path.suffix.lower() in SUFFIXES
     content = _read_table(path, log) if is_table else read_tum(path)
     return make_track(name, "result" if is_result else "file", frame, *content)
 
@@ -112,7 +127,7 @@ def _read_table(path: Path, log: Log) -> tuple[Array, dict[str, Array]]:
     every = path.stat().st_size // LARGEST_TABLE + 1
     if every > 1:
         log.warn(f"{path} is large, so only one row in {every} is compared.")
-    table = Table(path, log.warn, every=every)
+    table = one_body(Table(path, log.warn, every=every), None)
     found = {name: table.find(name) for name in (*COLUMNS, *GEODETIC)}
     columns = {
         name: table.numbers(at, 1 + (name in SPREAD))
@@ -122,8 +137,7 @@ def _read_table(path: Path, log: Log) -> tuple[Array, dict[str, Array]]:
     return read_stamps(table), columns
 
 
-def _from_stream(name: str, log: Log, topic: str) -> Track:
-    streams = log.streams()
+def _from_stream(name: str, log: Log, streams: list[Stream], topic: str, of_files: Frame) -> Track:
     matches, tracks = _matching(streams, topic), [each.name for each in streams if _is_track(each)]
     if len(matches) != 1 or not _is_track(matches[0]):
         problem = "holds no positions in" if len(matches) == 1 else "is no file, nor one topic of"
@@ -132,7 +146,7 @@ def _from_stream(name: str, log: Log, topic: str) -> Track:
     readings = [each for each in log.sample(stream.name) if not each.fault]
     stamps = np.array([each.stamp for each in readings], dtype=np.int64)
     frame = Frame(stream.frames[0].lstrip("/")) if stream.frames else Frame()
-    frame = frame if stream.message else _logs_frame(log)
+    frame = frame if stream.message else of_files
     track = make_track(
         name, "topic" if stream.message else "file", frame, stamps, _columns(readings)
     )

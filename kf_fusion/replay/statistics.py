@@ -4,6 +4,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.diagnosis.run_checks import Innovations
+from kf_fusion.diagnosis.sensor_checks import CLIP
 from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.replay.blocks import Block
@@ -72,6 +73,8 @@ class SensorStatistics:
         #: Time, normalised innovations, then the measured values. Gated rows are kept apart,
         #: so that thinning does not hide the few there are.
         self.points = {FUSED: Thinned(POINTS), GATED: Thinned(POINTS // 2)}
+        #: So are those that were fused although far off, as under robust weights.
+        self._wild = Thinned(POINTS // 2)
         self.stamps = 0
         self.first = self.last = 0.0
         #: The length and the start of the longest time without a measurement.
@@ -82,8 +85,10 @@ class SensorStatistics:
         for series, column in zip(self.innovations, innovations.T, strict=True):
             series.add(column)
         rows = np.column_stack([times, innovations, measured])
+        is_wild = (kinds == FUSED) & (np.abs(innovations) > CLIP).any(axis=1)
+        self._wild.add(rows[is_wild])
         for kind, points in self.points.items():
-            points.add(rows[kinds == kind])
+            points.add(rows[(kinds == kind) & ~is_wild])
         if not self.stamps:
             self.first, self.last, self.stamps = times[0], times[0], 1
         gaps = np.diff(times, prepend=self.last)
@@ -95,6 +100,9 @@ class SensorStatistics:
     def rows(self, kind: int) -> tuple[Array, Array, Array]:
         """The times, innovations and measured values that were kept."""
         rows = self.points[kind].rows(1 + 2 * self.components)
+        if kind == FUSED:
+            rows = np.vstack([rows, self._wild.rows(rows.shape[1])])
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
         return rows[:, 0], rows[:, 1 : 1 + self.components], rows[:, 1 + self.components :]
 
     def outage(self, end: float) -> tuple[float, float]:

@@ -22,7 +22,7 @@ def document(title: str, content: Sequence[Markup], charts: Charts) -> bytes:
     scripts = [*([library.read_bytes()] if library else []), f'"use strict";\n{own}'.encode()]
     # The policy is a second guard: should a name ever slip through as markup, it can do nothing.
     allowed = " ".join(f"'sha256-{_digest(script)}'" for script in scripts)
-    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src {allowed}"
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src {allowed}"
     head = tag(
         "head",
         Markup(

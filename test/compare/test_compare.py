@@ -17,6 +17,7 @@ from support.commands import (
 from support.tracks import TRUE, T, compare, elsewhere, noisy, write_drive, write_tum
 
 SIGMA = 0.2 * math.sqrt(2)
+START = 1_700_000_000
 THEIRS = noisy(TRUE, 1)
 
 
@@ -84,6 +85,18 @@ def test_fixes_as_truth_are_brought_to_one_datum_exactly(tmp_path):
     assert found["accuracy"]["ape"]["median"] == pytest.approx(2.0, abs=0.01)
 
 
+def test_a_devices_own_file_is_a_track(tmp_path):
+    def fixes(header, north, times=START + T):
+        return csv_text(header, times, 47.0 + (10 * T + north) / 111_171, 8.0 + 0 * T)
+
+    device, nanoseconds = tmp_path / "fix.csv", START * 10**9 + np.arange(len(T)) * 10**8
+    device.write_text(fixes("%time,field.latitude,field.longitude", 3.0, nanoseconds))
+    log = write_log(tmp_path, gps=fixes("t,latitude,longitude", 0.0))
+    assert compare(tmp_path, log, "gps", device)["distances"][0]["max"] == pytest.approx(
+        3, abs=0.01
+    )
+
+
 def test_without_truth_configs_are_judged_on_the_same_withheld_stretches(tmp_path):
     x, y = noisy(TRUE, 3)[:, :2].T
     wheels = csv_text("t,vx,wz", T, *noisy(0 * TRUE, 4)[:, 0::5].T / 10 + [[2.0], [0.2]])
@@ -121,6 +134,7 @@ def test_gaps_and_a_short_overlap_are_told_and_not_scored(tmp_path):
         (["/mocap", "old.tum"], "stamped by one clock"),
         (["/mocap", "bad.tum"], "bad.tum, line 2"),
         (["/mocap", "empty.tum"], "0 usable pose"),
+        (["/mocap", "two.csv"], "two.csv@"),
         (["/mocap", "absent.yaml"], "absent.yaml"),
         (["/mocap", "/biased", "--skip", 100], "--skip leaves nothing"),
         (["/mocap", "/biased", "--delta", "nan"], "--delta"),
@@ -133,6 +147,7 @@ def test_a_mistake_is_named_and_nothing_is_written(
     monkeypatch.chdir(tmp_path)
     write_tum(tmp_path / "old.tum", TRUE)
     (tmp_path / "bad.tum").write_text("0 0 0 0 0 0 0 1\n1 2 3\n")
+    (tmp_path / "two.csv").write_text(csv_text("t,id,x,y", T, "ab" * 150, T, [0, 50] * 150))
     (tmp_path / "empty.tum").touch()
     assert kf_fusion("compare", drive, *words, "--out", "out") == 2
     assert message in capsys.readouterr().err

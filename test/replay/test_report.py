@@ -96,7 +96,7 @@ def test_the_page_fetches_nothing_and_names_stay_text(page):
     page.mouse("Moved", at_time(page, 5.0))
     assert any(line.startswith(f"{NAME} readings") for line in page.texts(".tooltip div"))
     assert page.texts("img, link, iframe, a, [src], [href], [onerror]") == []
-    assert len(page.requests) == 1
+    assert len([url for url in page.requests if not url.startswith("data:")]) == 1
     assert page.texts("#sensors td:first-child") == [NAME, "camera", "wheels"]
     assert page.texts("#calibration td:first-child") == [f"{NAME}_x_bias"]
     assert f"sensors.{NAME}.sigma for x, y" in page.texts("#findings")[0]
@@ -112,6 +112,7 @@ def test_a_zoom_or_a_pan_moves_every_chart_and_the_track(page):
     page.drag(at_time(page, 9.0), at_time(page, 6.0))
     page.until("state.span[0] > 6")
     assert shown_range(page, "#error") == pytest.approx([8.0, 13.0], abs=0.2)
+    assert page.value("state.chosen") is None
     page.click("#zoom")
     page.click("#reset")
     assert shown_range(page, X) == pytest.approx([0.0, 19.9])

@@ -21,7 +21,9 @@ FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--remote-debugging-pipe",
 ]
-PATIENCE = 120
+PATIENCE = 60
+#: Two presses within this many seconds would be a double click.
+DOUBLE_CLICK = 0.35
 CTRL = 2
 
 
@@ -51,6 +53,7 @@ class Browser:
     def __init__(self, process):
         self._process, self._unread, self._count, self._session = process, b"", 0, {}
         self.complaints, self.requests = [], []
+        self._pressed = 0.0
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", **target, flatten=True)
         for domain in ("Page", "Runtime", "Log", "Network"):
@@ -111,7 +114,9 @@ class Browser:
 
     def drag(self, start, end):
         self.mouse("Moved", start)
+        time.sleep(max(self._pressed + DOUBLE_CLICK - time.monotonic(), 0.0))
         self.mouse("Pressed", start, button="left", clickCount=1)
+        self._pressed = time.monotonic()
         if end != start:
             self.mouse("Moved", end, button="left", buttons=1)
         self.mouse("Released", end, button="left", clickCount=1)

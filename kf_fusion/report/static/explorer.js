@@ -93,7 +93,13 @@ class Figure {
     };
     this.plot.addEventListener("pointermove", (event) => point(timeOf(event), event));
     this.plot.addEventListener("pointerleave", (event) => point(null, event));
-    this.plot.addEventListener("click", (event) => markMoments({ chosen: timeOf(event) }));
+    // The end of a drag is a click too, but chooses nothing.
+    let pressed = null;
+    this.plot.addEventListener("pointerdown", (event) => (pressed = event));
+    this.plot.addEventListener("click", (event) => {
+      const moved = Math.hypot(event.clientX - pressed?.clientX, event.clientY - pressed?.clientY);
+      if (!(moved > REACH / 2)) markMoments({ chosen: timeOf(event) });
+    });
     // Without Ctrl, the wheel scrolls the page.
     this.plot.addEventListener("wheel", (event) => event.ctrlKey || event.stopPropagation(), {
       capture: true,
