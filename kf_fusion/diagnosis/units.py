@@ -69,6 +69,7 @@ ADDED = {
     "system_.*_offset": Meaning("m", "this satellite system's own clock error"),
     "height": Meaning("m", "the antenna's height in {world}"),
     "[xy]_drift": Meaning("m", "the slow error in position that reflections add"),
+    ".*_(bias|drift)": Meaning("m", "an error of the ranges to this anchor"),
     "field_(north|east|up)": Meaning("T", "the earth's magnetic field"),
 }
 

@@ -70,7 +70,9 @@ def test_every_built_in_state_has_a_unit_and_a_meaning(model):
 def test_so_has_every_state_that_a_sensor_adds():
     kinds = ("imu", "magnetometer", "pseudorange", "barometer")
     sensors = {kind: {"type": kind} for kind in kinds}
-    fusion = Engine({"model": {"type": "inertial"}, "sensors": sensors}, compiled=False)
+    sensors["uwb"] = {"type": "range", "anchor_bias": 0.1, "anchor_drift": 0.1}
+    config = {"model": {"type": "inertial"}, "sensors": sensors, "anchors": {"a": [0, 0, 1]}}
+    fusion = Engine(config, compiled=False)
     meanings = state_meanings(fusion)
     assert [name for name, (unit, text) in meanings.items() if not (unit and text)] == []
     assert meanings["magnetometer_mx_bias"].unit == "T"
