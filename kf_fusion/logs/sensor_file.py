@@ -10,6 +10,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, GEODETIC, POSITION, VELOCITY
 from kf_fusion.logs.readings import Readings
+from kf_fusion.logs.tables.coordinates import HEMISPHERES, read_degrees
 from kf_fusion.logs.tables.headings import Heading
 from kf_fusion.logs.tables.stamps import read_times
 from kf_fusion.logs.tables.table import Table, converts_already
@@ -76,6 +77,8 @@ def _numbers(table: Table, column: int, field: str, request: Request, power: int
     """A field's values or its noise, in SI units."""
     if request.is_custom:
         return table.numbers(column, power)
+    if field in HEMISPHERES:
+        return read_degrees(table, column, field)
     own_scale = request.scales.get(field)
     numbers = table.numbers(column, power, field, own_scale)
     if table.headings[column].unit or not (shown := unit_by_size(table, field)):

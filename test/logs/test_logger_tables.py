@@ -181,6 +181,24 @@ def test_a_column_that_only_flickers_parts_no_bodies(tmp_path):
     assert Opened(save(tmp_path, {"a.csv": text})).streams["a"].count == len(TIMES)
 
 
+def test_hemispheres_give_the_signs(tmp_path):
+    south, west = np.abs(FIXES[:, :2]).T
+    dates = [[utc(time, form) for time in TIMES] for form in ("%Y/%m/%d", "%H:%M:%S")]
+    beside = table("UTC DATE,UTC TIME,LATITUDE,N/S,LONGITUDE,E/W", *dates, south, "S", west, "W")
+    after = table(
+        "t,LATITUDE N/S,LONGITUDE E/W", TIMES, [f"{d}S" for d in south], [f"{d}° W" for d in west]
+    )
+    for text in (beside, after):
+        opened = Opened(save(tmp_path, {"a.csv": text}))
+        assert opened.fix_errors() < 0.01
+        assert opened.columns("latitude")[0].tolist() == TIMES.tolist()
+
+
+def test_degrees_and_minutes_are_not_taken_for_degrees(tmp_path):
+    with pytest.raises(FusionError, match=r"line 2, column 'lat'.*not in degrees"):
+        Opened(save(tmp_path, {"a.csv": "t,lat,lon\n1,4807.038,1131.0\n2,4807.039,1131.0\n"}))
+
+
 def test_a_last_number_that_is_cut_short_is_left_out(tmp_path):
     text = table("t,lat,lon", TIMES, *np.char.mod("%.8f", FIXES[:, :2].T))
     opened = Opened(save(tmp_path, {"a.csv": text[:-8]}))

@@ -95,13 +95,14 @@ def _by_columns(file: LogFile, table: Table, title: str) -> list[Part]:
 
 
 def _usable_columns(table: Table) -> list[str]:
-    """Those that begin with a number, unless they are rates or forces in an unknown unit."""
+    """Fields, and others that begin with a number; but no rate or force in an unknown unit."""
     columns = {h.name: i for i, h in reversed(list(enumerate(table.headings))) if i != table.key}
 
     def is_usable(name: str) -> bool:
         unit, quantity = table.headings[columns[name]].unit, quantity_of(name)
         is_raw = name in IMU and quantity and unit and unit != "-" and not si_factor(unit, quantity)
-        return table.begins_with_number(columns[name]) and not is_raw
+        is_field = quantity is not None or name in GEODETIC
+        return not is_raw and (is_field or table.begins_with_number(columns[name]))
 
     return list(filter(is_usable, data_columns(table)))
 

@@ -45,7 +45,7 @@ def read_times(table: Table) -> Times:
     cells = table.key_cells()
     if not cells:
         return Times(np.empty(0, dtype=np.int64))
-    heading, day = table.headings[table.key], table.find("date")
+    heading, day = table.headings[table.key], _date_column(table)
     if dates.is_time_of_day(cells[0]) and day is not None:
         cells = [f"{d.strip()} {time}" for d, time in zip(table.cells(day), cells, strict=True)]
     elif dates.is_time_of_day(cells[0]):
@@ -61,6 +61,13 @@ def read_times(table: Table) -> Times:
     if not heading.unit:
         _question_the_unit(table, stamps, _doubtful_step(table, cells, is_unix=bool(unit)))
     return Times(stamps)
+
+
+def _date_column(table: Table) -> int | None:
+    """Of `UTC date` and `local date`, the one that is named like the time column."""
+    own = set(table.headings[table.key].words)
+    dated = [i for i, each in enumerate(table.headings) if i != table.key and "date" in each.words]
+    return max(dated, key=lambda i: len(own.intersection(table.headings[i].words)), default=None)
 
 
 def _undated(table: Table, times_of_day: list[int]) -> Times:

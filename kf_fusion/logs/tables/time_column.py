@@ -46,7 +46,7 @@ def _merit(heading: Heading, cells: list[str], headings: list[Heading]) -> tuple
     return (
         heading.text == "t",
         heading.spelling == "t",
-        _completeness(cells, has_date="date" in names),
+        _completeness(cells, has_date=any("date" in other.words for other in headings)),
         is_usual,
         # Whole seconds are fine enough beside their nanoseconds.
         0 if "nanosec" in names else len(set(cells)),

@@ -44,8 +44,8 @@ def _patterns(**names: str) -> dict[str, re.Pattern[str]]:
 
 
 _ANYWHERE = _patterns(
-    latitude=r"lat(itud(e|ine)?)?|breite(ngrad)?",
-    longitude=r"lo?ng?|longitud(e|ine)?|länge(ngrad)?",
+    latitude=r"lat(itud(e|ine)?)?(ns)?|breite(ngrad)?",
+    longitude=r"(lo?ng?|longitud(e|ine)?)(ew)?|länge(ngrad)?",
     wx=r"rollrate",
     wy=r"pitchrate",
     wz=r"yawrate",
