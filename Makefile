@@ -4,7 +4,7 @@ BIN := .venv/bin
 ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
 else
-ROS_EXTRA := [ros]
+ROS_EXTRA := ,ros
 GENERATORS := ,generators
 endif
 
@@ -37,7 +37,7 @@ lint: .venv/.develop
 
 .venv/.run: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv
-	$(BIN)/pip install --quiet --editable ".$(ROS_EXTRA)"
+	$(BIN)/pip install --quiet --editable ".[formats$(ROS_EXTRA)]"
 	touch $@
 
 .venv/.develop: .venv/.run test/support/generate_messages.py
