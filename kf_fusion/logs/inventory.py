@@ -131,10 +131,10 @@ class Inventory:
                 self._paths.append(entry)
                 self._readers |= [on_disk(entry)]
         for path in self._readers:
-            if path.parent == self._path or path.parent in self._paths or len(self._readers) == 1:
+            if path.parent == self._path or path.parent in self._paths or self.is_one_file:
                 yield self._file(path)
-            elif path.parent.name != "meta":
-                self.skipped[path.parent.name] = "it is a folder. Unpack it, and give it by itself"
+            elif not path.match(phyphox.EVENTS):
+                self.skipped[f"{path.parent.name}/{path.name}"] = "it is in a subfolder"
 
     def _add_archive(self, archive: Path, neighbours: set[str]) -> None:
         self._paths.append(archive)

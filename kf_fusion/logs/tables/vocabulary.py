@@ -66,7 +66,8 @@ _BESIDE_A_FIX = _patterns(
 
 def interpret(headings: Sequence[Heading], title: str) -> list[Heading]:
     """The headings, renamed to the fields that they hold. `title` is the file's name."""
-    title_words = words_of(title)
+    # A run is named for its speed as often as a sensor is.
+    title_words = [word for word in words_of(title) if word != "speed"]
     found = [_vector(each, title_words) or _scalar(each, _ANYWHERE) or each for each in headings]
     names = {heading.name for heading in found}
     patterns: dict[str, re.Pattern[str]] = {}
