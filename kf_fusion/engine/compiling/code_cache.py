@@ -90,20 +90,22 @@ def _locked(path: Path | None) -> Iterator[None]:
 
 
 def _run_compiler(kind: str, request: str, urgent: bool) -> bytes:
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *sys.path])}
+    from kf_fusion.engine.compiling.machine_code import MARK
+
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     niceness = 0 if urgent else 10
     command = [sys.executable, "-m", f"{__package__}.compiler", kind, str(niceness)]
     pipe = subprocess.PIPE
-    # Python would import from the working folder first, where another kf_fusion may lie.
+    # Python imports from the working folder first, so that it finds this very kf_fusion.
     with subprocess.Popen(
         command, env=environment, cwd=PACKAGE.parent, stdin=pipe, stdout=pipe, stderr=pipe
     ) as child:
         atexit.register(child.kill)
         try:
-            code, complaints = child.communicate(request.encode(), COMPILE_TIMEOUT)
+            output, complaints = child.communicate(request.encode(), COMPILE_TIMEOUT)
         finally:
             child.kill()
             atexit.unregister(child.kill)
-    if child.returncode or not code:
+    if child.returncode or output.count(MARK) != 2:
         raise CompileError(complaints.decode(errors="replace") or f"status {child.returncode}")
-    return code
+    return output.split(MARK)[1]

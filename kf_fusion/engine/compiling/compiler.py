@@ -27,14 +27,13 @@ def main(kind: str, niceness: str) -> int:
     """Serve one request. A failure gives its details, and then one line that names it."""
     gc.disable()  # a sixth of the time, and little of the memory
     os.nice(int(niceness))
-    # Whatever a library prints must not get into the object file.
-    with os.fdopen(os.dup(1), "wb") as output:
-        os.dup2(2, 1)
-        try:
-            output.write(compile_request(kind, sys.stdin.read()))
-        except Exception as error:  # An old or mismatched Numba fails in many ways.
-            print(f"{traceback.format_exc()}{error!r}", file=sys.stderr, flush=True)
-            return 1
+    try:
+        code = compile_request(kind, sys.stdin.read())
+    except Exception as error:  # An old or mismatched Numba fails in many ways.
+        print(f"{traceback.format_exc()}{error!r}", file=sys.stderr, flush=True)
+        return 1
+    sys.stdout.buffer.write(machine_code.MARK + code + machine_code.MARK)
+    sys.stdout.buffer.flush()
     return 0
 
 

@@ -71,6 +71,7 @@ def _spare_needless_work(context: Any) -> None:
     types.Function.get_call_type = _remembering(call_type)
     typing = type(context.typing_context)
     typing._resolve_builtin_function_type = _remembering(typing._resolve_builtin_function_type)
+    context.create_cfunc_wrapper = lambda *_: None
     context.get_abi_sizeof = cache(context.get_abi_sizeof)
 
 

@@ -14,6 +14,8 @@ import llvmlite
 from llvmlite import binding as llvm
 
 METH_FASTCALL = 0x80
+#: Stands around an object file in a process's output, where a start-up hook may have printed too.
+MARK = b"<kf_fusion object file>"
 
 
 class _MethodDef(ctypes.Structure):
@@ -77,15 +79,18 @@ def emit(module: Any, optimised: bool) -> bytes:
 
 
 def _optimise(module: Any, machine: Any) -> None:
+    """The kernels' loops are short, so unrolling them would only lengthen the compile."""
     if hasattr(llvm, "PassManagerBuilder"):  # until llvmlite 0.44
         options, passes = llvm.PassManagerBuilder(), llvm.ModulePassManager()
-        options.opt_level, options.loop_vectorize, options.inlining_threshold = 3, True, 275
+        options.opt_level, options.loop_vectorize, options.inlining_threshold = 2, True, 225
+        options.disable_unroll_loops = True
         machine.add_analysis_passes(passes)
         options.populate(passes)
         passes.run(module)
     else:
-        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_unrolling = options.loop_interleaving = False
         builder = llvm.create_pass_builder(machine, options)
         builder.getModulePassManager().run(module, builder)
 
