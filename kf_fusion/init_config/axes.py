@@ -1,6 +1,8 @@
 """Infers an IMU's mounting and units from gravity and from other sensors' turns."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ import pymap3d
 from scipy.integrate import cumulative_trapezoid
 
 from kf_fusion.arrays import Array
-from kf_fusion.fields import ACCELERATION, ANGLES
+from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal
 from kf_fusion.models.motion import STANDARD_GRAVITY
@@ -59,6 +61,9 @@ class Axes(NamedTuple):
         return [0.0, 0.0, 0.0, *UP_AXES[self.up], 0.0]
 
 
+UPRIGHT = Axes("+z", 0.0, 1.0)
+
+
 def find_axes(imu: Signal, roles: Roles) -> Axes:
     """The axis nearest to gravity is up, unless the robot's turns show it to be down."""
     up, force_scale, rate_scale = "+z", 0.0, 1.0
@@ -68,7 +73,7 @@ def find_axes(imu: Signal, roles: Roles) -> Axes:
         for scale in (1.0, STANDARD_GRAVITY):
             if abs(size * scale / STANDARD_GRAVITY - 1.0) < 0.2:
                 up, force_scale = f"{'+' if force[axis] > 0 else '-'}{'xyz'[axis]}", scale
-    gyro, seen = gyro_heading(imu, up), _reference_heading(roles)
+    gyro, seen = gyro_heading(imu, up), reference_heading(roles)
     ratio = turn_ratio(gyro, seen) if gyro and seen else None
     if ratio and abs(ratio) > 20.0:
         rate_scale = math.radians(1.0)
@@ -129,9 +134,30 @@ def has_good_compass(imu: Signal, axes: Axes) -> bool:
     return 1 / GOOD_COMPASS < ratio / axes.rate_scale < GOOD_COMPASS
 
 
+def turn_headings_anticlockwise(roles: Roles) -> None:
+    """Recognise a heading alone that counts clockwise from north, as a dual antenna's may."""
+    imus = roles.of("imu")
+    gyros = (gyro_heading(imu, find_axes(imu, roles).up) for imu in imus)
+    turns = next(filter(None, gyros), None) or reference_heading(roles)
+    for signal in (
+        each
+        for each in imus
+        if each.varying("yaw") and not each.varying(*ANGLES[:2], *ANGULAR_VELOCITY)
+    ):
+        columns = {"yaw": math.pi / 2 - signal.filled("yaw")}
+        turned = replace(
+            signal, columns=columns, settings={"world_axes": "ned", "body_axes": "frd"}
+        )
+        heading = compass_heading(turned, "+z")
+        ratio = turns and turn_ratio(heading, turns)
+        is_plain = points_east(compass_heading(signal, "+z"), roles)
+        if ratio > 0.0 if ratio else points_east(heading, roles) and not is_plain:
+            roles.swap(signal, "imu", turned)
+
+
 def drifts_sideways(compass: Heading, roles: Roles) -> bool:
     """Whether the course leaves the heading by an angle that varies, more than noise explains."""
-    course = next(map(_course, roles.of("gps", "position")), None)
+    course = next(map(course_of, roles.of("gps", "position")), None)
     if course is None:
         return False
     # Doubled, so that reversing is no disagreement.
@@ -147,7 +173,7 @@ def drifts_sideways(compass: Heading, roles: Roles) -> bool:
 
 def points_east(compass: Heading, roles: Roles, adrift: bool = False) -> bool:
     """Whether a yaw is measured from east, as far as the course between fixes shows."""
-    course = next(map(_course, roles.of("gps", *(["position"] if adrift else []))), None)
+    course = next(map(course_of, roles.of("gps", *(["position"] if adrift else []))), None)
     if course is None:
         return False
     offsets = np.interp(course.times, *compass) - course.angles
@@ -160,26 +186,37 @@ def _integral(signal: Signal, rate: str, sign: float = 1.0) -> Heading:
     return Heading(signal.times, turned)
 
 
-def _reference_heading(roles: Roles) -> Heading | None:
+def reference_heading(roles: Roles) -> Heading | None:
     """From the wheels, or else from the course between fixes."""
     for wheels in roles.of("velocity"):
         if wheels.varying("wz"):
             return _integral(wheels, "wz")
-    return next(map(_course, roles.of("gps")), None)
+    return next(map(course_of, roles.of("gps")), None)
 
 
-def _course(fixes: Signal) -> Heading | None:
-    times = fixes.times[np.unique(fixes.times // SPAN, return_index=True)[1]]
-    if len(times) < MIN_SPANS:
-        return None
-    if fixes.has("latitude"):
+def span_times(signal: Signal) -> Array:
+    """The time of its first reading in each span."""
+    return np.asarray(signal.times[np.unique(signal.times // SPAN, return_index=True)[1]])
+
+
+def level_track(fixes: Signal, times: Array, origin: Sequence[float] | None = None) -> Array | None:
+    """Its places at these times, as x + iy. Degrees count from `origin`, or from the first fix."""
+    if fixes.has("latitude", "longitude"):
+        origin = origin or (fixes.finite("latitude")[0], fixes.finite("longitude")[0])
         north, east = fixes.filled("latitude", times), fixes.filled("longitude", times)
-        east, north, _ = pymap3d.geodetic2enu(north, east, 0.0, north[0], east[0], 0.0)
-    elif fixes.has("x", "y") and not fixes.has_scans:
-        east, north = fixes.filled("x", times), fixes.filled("y", times)
-    else:
+        east, north, _ = pymap3d.geodetic2enu(north, east, 0.0, *origin, 0.0)
+        return np.asarray(east + 1j * north)
+    if fixes.has("x", "y") and not fixes.has_scans:
+        return np.asarray(fixes.filled("x", times) + 1j * fixes.filled("y", times))
+    return None
+
+
+def course_of(fixes: Signal) -> Heading | None:
+    """The direction of travel from each span to the next."""
+    times = span_times(fixes)
+    if len(times) < MIN_SPANS or (track := level_track(fixes, times)) is None:
         return None
-    steps = np.diff(east) + 1j * np.diff(north)
+    steps = np.diff(track)
     # Course over ground is noise near a standstill.
     moving = np.abs(steps) > 0.3 * np.percentile(np.abs(steps), 75)
     angles = np.where(moving, np.unwrap(np.angle(steps)), np.nan)

@@ -51,12 +51,18 @@ class Entry:
         self.draft.set(f"sensors.{self.name}.{key}", value, comment)
 
     def start(self, kind: str, fused: Sequence[str]) -> None:
-        """Write its type, topic and fused components."""
+        """Write its type, topic and fused components, and what its signal says it needs."""
         self.set("type", kind)
         if self.signal.stream.message:
             self.set("topic", self.signal.name)
             self.set("message", self.signal.stream.message)
         self.set("fuse", list(fused) or None)
+        for key, value in self.signal.settings.items():
+            self.set(key, value)
+
+    def explain(self, comment: str) -> None:
+        """Say why it has its type."""
+        self.draft.comments[f"sensors.{self.name}.type"] = comment
 
     def usable(self, fields: Sequence[str]) -> list[str]:
         """Those of the fields that it holds and the model can predict."""
@@ -118,7 +124,8 @@ def gps(entry: Entry) -> None:
     """Write a GPS, with states for its slow error: without them the filter is overconfident."""
     fused = [axis for axis in POSITION if axis in entry.model.components]
     # A height sensor has a zero of its own, which the fixes' altitude would contradict.
-    has_altitude = entry.signal.has("altitude") and not entry.roles.of("height")
+    gauges = [s for s in entry.roles.of("height") if s.settings.get("type") != "barometer"]
+    has_altitude = entry.signal.has("altitude") and not gauges
     fused = fused if has_altitude else fused[:2]
     fields = dict(zip(fused, ("longitude", "latitude", "altitude"), strict=False))
     entry.start("gps", fused)
@@ -160,19 +167,6 @@ def position(entry: Entry) -> None:
         entry.calibrate(FOLLOWS_STATED, drift=rounded(best, 2), drift_time=60.0)
 
 
-def height(entry: Entry) -> None:
-    """Write a depth gauge or an altimeter."""
-    entry.start("position", ["z"])
-    if entry.signal.has("z"):
-        entry.draft.comments[f"sensors.{entry.name}.type"] = (
-            "Assumed: z is up, so it is negative under water. If not, set unit_scale: -1."
-        )
-        entry.guess_noise(["z"])
-    elif "altitude" not in entry.signal.stated:
-        entry.guess_noise(["z"], {"z": max(FLOORS["z"], noise_sigma(entry.signal, "altitude"))})
-    entry.use_robust("huber", SUDDEN_IS_REAL)
-
-
 def pose(entry: Entry) -> None:
     """Write an absolute pose."""
     fused = entry.usable(POSE)
@@ -204,6 +198,8 @@ def velocity(entry: Entry) -> None:
     if has_gyro or (entry.signal.varying("vx") and not entry.signal.varying("wz")):
         fused = [part for part in fused if part not in ANGULAR_VELOCITY]
     entry.start("velocity", fused)
+    if entry.signal.settings:
+        entry.explain("Assumed: the wheels' size and spacing are as the other sensors show them.")
     entry.guess_noise(fused)
     entry.use_robust("huber", SUDDEN_IS_REAL)
     if entry.roles.is_located:
@@ -220,9 +216,7 @@ def control(entry: Entry) -> None:
     """Write a control input."""
     fused = entry.usable(TWIST + ACCELERATION)
     entry.start("control", fused)
-    entry.draft.comments[f"sensors.{entry.name}.type"] = (
-        "By its name, or as its values hold still, this is a command and no measurement."
-    )
+    entry.explain("By its name, or as its values hold still, this is a command and no measurement.")
     if entry.roles.is_located and entry.signal.has("vx"):
         entry.calibrate(
             "A robot falls short of its commands, and veers.",
@@ -263,7 +257,7 @@ def radar(entry: Entry) -> None:
     wanted += ["elevation"] if "z" in entry.model.components else []
     fused = [part for part in wanted if entry.signal.has(part)]
     entry.start("radar", fused)
-    entry.draft.comments[f"sensors.{entry.name}.type"] = (
+    entry.explain(
         "Assumed to stand at the origin and to face along x, unless TF or `site` says otherwise."
     )
     _noise_among_clutter(entry, fused, {"range": 1.0, "range_rate": 0.5})
@@ -312,7 +306,6 @@ def state(entry: Entry) -> None:
 WRITERS = {
     "gps": gps,
     "position": position,
-    "height": height,
     "pose": pose,
     "odometry_pose": odometry_pose,
     "velocity": velocity,

@@ -1,5 +1,7 @@
 """Writes an IMU's config: components, mount, units and calibration states."""
 
+import re
+
 from kf_fusion.config.writing import rounded
 from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY
 from kf_fusion.init_config.axes import (
@@ -16,6 +18,7 @@ BIASES = dict.fromkeys(ANGULAR_VELOCITY, 0.01) | dict.fromkeys(ACCELERATION, 0.2
 BIAS_WALKS = dict.fromkeys(ANGULAR_VELOCITY, 1e-4) | dict.fromkeys(ACCELERATION, 0.01)
 #: Sigmas, in radians, of the zero of a true compass, and of a yaw that starts anywhere.
 COMPASS_OFFSET, ANY_OFFSET = 0.3, 3.14
+ANTENNAS_NAME = re.compile(r"heading|gps|gnss", re.IGNORECASE)
 
 
 def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
@@ -27,6 +30,8 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
         entry.set(
             "mount", axes.mount, f"Assumed: with no TF, {evidence} put its {axes.up} axis up."
         )
+    elif entry.signal.settings:
+        entry.explain("Assumed from the robot's turns: it counts clockwise from north.")
     elif not placed:
         entry.set(
             "fuse", fused, "Assumed: z is up, as neither TF nor gravity says. If not, add a mount."
@@ -43,7 +48,7 @@ def write_imu(entry: Entry, axes: Axes, placed: bool) -> None:
     # Student's weights would all but ignore a jolt, and the velocity would never recover it.
     entry.use_robust("student" if "yaw" in fused and not forces else "huber", SUDDEN_IS_REAL)
     entry.calibrate(
-        "A gyro has a bias, which wanders.",
+        "A gyro has a bias, which wanders." if fused != ["yaw"] else "",
         scale=only(fused, {"wz": 0.02} if entry.roles.is_located else {}),
         bias=only(fused, BIASES),
         bias_walk=only(fused, BIAS_WALKS),
@@ -69,5 +74,8 @@ def _calibrate_compass(entry: Entry, axes: Axes) -> None:
         entry.set("calibrate.bias.yaw", ANY_OFFSET, "Nothing shows that its zero is east.")
     else:
         entry.set("calibrate.bias.yaw", COMPASS_OFFSET)
-    entry.set("calibrate.drift", {"yaw": 0.1}, "Iron nearby disturbs a compass for a while.")
+    if ANTENNAS_NAME.search(entry.signal.name) and entry.signal.message == "QuaternionStamped":
+        entry.set("calibrate.drift", {"yaw": 0.02}, "Reflections turn the antennas' line a little.")
+    else:
+        entry.set("calibrate.drift", {"yaw": 0.1}, "Iron nearby disturbs a compass for a while.")
     entry.set("calibrate.drift_time", 30.0)

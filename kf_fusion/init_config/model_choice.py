@@ -11,6 +11,7 @@ from kf_fusion.init_config.axes import Axes, compass_heading, drifts_sideways, h
 from kf_fusion.init_config.process_noise import shows_motion
 from kf_fusion.init_config.roles import GLOBAL, Roles
 from kf_fusion.init_config.signals import Signal
+from kf_fusion.logs.log import WORLD_FRAME
 
 #: A robot whose sideways or vertical speed is this share of its forward speed does move that way.
 SIDEWAYS = 0.2
@@ -78,6 +79,8 @@ def _wheeled(
 
 def in_world(signal: Signal, roles: Roles) -> bool:
     """Whether a velocity is in the world frame: if it comes with no turn rate, and is no speed."""
+    if WORLD_FRAME in signal.stream.frames:
+        return True
     if signal.varying("wz") or signal.message == "Odometry" or DVL_NAME.search(signal.name):
         return False
     on_a_line = roles.of("position") and not any(s.varying("y") for s in roles.of("position"))

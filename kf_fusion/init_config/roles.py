@@ -3,12 +3,24 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from kf_fusion.fields import ACCELERATION, ANGLES, ANGULAR_VELOCITY, POSITION, TWIST, VELOCITY
+from kf_fusion.fields import (
+    ACCELERATION,
+    ANGLES,
+    ANGULAR_VELOCITY,
+    DEPTH,
+    MAGNETIC_FIELD,
+    POSITION,
+    PRESSURE,
+    TWIST,
+    VELOCITY,
+)
 from kf_fusion.init_config.landmarks import span_height
 from kf_fusion.init_config.signals import Signal
+from kf_fusion.logs.log import WORLD_FRAME
 from kf_fusion.pairs import RANGE_DIFFERENCE, split_pair
 
 COMMAND_NAME = re.compile(r"cmd|command|setpoint", re.IGNORECASE)
@@ -17,6 +29,8 @@ OUTPUT_NAME = re.compile(r"filtered|fused|ekf|ukf|odometry/gps|odometry/(local|g
 GOAL_NAME = re.compile(r"goal|initialpose|set_pose|clicked_point|particle|waypoint|target_pose")
 NOT_A_SENSOR = re.compile(r"truth|(^|[/_])gt($|[/_])|^/state$", re.IGNORECASE)
 GLOBAL = ("gps", "position", "pose", "range", "range_bearing", "tdoa", "radar", "pseudorange")
+UNKNOWN_FIELDS = "its fields do not say what it measures"
+NO_ANCHORS = "the anchors' places are unknown. Put an anchors.csv (id,x,y) in the log's folder"
 #: The share of equal readings that makes one stream a copy of another, or a twist a command.
 MOSTLY = 0.5
 #: A position further than this from its origin, in metres, is a map projection's.
@@ -29,6 +43,8 @@ class Roles:
 
     chosen: list[tuple[str, Signal]] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
+    #: For some of those, the settings of the sensors that would fuse them all the same.
+    offers: dict[str, list[Mapping[str, Any]]] = field(default_factory=dict)
     #: Whether the anchors are at several heights, so that they can tell the robot's.
     anchors_span_height: bool = False
 
@@ -41,10 +57,15 @@ class Roles:
         """The signals of these types."""
         return [signal for kind, signal in self.chosen if kind in kinds]
 
-    def drop(self, signal: Signal, reason: str) -> None:
-        """Leave a signal out."""
+    def drop(self, signal: Signal, reason: str, offer: Mapping[str, Any] | None = None) -> None:
+        """Leave a signal out. `offer` is the settings that would fuse it."""
         self.chosen = [(kind, other) for kind, other in self.chosen if other is not signal]
         self.left_out[signal.name] = reason
+        self.offers[signal.name] = [offer] if offer else []
+
+    def swap(self, signal: Signal, kind: str, converted: Signal) -> None:
+        """Put a converted signal in the place of one."""
+        self.chosen = [(kind, converted) if pair[1] is signal else pair for pair in self.chosen]
 
 
 def assign_roles(signals: list[Signal], anchors: Mapping[str, Sequence[float]]) -> Roles:
@@ -53,12 +74,11 @@ def assign_roles(signals: list[Signal], anchors: Mapping[str, Sequence[float]]) 
     for signal in signals:
         kind = _kind(signal)
         if reason := _exclusion(signal, kind, anchors):
-            roles.left_out[signal.name] = reason
+            roles.drop(signal, reason, {"type": kind} if reason == NO_ANCHORS else None)
         else:
             roles.chosen.append((kind, signal))
     _drop_copies(roles)
     _drop_derived(roles)
-    _drop_redundant(roles)
     return roles
 
 
@@ -74,6 +94,10 @@ def _kind(signal: Signal) -> str:
     is_command = bool(COMMAND_NAME.search(signal.name))
     if is_command and any(map(signal.has, TWIST + ACCELERATION)):
         return "control"
+    if signal.has(*MAGNETIC_FIELD[:2]):
+        return "magnetometer"
+    if signal.has("left", "right") and not is_command:
+        return "wheels"
     if signal.message == "Vector3Stamped":
         return "velocity" if "vel" in signal.name.lower() else ""
     if _is_height(signal):
@@ -98,8 +122,9 @@ def _kind_of_ranging(signal: Signal) -> str:
 
 
 def _is_height(signal: Signal) -> bool:
-    """Whether it is a depth gauge or an altimeter: a height alone, or with the rest unfilled."""
-    return list(signal.columns) in (["z"], ["altitude"]) or signal.varying(*signal.columns) == ["z"]
+    """Whether it is a height, a depth or a pressure alone, or a z with the rest unfilled."""
+    is_alone = list(signal.columns) in (["z"], ["altitude"], [DEPTH], [PRESSURE])
+    return is_alone or signal.varying(*signal.columns) == ["z"]
 
 
 def _is_odometry(signal: Signal) -> bool:
@@ -111,28 +136,37 @@ def _is_odometry(signal: Signal) -> bool:
 
 def _is_held(signal: Signal) -> bool:
     """Whether a nonzero twist mostly repeats exactly, as only a command does."""
-    if signal.message == "Odometry" or len(signal.times) < 2:
+    if signal.message == "Odometry" or WORLD_FRAME in signal.stream.frames or len(signal.times) < 2:
         return False
     rows = np.column_stack([signal.filled(part) for part in TWIST if signal.has(part)])
     moving = rows[1:].any(axis=1)
     return bool(moving.any() and (rows[1:] == rows[:-1]).all(axis=1)[moving].mean() > MOSTLY)
 
 
-def _exclusion(signal: Signal, kind: str, anchors: Collection[str]) -> str:
-    if NOT_A_SENSOR.search(signal.name) or GOAL_NAME.search(signal.name):
+def reason_by_name(name: str, kind: str = "") -> str:
+    """Why a stream of this name is not fused, if it is not."""
+    if NOT_A_SENSOR.search(name) or GOAL_NAME.search(name):
         return "by its name it is no sensor"
-    if kind != "imu" and OUTPUT_NAME.search(signal.name):
+    if kind != "imu" and OUTPUT_NAME.search(name):
         return "by its name it is another filter's output"
+    return ""
+
+
+def _exclusion(signal: Signal, kind: str, anchors: Collection[str]) -> str:
+    if reason := reason_by_name(signal.name, kind):
+        return reason
+    if not signal.columns and signal.message == "JointState":
+        return "none of its joints is named as a left or a right wheel"
     if not signal.columns and signal.message.endswith("MultiArray"):
         return "its label does not name an id and a range"
     if not signal.columns:
-        return "it has no usable fix" if signal.message == "NavSatFix" else "it has no usable data"
+        return "it has no usable fix" if signal.message.endswith("Fix") else "it has no usable data"
     if not kind:
-        return "its fields do not say what it measures"
+        return UNKNOWN_FIELDS
     if kind == "tdoa" and not any(split_pair(id)[1] for id in signal.ids):
         return "its rows do not name both an id and a reference"
     if kind in ("range", "range_bearing", "tdoa") and not anchors:
-        return "the anchors' places are unknown. Put an anchors.csv (id,x,y) in the log's folder"
+        return NO_ANCHORS
     return ""
 
 
@@ -177,7 +211,7 @@ def _drop_derived(roles: Roles) -> None:
             roles.drop(signal, f"it seems to be worked out from {roles.of('gps')[0].name}")
 
 
-def _drop_redundant(roles: Roles) -> None:
+def drop_redundant(roles: Roles) -> None:
     """Leave out what adds nothing to the rest."""
     onboard = roles.of("velocity", "odometry_pose", "imu")
     roles.chosen = [
@@ -202,4 +236,4 @@ def _drop_redundant(roles: Roles) -> None:
         ]
     if len(roles.of("state")) < len(roles.chosen):
         for signal in roles.of("state"):
-            roles.drop(signal, "it says nothing of the robot's motion")
+            roles.drop(signal, UNKNOWN_FIELDS)

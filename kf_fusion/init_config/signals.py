@@ -1,13 +1,17 @@
 """A recording's streams as arrays."""
 
+import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
+from typing import Any
 
 import numpy as np
 import pymap3d
 
 from kf_fusion.arrays import Array
-from kf_fusion.fields import ANGLES
+from kf_fusion.fields import ANGLES, DEPTH, MAGNETIC_FIELD
 from kf_fusion.init_config.differences import Series, white_noise
 from kf_fusion.logs.log import Log, Stream
 from kf_fusion.measurement import NANOSECONDS
@@ -23,7 +27,7 @@ OUTAGE = 20
 SELDOM, UNRELATED = 1.0, 0.25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Signal:
     """The usable readings of one stream, a row each, in time order."""
 
@@ -35,6 +39,8 @@ class Signal:
     stated: dict[str, Array]
     #: The anchor, satellite or frame of each row; empty where there is none.
     ids: Array
+    #: What its sensor must be told, if `columns` have been converted from what the stream holds.
+    settings: Mapping[str, Any] = dataclass_field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -123,6 +129,17 @@ def scatter(signal: Signal, field: str) -> float:
     return sigma
 
 
+def _by_name(stream: Stream, fields: tuple[str, ...]) -> tuple[str, ...]:
+    """The fields of a bare number or vector, where the topic's name says what it is."""
+    name = stream.name.lower()
+    if (stream.message or "").endswith("/Vector3Stamped") and re.search(r"mag($|[/_]|net)", name):
+        return MAGNETIC_FIELD
+    if re.search(r"/Float(32|64)$", stream.message or ""):
+        # Many robots publish the depth that they aim for, too.
+        return (DEPTH,) if re.search(r"(^|/)depth(/data)?$", name) else fields
+    return fields
+
+
 def read_signal(log: Log, stream: Stream) -> Signal:
     """The first part of a stream."""
     usable = [m for m in log.sample(stream.name, SAMPLE) if not m.fault and np.size(m.values)]
@@ -141,6 +158,7 @@ def read_signal(log: Log, stream: Stream) -> Signal:
     if "latitude" in fields and "longitude" in fields:
         at_zero = ~values[:, [fields.index("latitude"), fields.index("longitude")]].any(axis=1)
         values[at_zero] = np.nan
+    fields = _by_name(stream, fields)
     columns = {n: c for n, c in zip(fields, values.T, strict=True) if np.isfinite(c).any()}
     stated = {
         name: np.sqrt(variances[known[:, index], index])

@@ -10,10 +10,10 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.logs.bag_decoding import BagDecoder, Channels, StampClock, in_batches
 from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.listing import is_hidden
-from kf_fusion.logs.log import Log, Progress, Stream
+from kf_fusion.logs.log import RAW_SAMPLE, Log, Progress, RawField, Stream
 from kf_fusion.logs.side_files import METADATA
 from kf_fusion.logs.storage.base import Record, Topic
-from kf_fusion.logs.topics import describe, read_topic
+from kf_fusion.logs.topics import describe, raw_fields, read_topic
 from kf_fusion.measurement import NANOSECONDS, Measurement
 from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.messages.catalogue import full_name
@@ -58,6 +58,9 @@ class Bag(Log):
 
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
         return read_topic(self.contents.topics[name], self._first(name, limit))
+
+    def raw_fields(self, name: str) -> list[RawField]:
+        return raw_fields(self.contents.topics[name], self._first(name, RAW_SAMPLE))
 
     def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         found: dict[str, list[Stream]] = {

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
@@ -19,6 +19,8 @@ from kf_fusion.sensors.base.roles import Locator
 #: Told, now and then, what share of the log has been read.
 Progress = Callable[[float], None]
 SomeLog = TypeVar("SomeLog", bound="Log")
+#: How many messages or rows show what a field holds.
+RAW_SAMPLE = 20
 LOGGER = logging.getLogger(__name__)
 #: The frame of a stream that its format defines as east, north and up.
 WORLD_FRAME = "east_north_up"
@@ -37,6 +39,19 @@ class Stream:
     fields: tuple[str, ...] = ()
     #: The frame_id values among a topic's first messages.
     frames: tuple[str, ...] = ()
+
+
+class RawField(NamedTuple):
+    """A field of a message or a column of a table, whatever it means."""
+
+    path: str
+    #: Those of the first few messages or rows.
+    values: list[Any]
+    is_text: bool = False
+    is_whole: bool = False
+    #: Whether each message has several, and how many if that is fixed.
+    is_array: bool = False
+    length: int | None = None
 
 
 class Log(ABC):
@@ -68,6 +83,12 @@ class Log(ABC):
     def measurements(self, fusion: Engine) -> Iterator[Measurement]:
         """The same, one by one."""
         return chain.from_iterable(block.measurements() for block in self.blocks(fusion))
+
+    def raw_fields(self, name: str) -> list[RawField]:
+        """A stream's fields, by the names that `paths` would give them."""
+        rows = self.sample(name, RAW_SAMPLE)
+        fields = enumerate(rows[0].fields or () if rows else ())
+        return [RawField(field, [row.values[index] for row in rows]) for index, field in fields]
 
     def transforms(self) -> TransformTree:
         """The frames as they are when the recording begins. Only bags have any."""

@@ -1,17 +1,25 @@
 """What a bag's topics hold, without a config to say how to read them."""
 
+import struct
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from kf_fusion.fields import SATELLITE, SATELLITE_VELOCITY
-from kf_fusion.logs.log import Stream
+from kf_fusion.logs.log import RAW_SAMPLE, RawField, Stream
 from kf_fusion.logs.storage.base import Record, Topic
 from kf_fusion.measurement import Measurement
 from kf_fusion.messages.catalogue import LAYOUTS
+from kf_fusion.messages.cdr import MalformedMessage, byte_order
 from kf_fusion.messages.decoders import Decoder
+from kf_fusion.messages.deserialiser import deserialiser
+from kf_fusion.messages.lookup import Leaf, leaves, look_up
+from kf_fusion.messages.schema import STRING, Schema, schema_of
 from kf_fusion.messages.sources import Source
 from kf_fusion.pairs import RANGE_DIFFERENCE
+from kf_fusion.sensors.base.paths import Path
 
 _ONE_NUMBER = ("value",)
 #: The fields of landmarks and satellites, for which there is no standard message.
@@ -44,7 +52,8 @@ def _decoders_for(topic: Topic) -> list[Decoder]:
     if layout.table:
         parts = [layout.columns] if layout.columns else []
     else:
-        views = layout.views if layout.has_child_frame else layout.views[:1]
+        named = [view for view in layout.views if view.fields] or layout.views
+        views = named if layout.has_child_frame else named[:1]
         parts = [view.fields or _ONE_NUMBER for view in views]
     scans = layout.table is not None
     sources = (Source(topic.name, "", fields, takes_scans=scans) for fields in parts)
@@ -58,6 +67,27 @@ def _read_all_fields(decoders: list[Decoder], records: Iterable[Record]) -> Iter
         for other in others:
             first = _joined(first, other)
         yield first._replace(id=decoders[0].frame or None)
+
+
+def raw_fields(topic: Topic, records: Iterable[Record]) -> list[RawField]:
+    """Each number and text in a topic's type. Raises FusionError without its definition."""
+    schema, messages = schema_of(topic.message, topic.definition), []
+    found = [leaf for leaf in leaves(schema) if len(leaf.arrays) < 2]
+    if found:
+        deserialise = deserialiser(schema, [field.name for field in schema.fields])
+        for _, _, data in records:
+            with suppress(MalformedMessage, struct.error):
+                messages.append(deserialise(data, byte_order(data)))
+    return [_raw_field(leaf, schema, messages) for leaf in found]
+
+
+def _raw_field(leaf: Leaf, schema: Schema, messages: list[Any]) -> RawField:
+    get = look_up(Path("", leaf.path), schema).get
+    rows = [get(each)[:RAW_SAMPLE] if leaf.arrays else [get(each)] for each in messages]
+    values = [value for row in rows for value in row]
+    length = leaf.arrays[0] if leaf.arrays else None
+    is_whole = leaf.kind not in ("f", "d")
+    return RawField(leaf.path, values, leaf.kind == STRING, is_whole, bool(leaf.arrays), length)
 
 
 def describe(topic: Topic, sample: list[Measurement]) -> Stream:
