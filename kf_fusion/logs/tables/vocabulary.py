@@ -124,6 +124,8 @@ def _vector(heading: Heading, title: list[str]) -> Heading | None:
         return heading._replace(name="_".join([*title, axis]), is_inferred=True)
     if quantity not in _SENSOR_WORDS or quantity is None or ("angular" in others and not named):
         return None
+    if quantity is Quantity.PRESSURE and axis == "z" and not by_unit:
+        return None  # a barometer's z is its height
     name = quantity.value[POSITION.index(axis) % len(quantity.value)]
     return heading._replace(name=name, unit=unit or implied, is_inferred=True)
 
