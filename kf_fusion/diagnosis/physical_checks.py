@@ -108,6 +108,11 @@ class PhysicalChecks:
         #: The direction of travel in the body frame, which only wheels or the model can tell.
         self._travel = 0.0 if fusion.config.model.type in ("wheeled", "ackermann") else None
 
+    @property
+    def has_headings(self) -> bool:
+        """Whether `heading_findings` needs the steps."""
+        return bool(self._headings)
+
     def add(self, step: Step) -> None:
         """Sample a step's measurement."""
         if step.stamp < self._due[step.sensor] or not step.payload:

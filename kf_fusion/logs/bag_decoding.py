@@ -23,7 +23,7 @@ Channels = dict[str, list[Channel]]
 #: Fewer messages than this are quicker to take one by one.
 FEWEST = 24
 #: A batch has about so many bytes, within these numbers of records.
-BATCH_BYTES, BATCH_SIZES = 4 << 20, (64, 4096)
+BATCH_BYTES, BATCH_SIZES = 4 << 20, (16, 4096)
 
 
 def in_batches(

@@ -97,7 +97,7 @@ class Replay:
     def _filtered(self, progress: Progress | None) -> Iterable[Block]:
         for block in self._filter.run(self.log.blocks(self.fusion, progress)):
             self.statistics.add(block)
-            for step in block.steps:
+            for step in block.steps if self.checks.has_headings else ():
                 self.checks.add(step)
             yield block
 

@@ -135,7 +135,7 @@ class RunStatistics:
             self.origin, self._begun = int(table.stamps[0]), True
         times = (table.stamps - float(self.origin)) / NANOSECONDS
         self.duration = float(times[-1])
-        kinds = np.array([_KINDS[outcome] for outcome in table.outcomes])
+        kinds = np.frombuffer(bytes(map(_KINDS.__getitem__, table.outcomes)), np.uint8)
         with np.errstate(all="ignore"):
             innovations = table.innovations / np.sqrt(table.innovation_variances)
         for index, sensor in enumerate(self.sensors.values()):

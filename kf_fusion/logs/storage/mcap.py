@@ -5,6 +5,8 @@ import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from enum import IntEnum
+from itertools import chain, pairwise
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,6 +54,7 @@ class _Block(NamedTuple):
     position: int
     length: int
     start: int
+    end: int
     #: Empty where that is unknown.
     channels: Collection[int]
 
@@ -118,10 +121,16 @@ class McapFile(BagFile):
             for key, each in self._channels.items()
             if each.topic in topics and each.encoding in _ENCODINGS
         }
-        records = merge_lazily(
-            (block.start, self._messages(block, names))
+        blocks = [
+            block
             for block in self._blocks
             if names and not (block.channels and names.keys().isdisjoint(block.channels))
+        ]
+        # Each is read only when its turn comes.
+        parts = [(b.start, chain.from_iterable(map(self._messages, [b], [names]))) for b in blocks]
+        in_order = all(earlier.end <= later.start for earlier, later in pairwise(blocks))
+        records = (
+            chain.from_iterable(map(itemgetter(1), parts)) if in_order else merge_lazily(parts)
         )
         layouts = {
             channel.topic: parts_of(self._schemas[channel.schema], definition.text)
@@ -169,8 +178,10 @@ class McapFile(BagFile):
                 fields = _Fields(summary[at:stop])
                 self._note(kind, fields)
                 if kind == Op.CHUNK_INDEX:
-                    first, _, position, length = fields.numbers("4Q")
-                    self._blocks.append(_Block(position, length, first, set(fields.by_channel())))
+                    first, last, position, length = fields.numbers("4Q")
+                    self._blocks.append(
+                        _Block(position, length, first, last, set(fields.by_channel()))
+                    )
                 elif kind == Op.STATISTICS:
                     total, *_, chunks, self.start, self.end = fields.numbers("QHIIIIQQ")
                     self._counts.update(fields.by_channel())
@@ -208,7 +219,7 @@ class McapFile(BagFile):
                 channels, times = zip(*found, strict=True)
                 self._counts.update(channels)
                 self.start, self.end = min(self.start, *times), max(self.end, *times)
-                self._blocks.append(_Block(position, length, min(times), set(channels)))
+                self._blocks.append(_Block(position, length, min(times), max(times), set(channels)))
         if self.truncated and not self._channels:
             raise ValueError("it ends before its first topic")
 
@@ -273,9 +284,8 @@ class McapFile(BagFile):
         bodies = [
             data[a:b] for a, b in zip((starts + MESSAGE_START.size).tolist(), ends, strict=True)
         ]
-        del data
         topics = map(names.__getitem__, heads["channel"].tolist())
-        yield from zip(topics, heads["recorded"].tolist(), bodies, strict=True)
+        return zip(topics, heads["recorded"].tolist(), bodies, strict=True)
 
 
 def _record_starts(data: bytes) -> Array:
