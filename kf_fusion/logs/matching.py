@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kf_fusion.logs.formats.base import Part
+from kf_fusion.logs.formats.table import TABLE_SUFFIXES
+from kf_fusion.logs.formats.table_paths import part_by_paths
 from kf_fusion.logs.imu_pairing import FileStream
 from kf_fusion.logs.inventory import Inventory
 from kf_fusion.logs.log import WORLD_FRAME
@@ -38,7 +40,11 @@ def choose_parts(
     chosen = {
         sensor.name: choice
         for sensor in sensors
-        if (choice := _in_own_file(inventory, sensor) or _by_name(inventory, sensor))
+        if (
+            choice := _by_paths(inventory, sensor)
+            or _in_own_file(inventory, sensor)
+            or _by_name(inventory, sensor)
+        )
     }
     for sensor in (sensor for sensor in sensors if sensor.name not in chosen):
         streams, taken = inventory.streams, [choice.part for choice in chosen.values()]
@@ -56,6 +62,20 @@ def choose_parts(
     return chosen
 
 
+def _by_paths(inventory: Inventory, sensor: Sensor[Any]) -> Choice | None:
+    """For a sensor with paths, the table of its name or topic, or else the one file given."""
+    if not sensor.paths:
+        return None
+    for file in inventory.files if inventory.is_one_file else map(inventory.named, _names(sensor)):
+        if file and file.path.suffix.lower() in TABLE_SUFFIXES:
+            return Choice(file.path.stem, file.path, part_by_paths(file, sensor.paths))
+    return None
+
+
+def _names(sensor: Sensor[Any]) -> list[str]:
+    return list(filter(None, [sensor.name, sensor.settings.topic.strip("~/").replace("/", "_")]))
+
+
 def _in_own_file(inventory: Inventory, sensor: Sensor[Any]) -> Choice | None:
     file = inventory.named(sensor.name)
     parts = inventory.parts(file) if file else []
@@ -70,9 +90,8 @@ def _in_own_file(inventory: Inventory, sensor: Sensor[Any]) -> Choice | None:
 
 def _by_name(inventory: Inventory, sensor: Sensor[Any]) -> Choice | None:
     """The stream of the sensor's name or topic, or the only part of any file that has it."""
-    names = [sensor.name, sensor.settings.topic.strip("~/").replace("/", "_")]
     streams = inventory.streams.items()
-    for wanted in map(spell, filter(None, names)):
+    for wanted in map(spell, _names(sensor)):
         found = [(name, each) for name, each in streams if spell(name) == wanted]
         found = found or [(name, each) for name, each in streams if spell(each.part.name) == wanted]
         if len(found) == 1:

@@ -181,3 +181,39 @@ def test_a_point_clouds_own_field_names():
     assert scan.values == pytest.approx(np.array([[math.atan2(4, 3), -1.5]]))
     wrong = decoder_for(radar | {"paths": {"range_rate": "speed"}}, "sensor_msgs/PointCloud2")
     assert wrong(data, RECEIVED)[0].fault and "It has: x, y, speed_cm, snr" in wrong.problem
+
+
+@pytest.mark.parametrize("time", ["tick", "Time of flight (us)"])
+def test_a_tables_own_columns(tmp_path, time):
+    (tmp_path / "tag.csv").write_text(
+        f"n;{time};Node;d;Spread (cm);state;range\n"
+        "1;1500;1;3500;5,0;ok;9\n2;1500;2;0;5,0;lost;9\n3;1750;2;7250;2,5;ok;9\n"
+    )
+    paths = {"stamp": f"{time} * 0.001", "id": "node", "sigma": "spread", "valid": "state == ok"}
+
+    def read(distance):
+        uwb = {"type": "range", "topic": "tag", "paths": paths | {"range": distance}}
+        with open_log(tmp_path) as log:
+            return list(log.measurements(make("wheeled", {"uwb": uwb}, anchors=ANCHORS)))
+
+    assert [(m.stamp, m.id, *m.values, *m.covariance) for m in read("d / 1000")] == [
+        (1_500_000_000, "1", 3.5, pytest.approx(0.05**2)),
+        (1_750_000_000, "2", 7.25, pytest.approx(0.025**2)),
+    ]
+    with pytest.raises(FusionError, match=r"paths\.range: .* no column 'dist'.* Node, d, Spread"):
+        read("dist")
+
+
+def test_a_fixs_columns_with_one_body_chosen(tmp_path):
+    path = tmp_path / "fleet.csv"
+    path.write_text("t,boat,phi,lam,acc\n0,7,471234567,81234567,3\n0,8,1,2,3\n1,7,471234568,0,4\n")
+    paths = {
+        "latitude": "phi * 1e-7",
+        "longitude": "lam * 1e-7",
+        "sigma": "acc",
+        "valid": "boat == 7",
+    }
+    with open_log(path) as log:
+        first, _ = log.measurements(make("wheeled", {"gps": {"type": "gps", "paths": paths}}))
+    assert first.values[:2] == pytest.approx([47.1234567, 8.1234567], abs=1e-10)
+    assert list(first.covariance[:2]) == [9, 9]

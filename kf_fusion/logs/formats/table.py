@@ -27,7 +27,7 @@ from kf_fusion.logs.tables.table import Table
 from kf_fusion.logs.tables.units import quantity_of, si_factor
 from kf_fusion.logs.tables.vocabulary import interpret, measured_by
 
-_OTHER_SUFFIXES = (".txt", ".log", ".dat")
+TABLE_SUFFIXES = (*SUFFIXES, ".txt", ".log", ".dat")
 #: Columns that say which sensor each row is from.
 _SENSOR_COLUMNS = ("sensor", "sensor_type", "sensor_name", "type")
 #: Sensors that are slower than a logger's rows, and never repeat a reading by chance.
@@ -38,7 +38,7 @@ _LISTED_COLUMNS = 12
 def recognises(file: LogFile, start: str) -> bool:
     """By its suffix; and by its header too, if it is named as any text might be."""
     suffix = file.path.suffix.lower()
-    return suffix in SUFFIXES or (suffix in _OTHER_SUFFIXES and _header(file, start) is not None)
+    return suffix in SUFFIXES or (suffix in TABLE_SUFFIXES and _header(file, start) is not None)
 
 
 def is_sensor_table(file: LogFile, start: str) -> bool:
