@@ -1,16 +1,13 @@
 """navsat_transform_node, for launch files that keep robot_localization's three nodes."""
 
 import math
-import signal
 import time
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-import rclpy
 from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import Imu, NavSatFix
@@ -25,13 +22,13 @@ from kf_fusion.messages.encoders import encode
 from kf_fusion.messages.outputs import encode_odometry
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.transforms import Transform, TransformTree, decode_transforms
-from kf_fusion.ros.arguments import initialise
 from kf_fusion.ros.endpoints import SafePublisher, Selective, message_class
 from kf_fusion.ros.geo_services import GeoServices
+from kf_fusion.ros.running import Spin, run_node, spinner
 
 DEPTH = 10
-#: Seconds: the wait for /tf_static, between reminders, and before a signal is noticed.
-MOUNT_WAIT, REMINDER, SPIN_SECONDS = 3.0, 10.0, 0.2
+#: Seconds: the wait for /tf_static, and that between reminders.
+MOUNT_WAIT, REMINDER = 3.0, 10.0
 REMEDY = "The file must have the node's name and ros__parameters above its keys."
 
 
@@ -140,17 +137,10 @@ class NavSatNode(Selective, Node):  # type: ignore[misc]
 
 def main(argv: list[str]) -> int:
     """Run the node with ROS's own arguments."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
-    with ExitStack() as cleanup:
-        initialise(argv, REMEDY)
-        cleanup.callback(rclpy.try_shutdown)
+
+    def start(cleanup: ExitStack) -> Spin:
         node = NavSatNode()
         cleanup.callback(node.destroy_node)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        cleanup.callback(executor.shutdown)
-        while not signals:
-            executor.spin_once(SPIN_SECONDS)
-    return 0
+        return spinner(node, cleanup)
+
+    return run_node(argv, REMEDY, start)

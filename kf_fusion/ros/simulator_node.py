@@ -14,9 +14,9 @@ from rclpy.duration import Duration
 from kf_fusion.config.root import FOREIGN_KEYS
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_clock
-from kf_fusion.ros.arguments import initialise
 from kf_fusion.ros.endpoints import message_class
 from kf_fusion.ros.run_report import RunReport
+from kf_fusion.ros.running import initialise
 from kf_fusion.ros.subscribers import TIMEOUT, Subscribers
 from kf_fusion.scenarios.recording import Message, Topics
 from kf_fusion.scenarios.run_settings import SimulatorSettings
