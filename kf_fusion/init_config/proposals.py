@@ -34,7 +34,7 @@ _AXES = {
 }
 _NO_READING = re.compile(
     r"std|sigma|var(iance)?|cov(ariance)?|accuracy|err(or)?|eop|bias|offset|delta|min|max|limit"
-    r"|setpoint|sp|target|cmd|command|ref|beams?|anchors?"
+    r"|setpoint|sp|target|cmd|command|ref|beams?|anchors?|status|ecef"
 )
 _LENGTH_UNIT = r"( (m|cm|mm|(milli|centi)?met(er|re)s?))?"
 _LENGTHS = {"mm": 1e-3, "millim": 1e-3, "cm": 1e-2, "centim": 1e-2}
@@ -142,16 +142,19 @@ def _components(field: RawField) -> Iterator[tuple[tuple[str, ...], str, RawFiel
 
 def _vectors(fields: _Fields) -> Iterator[Settings]:
     vectors: dict[tuple[str, ...], dict[str, RawField]] = {}
-    for field in (each for each in fields.all if not each.is_text and words_of(each.path)):
+    for field in (each for each in fields.all if not (each.is_text or each.is_flag) and words_of(each.path)):
         for words, axis, component in _components(field):
             if not any(map(_NO_READING.fullmatch, words)):
                 vectors.setdefault(words, {})[axis] = component
     sensors: dict[str, Settings] = {}
+    valid = fields.find("vel(ocity)?( ned)? valid", "valid")
     for words, axes in vectors.items():
         is_bare = set(words) <= {"vector", "xyz", "data"}
         quantity = measured_by(fields.title.split() if is_bare else words)
         is_place = not {"pos", "position", "point"}.isdisjoint(words) or not (words or quantity)
         kind = _VECTORS.get(quantity, "") if quantity else "position" if is_place else ""
+        if re.search(r"cart(esian)?$", fields.title) or (kind == "imu" and not axes.keys().isdisjoint(_AXES)):
+            continue  # earth-centred coordinates, or the accuracies east and north
         paths = _vector_paths(axes, quantity.value if quantity else POSITION, kind)
         if (
             kind
@@ -162,7 +165,7 @@ def _vectors(fields: _Fields) -> Iterator[Settings]:
                 kind, {"type": kind, **_axes_settings(kind, axes, fields), "paths": {}}
             )
             own["paths"] |= paths
-            if kind == "velocity" and (valid := fields.find("(vel(ocity)?( ned)? )?valid")):
+            if kind == "velocity" and valid and valid.is_flag:
                 own["paths"][VALID] = valid.path
     yield from sensors.values()
 
@@ -184,6 +187,9 @@ def _axes_settings(kind: str, axes: dict[str, RawField], fields: _Fields) -> Set
         return {"frame": "world"} if kind == "velocity" else {}
     if fields.is_px4 and kind in ("velocity", "position"):
         return {"world_axes": "ned"} | ({"frame": "world"} if kind == "velocity" else {})
+    is_in_body = re.search("body|dvl|wheel|odom", fields.title)
+    if kind == "velocity" and re.search("gps|gnss|nav|uwb|link", fields.title) and not is_in_body:
+        return {"frame": "world"}
     return {"body_axes": "frd"} if fields.is_px4 or "dvl" in fields.title else {}
 
 

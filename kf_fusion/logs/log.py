@@ -48,6 +48,7 @@ class RawField(NamedTuple):
     #: Those of the first few messages or rows.
     values: list[Any]
     is_text: bool = False
+    is_flag: bool = False
     is_whole: bool = False
     #: Whether each message has several, and how many if that is fixed.
     is_array: bool = False

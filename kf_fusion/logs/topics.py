@@ -86,8 +86,8 @@ def _raw_field(leaf: Leaf, schema: Schema, messages: list[Any]) -> RawField:
     rows = [get(each)[:RAW_SAMPLE] if leaf.arrays else [get(each)] for each in messages]
     values = [value for row in rows for value in row]
     length = leaf.arrays[0] if leaf.arrays else None
-    is_whole = leaf.kind not in ("f", "d")
-    return RawField(leaf.path, values, leaf.kind == STRING, is_whole, bool(leaf.arrays), length)
+    kinds = leaf.kind == STRING, leaf.kind == "?", leaf.kind not in ("f", "d")
+    return RawField(leaf.path, values, *kinds, bool(leaf.arrays), length)
 
 
 def describe(topic: Topic, sample: list[Measurement]) -> Stream:
