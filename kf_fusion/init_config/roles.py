@@ -12,6 +12,7 @@ from kf_fusion.fields import (
     ANGLES,
     ANGULAR_VELOCITY,
     DEPTH,
+    GEODETIC,
     MAGNETIC_FIELD,
     POSITION,
     PRESSURE,
@@ -187,8 +188,9 @@ def _repeats(signal: Signal, original: Signal) -> bool:
     if re.sub(r"[/_]raw", "", signal.name) == re.sub(r"[/_]raw", "", original.name):
         return True
     shared = original.varying(*signal.varying(*signal.columns))
-    # Orientations and poses are often worked out afresh, from the very same rates.
-    fields = [name for name in shared if name in TWIST] or shared
+    # Orientations and poses are often worked out afresh, from the very same rates; and one fix
+    # may be given with its height above the ellipsoid or above the sea.
+    fields = [name for name in shared if name in (*TWIST, *GEODETIC[:2])] or shared
     if not fields:
         return False
     ours, theirs = (
