@@ -74,7 +74,7 @@ def _lines(comparison: Comparison, **names: str) -> Iterator[Series]:
 def _map(comparison: Comparison) -> Chart:
     arrows = (each for each in _lines(comparison, x="x", y="y", yaw="yaw") if not each.dashed)
     series = [*arrows, *_lines(comparison, x="x", y="y")]
-    return Chart("Tracks", series, "m", f"from above, in {_world(comparison)}", "map")
+    return Chart("Tracks", series, "m", f"x across and y up, in {_world(comparison)}", "map")
 
 
 def _errors(comparison: Comparison) -> Iterator[Chart]:

@@ -1,6 +1,7 @@
 """What a bag's topics hold, without a config to say how to read them."""
 
 import struct
+from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -112,6 +113,6 @@ def _joined(first: Measurement, second: Measurement) -> Measurement:
     covariance[size:, size:] = second.covariance_matrix(len(second.values))
     return first._replace(
         values=[*first.values, *second.values],
-        covariance=covariance.ravel().tolist(),
+        covariance=array("d", covariance.tobytes()),
         fields=(*(first.fields or ()), *(second.fields or ())),
     )

@@ -50,7 +50,7 @@ class Figures:
         self._shades = [self._spells(name, THROUGHOUT * self._duration) for name in replay.sources]
 
     def track(self) -> Chart:
-        """The path from above, with measured positions, anchors, headings and 95% ellipses."""
+        """The path, with measured positions, anchors, headings and 95% ellipses."""
         names, plane = self._fusion.names, self._replay.trajectories[ESTIMATE].plane
         x, y = axes = [names[index] for index in plane]
         times, means, variances, cross = self._rows[ESTIMATE]
@@ -72,7 +72,7 @@ class Figures:
             headings = path | {"yaw": means[:, names.index("yaw")]}
             series.append(Series("arrows", "heading", ESTIMATE, headings))
         series.append(self._anchors(axes))
-        frame = f"from above, in the world frame ({world_frame(self._fusion)})"
+        frame = f"{x} across and {y} up, in the world frame ({world_frame(self._fusion)})"
         return Chart("Track", series, "m", frame, "map", axes=axes)
 
     def error(self) -> Chart:

@@ -26,6 +26,7 @@ function paintWithPlotly(element, traces, view, chart, dragmode) {
     margin: { ...MARGIN, autoexpand: false },
     dragmode,
     showlegend: false,
+    separators: ".",
     hovermode: false,
     paper_bgcolor: colourOf("paper"),
     plot_bgcolor: colourOf("paper"),

@@ -1,6 +1,6 @@
 // The ranges of the axes, fitted to what is in view.
 
-const MARGIN = { l: 62, r: 10, t: 6, b: 22 };
+const MARGIN = { l: 76, r: 10, t: 6, b: 22 };
 /** The share of raw readings at either end that may lie off the chart. */
 const STRAY = 0.01;
 
