@@ -62,10 +62,15 @@ def canvas(figure):
     return f"document.querySelector('{figure} .canvas')"
 
 
-def shown_range(page, figure, axis="x"):
+def drawn(page, figure):
+    """Its element, once it has been scrolled to and is up to date."""
     page.place(f"{figure} .main-svg")
-    page.until("figures.every((figure) => !(figure.isOnScreen && figure.isStale))")
-    return page.value(f"{canvas(figure)}.layout.{axis}axis.range")
+    page.until(f"!figures.find((each) => each.canvas === {canvas(figure)}).isStale")
+    return canvas(figure)
+
+
+def shown_range(page, figure, axis="x"):
+    return page.value(f"{drawn(page, figure)}.layout.{axis}axis.range")
 
 
 def at_time(page, seconds):
@@ -75,8 +80,7 @@ def at_time(page, seconds):
 
 
 def traces(page, figure, kind):
-    page.place(f"{figure} .main-svg")
-    return page.value(f"{canvas(figure)}.data.filter((trace) => trace.meta === '{kind}')")
+    return page.value(f"{drawn(page, figure)}.data.filter((trace) => trace.meta === '{kind}')")
 
 
 def test_the_findings_come_first_and_every_chart_is_drawn(page):
