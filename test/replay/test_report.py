@@ -118,7 +118,8 @@ def test_a_zoom_or_a_pan_moves_every_chart_and_the_track(page):
     assert shown_range(page, "#error") == pytest.approx([8.0, 13.0], abs=0.2)
     assert page.value("state.chosen") is None
     page.click("#zoom")
-    page.click("#reset")
+    page.drag(*[at_time(page, 10.0)] * 2, clicks=2)
+    page.until("state.span[0] === 0")
     assert shown_range(page, X) == pytest.approx([0.0, 19.9])
     page.mouse("Wheel", at_time(page, 10.0), deltaX=0, deltaY=-200, modifiers=CTRL)
     page.until("state.span[0] > 0")

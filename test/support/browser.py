@@ -22,8 +22,6 @@ FLAGS = [
     "--remote-debugging-pipe",
 ]
 PATIENCE = 60
-#: Two presses within this many seconds would be a double click.
-DOUBLE_CLICK = 0.35
 CTRL = 2
 
 
@@ -53,7 +51,6 @@ class Browser:
     def __init__(self, process):
         self._process, self._unread, self._count, self._session = process, b"", 0, {}
         self.complaints, self.requests = [], []
-        self._pressed = 0.0
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", **target, flatten=True)
         for domain in ("Page", "Runtime", "Log", "Network"):
@@ -112,14 +109,12 @@ class Browser:
     def mouse(self, event, place, **more):
         self.call("Input.dispatchMouseEvent", type=f"mouse{event}", **place, **more)
 
-    def drag(self, start, end):
+    def drag(self, start, end, clicks=1):
         self.mouse("Moved", start)
-        time.sleep(max(self._pressed + DOUBLE_CLICK - time.monotonic(), 0.0))
-        self.mouse("Pressed", start, button="left", clickCount=1)
-        self._pressed = time.monotonic()
+        self.mouse("Pressed", start, button="left", clickCount=clicks)
         if end != start:
             self.mouse("Moved", end, button="left", buttons=1)
-        self.mouse("Released", end, button="left", clickCount=1)
+        self.mouse("Released", end, button="left", clickCount=clicks)
 
     def click(self, query, across=0.5):
         place = self.place(query, across)

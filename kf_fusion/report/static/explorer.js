@@ -55,7 +55,6 @@ class Figure {
     if (isFirst && CAN_ZOOM) {
       // Plotly is still busy when it tells of a change.
       this.canvas.on("plotly_relayout", (change) => setTimeout(() => this.follow(change)));
-      this.canvas.on("plotly_doubleclick", () => setTimeout(showAll));
     }
     this.buttons.forEach((button, name) =>
       button.setAttribute("aria-pressed", !state.hidden.has(name)),
@@ -98,7 +97,8 @@ class Figure {
     this.plot.addEventListener("pointerdown", (event) => (pressed = event));
     this.plot.addEventListener("click", (event) => {
       const moved = Math.hypot(event.clientX - pressed?.clientX, event.clientY - pressed?.clientY);
-      if (!(moved > REACH / 2)) markMoments({ chosen: timeOf(event) });
+      if (event.detail === 2) setTimeout(showAll);
+      else if (!(moved > REACH / 2)) markMoments({ chosen: timeOf(event) });
     });
     // Without Ctrl, the wheel scrolls the page.
     this.plot.addEventListener("wheel", (event) => event.ctrlKey || event.stopPropagation(), {
