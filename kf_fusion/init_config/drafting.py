@@ -11,10 +11,10 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.init_config import entries
 from kf_fusion.init_config.axes import UPRIGHT, Axes, find_axes, turn_headings_anticlockwise
-from kf_fusion.init_config.frames import drop_other_frames
+from kf_fusion.init_config.frames import drop_other_frames, is_reference
 from kf_fusion.init_config.heights import flat_barometers, sort_gauges, write_height
 from kf_fusion.init_config.imu_entry import write_imu
-from kf_fusion.init_config.left_out import HEADING, left_out_lines
+from kf_fusion.init_config.left_out import HEADING, left_out_lines, look_into_unknown
 from kf_fusion.init_config.magnetometer_entry import Gyro, check_magnetometers, write_magnetometer
 from kf_fusion.init_config.model_choice import Model, choose_model
 from kf_fusion.init_config.process_noise import scale_model
@@ -48,6 +48,7 @@ def draft_config(log: Log) -> Draft:
     streams, tree = log.streams(), log.transforms()
     readable = [s for s in streams if s.count and (s.message is None or s.message in LAYOUTS)]
     roles = assign_roles([read_signal(log, stream) for stream in readable], anchors)
+    look_into_unknown(log, streams, roles)
     drop_other_frames(roles, tree, datum)
     measure_wheels(roles)
     drop_redundant(roles)
@@ -65,9 +66,7 @@ def draft_config(log: Log) -> Draft:
     scale_history(roles, draft)
     draft.footer = [HEADING, *left_out] if left_out else []
     draft.set("datum", datum or None)
-    if roles.of("range", "range_bearing", "tdoa") or any(
-        "type: range" in line for line in left_out
-    ):
+    if roles.of("range", "range_bearing", "tdoa") or roles.is_offered("range"):
         draft.set("anchors", anchors)
     Engine(parse_config(draft.parameters, f"the config for {log.path}"), compiled=False)
     return draft
@@ -122,6 +121,8 @@ def _add_sensors(
             write_imu(entry, axes[signal.name], signal.name in mounts)
         else:
             WRITERS[kind](entry)
+        if kind in ("position", "pose") and is_reference(signal):
+            entry.explain("Assumed to be a sensor despite its name, as nothing else gives a track.")
 
 
 def _name(kind: str, signal: Signal, draft: Draft) -> str:

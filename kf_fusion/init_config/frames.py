@@ -27,16 +27,18 @@ BY_ITS_CHANGES = {"type": "pose", "mode": "differential"}
 
 def drop_other_frames(roles: Roles, tree: TransformTree, datum: Mapping[str, float]) -> None:
     """Keep the positions that share the map's frame, or else those in the likeliest one."""
-    for signal in filter(_is_reference, roles.of("velocity", "odometry_pose", "imu")):
+    for signal in filter(is_reference, roles.of("velocity", "odometry_pose", "imu")):
         roles.drop(signal, IS_REFERENCE)
     kept = roles.of(*(kind for kind in GLOBAL if kind not in ("position", "pose")))
-    odometry = [s for s in roles.of("velocity", "odometry_pose") if not in_world(s, roles)]
+    has_odometry = any(not in_world(s, roles) for s in roles.of("velocity", "odometry_pose"))
+    # Beside a vendor's own fixes or ranges, a reference is no more a sensor than beside any others.
+    has_track = has_odometry or roles.is_offered("gps", "range")
     places = sorted(
         roles.of("position", "pose"),
-        key=lambda each: (_is_reference(each), not _is_in_map(each, tree), -len(each.times)),
+        key=lambda each: (is_reference(each), not _is_in_map(each, tree), -len(each.times)),
     )
     for signal in places:
-        if reason := _objection(signal, kept, odometry, tree, datum):
+        if reason := _objection(signal, kept, has_track, tree, datum):
             roles.drop(
                 signal, reason, BY_ITS_CHANGES if signal.has("yaw") else {"type": "position"}
             )
@@ -48,7 +50,8 @@ def _frame(signal: Signal) -> str:
     return signal.stream.frames[0] if signal.stream.frames else ""
 
 
-def _is_reference(signal: Signal) -> bool:
+def is_reference(signal: Signal) -> bool:
+    """Whether its name or its frame is that of motion capture, or of another ground truth."""
     return bool(REFERENCE_NAME.search(f"{signal.name}/{_frame(signal)}"))
 
 
@@ -63,16 +66,16 @@ def _is_in_map(signal: Signal, tree: TransformTree) -> bool:
 def _objection(
     signal: Signal,
     kept: list[Signal],
-    odometry: list[Signal],
+    has_track: bool,
     tree: TransformTree,
     datum: Mapping[str, float],
 ) -> str:
     frame, is_in_map = _frame(signal), _is_in_map(signal, tree)
-    if _is_reference(signal) and (kept or (odometry and not is_in_map)):
+    if is_reference(signal) and (kept or (has_track and not is_in_map)):
         return IS_REFERENCE
     in_same_frame = [each for each in kept if _frame(each) == frame and each.has("x")]
     is_foreign = not (is_in_map or in_same_frame)
-    if is_foreign and (kept or (odometry and signal.varying("yaw"))):
+    if is_foreign and (kept or (has_track and signal.varying("yaw"))):
         return (
             f"it is in the frame '{frame}', which TF does not fix in the map, as a reference or "
             "another estimator's output would be"

@@ -22,16 +22,21 @@ NO_SENSORS = {
 LISTED_FIELDS = 8
 
 
+def look_into_unknown(log: Log, streams: list[Stream], roles: Roles) -> None:
+    """Give a reason, and any offers, to each stream whose type or columns say nothing as yet."""
+    fused = {signal.name for _, signal in roles.chosen}
+    for stream in (each for each in streams if each.name not in fused):
+        if roles.left_out.get(stream.name, UNKNOWN_FIELDS) == UNKNOWN_FIELDS:
+            roles.left_out[stream.name], roles.offers[stream.name] = _look_into(log, stream)
+
+
 def left_out_lines(log: Log, streams: list[Stream], roles: Roles, taken: set[str]) -> list[str]:
     """An item for everything that no sensor reads. `taken` are the sensors' names."""
-    fused = {signal.name for _, signal in roles.chosen}
+    look_into_unknown(log, streams, roles)
     lines = []
-    for stream in (each for each in streams if each.name not in fused):
-        reason, offers = roles.left_out.get(stream.name), roles.offers.get(stream.name, [])
-        if reason in (None, UNKNOWN_FIELDS):
-            reason, offers = _look_into(log, stream)
-        lines.append(f"- {stream.name}: {reason}.")
-        for offer in offers:
+    for stream in (each for each in streams if each.name in roles.left_out):
+        lines.append(f"- {stream.name}: {roles.left_out[stream.name]}.")
+        for offer in roles.offers[stream.name]:
             lines += _config_lines(stream, offer, taken)
     return [*lines, *(f"- {name}: {reason}." for name, reason in log.unread().items())]
 

@@ -142,7 +142,9 @@ def _components(field: RawField) -> Iterator[tuple[tuple[str, ...], str, RawFiel
 
 def _vectors(fields: _Fields) -> Iterator[Settings]:
     vectors: dict[tuple[str, ...], dict[str, RawField]] = {}
-    for field in (each for each in fields.all if not (each.is_text or each.is_flag) and words_of(each.path)):
+    for field in (
+        each for each in fields.all if not (each.is_text or each.is_flag) and words_of(each.path)
+    ):
         for words, axis, component in _components(field):
             if not any(map(_NO_READING.fullmatch, words)):
                 vectors.setdefault(words, {})[axis] = component
@@ -153,7 +155,9 @@ def _vectors(fields: _Fields) -> Iterator[Settings]:
         quantity = measured_by(fields.title.split() if is_bare else words)
         is_place = not {"pos", "position", "point"}.isdisjoint(words) or not (words or quantity)
         kind = _VECTORS.get(quantity, "") if quantity else "position" if is_place else ""
-        if re.search(r"cart(esian)?$", fields.title) or (kind == "imu" and not axes.keys().isdisjoint(_AXES)):
+        if re.search(r"cart(esian)?$", fields.title) or (
+            kind == "imu" and not axes.keys().isdisjoint(_AXES)
+        ):
             continue  # earth-centred coordinates, or the accuracies east and north
         paths = _vector_paths(axes, quantity.value if quantity else POSITION, kind)
         if (

@@ -29,8 +29,10 @@ COMMAND_NAME = re.compile(r"cmd|command|setpoint", re.IGNORECASE)
 OUTPUT_NAME = re.compile(r"filtered|fused|ekf|ukf|odometry/gps|odometry/(local|global)$")
 GOAL_NAME = re.compile(r"goal|initialpose|set_pose|clicked_point|particle|waypoint|target_pose")
 NOT_A_SENSOR = re.compile(r"truth|(^|[/_])gt($|[/_])|^/state$", re.IGNORECASE)
+RANGES_NAME = re.compile(r"uwb|range|dist", re.IGNORECASE)
 GLOBAL = ("gps", "position", "pose", "range", "range_bearing", "tdoa", "radar", "pseudorange")
 UNKNOWN_FIELDS = "its fields do not say what it measures"
+UNLABELLED = "its label does not name an id and a range"
 NO_ANCHORS = "the anchors' places are unknown. Put an anchors.csv (id,x,y) in the log's folder"
 #: The share of equal readings that makes one stream a copy of another, or a twist a command.
 MOSTLY = 0.5
@@ -64,6 +66,10 @@ class Roles:
         self.left_out[signal.name] = reason
         self.offers[signal.name] = [offer] if offer else []
 
+    def is_offered(self, *types: str) -> bool:
+        """Whether a stream that is left out could be a sensor of one of these types."""
+        return any(each["type"] in types for own in self.offers.values() for each in own)
+
     def swap(self, signal: Signal, kind: str, converted: Signal) -> None:
         """Put a converted signal in the place of one."""
         self.chosen = [(kind, converted) if pair[1] is signal else pair for pair in self.chosen]
@@ -75,7 +81,7 @@ def assign_roles(signals: list[Signal], anchors: Mapping[str, Sequence[float]]) 
     for signal in signals:
         kind = _kind(signal)
         if reason := _exclusion(signal, kind, anchors):
-            roles.drop(signal, reason, {"type": kind} if reason == NO_ANCHORS else None)
+            roles.drop(signal, reason, _offer(signal, kind, reason))
         else:
             roles.chosen.append((kind, signal))
     _drop_copies(roles)
@@ -159,7 +165,7 @@ def _exclusion(signal: Signal, kind: str, anchors: Collection[str]) -> str:
     if not signal.columns and signal.message == "JointState":
         return "none of its joints is named as a left or a right wheel"
     if not signal.columns and signal.message.endswith("MultiArray"):
-        return "its label does not name an id and a range"
+        return UNLABELLED
     if not signal.columns:
         return "it has no usable fix" if signal.message.endswith("Fix") else "it has no usable data"
     if not kind:
@@ -169,6 +175,12 @@ def _exclusion(signal: Signal, kind: str, anchors: Collection[str]) -> str:
     if kind in ("range", "range_bearing", "tdoa") and not anchors:
         return NO_ANCHORS
     return ""
+
+
+def _offer(signal: Signal, kind: str, reason: str) -> dict[str, Any] | None:
+    if reason == UNLABELLED and RANGES_NAME.search(signal.name):
+        return {"type": "range", "paths": {"range": "data[]", "valid": "data[] > 0"}}
+    return {"type": kind} if reason == NO_ANCHORS else None
 
 
 def _drop_copies(roles: Roles) -> None:

@@ -20,7 +20,7 @@ from kf_fusion.messages.schema import HEADER, STRING, TIME, Definition, Field, S
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.tables import Table
 from kf_fusion.pairs import REFERENCE
-from kf_fusion.sensors.base.paths import ID, STAMP, VALID, Path, Paths
+from kf_fusion.sensors.base.paths import ID, STAMP, Path, Paths
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 #: Above each size, a Unix time is in units of so many nanoseconds.
@@ -75,7 +75,7 @@ def _message_reader(paths: Paths, schema: Schema) -> tables.TableReader:
             elif not len(found[text]):  # as an optional array of sigmas may be
                 found[text] = [math.nan] * rows
         table = select(paths, found.__getitem__, {ID: np.arange(rows)} if has_arrays else {})
-        return table if count else table | {VALID: np.zeros(1, bool)}
+        return table if count else table | {tables.IS_VALID: np.zeros(1, bool)}
 
     return read
 
@@ -121,7 +121,9 @@ def select(paths: Paths, column: Callable[[str], Any], usual: Table) -> Table:
             if name in (ID, REFERENCE):
                 table[name] = np.array(values, dtype=object)
             elif name == STAMP:
-                table[name] = _nanoseconds(np.array(values, dtype=object).tolist(), path.scale)
+                table[tables.STAMPS] = _nanoseconds(
+                    np.array(values, dtype=object).tolist(), path.scale
+                )
             elif name.startswith("sigma_"):
                 sigmas = np.asarray(values, dtype=float) * abs(path.scale)
                 # A negative sigma means unknown, and must stay negative.
@@ -134,7 +136,7 @@ def select(paths: Paths, column: Callable[[str], Any], usual: Table) -> Table:
         table = dict(zip(ANGLES, angles.T, strict=True)) | table
     if paths.conditions:
         verdicts = [list(map(each.holds, column(each.path.text))) for each in paths.conditions]
-        table[VALID] = np.all(verdicts, axis=0)
+        table[tables.IS_VALID] = np.all(verdicts, axis=0)
     return table
 
 

@@ -24,9 +24,9 @@ from kf_fusion.messages.cdr import (
 )
 from kf_fusion.messages.schema import Definition, UnknownType
 from kf_fusion.messages.sources import Source
-from kf_fusion.messages.tables import LATEST, Table
+from kf_fusion.messages.tables import IS_VALID, LATEST, STAMPS, Table
 from kf_fusion.pairs import RANGE_DIFFERENCE, REFERENCE, id_text
-from kf_fusion.sensors.base.paths import ID, STAMP, VALID
+from kf_fusion.sensors.base.paths import ID
 
 
 def can_read(source: Source, message_type: str) -> bool:
@@ -165,9 +165,9 @@ class Decoder:
             self.unstamped, stamp = False, own[0]
         elif not self.is_stamped:
             self.unstamped = True
-        if VALID in table:
-            own = list(compress(own, table[VALID]))
-            table = {name: column[table[VALID]] for name, column in table.items()}
+        if IS_VALID in table:
+            own = list(compress(own, table[IS_VALID]))
+            table = {name: column[table[IS_VALID]] for name, column in table.items()}
         if any(not len(column) for column in table.values()):
             fault = Outcome.NO_FIX if self.fields == GEODETIC else Outcome.MISSING
             return [Measurement(source.sensor, stamp, (), fault=fault)]
@@ -209,8 +209,8 @@ class Decoder:
 
 def _own_stamps(table: Table) -> list[int]:
     """Each row's stamp, or 0 where it has none; nothing if the rows bring no stamps."""
-    if STAMP in table:
-        return list(table[STAMP].tolist())
+    if STAMPS in table:
+        return list(table[STAMPS].tolist())
     # A float64 holds today's time to a fraction of a microsecond, and no better.
     seconds = table["t"].tolist() if "t" in table else ()
     return [round(each * 1e6) * 1000 if 0 < each < LATEST else 0 for each in seconds]

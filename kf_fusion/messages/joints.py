@@ -46,11 +46,11 @@ class JointReader:
 
     def __init__(self, source: Source) -> None:
         self._key = f"sensors.{source.sensor}"
-        if JOINTS[0] not in source.fields:
+        if source.kind == "wheels" and JOINTS[0] not in source.fields:
             raise ConfigError(
                 f"{self._key}.radius: missing. A JointState needs the wheels' radius."
             )
-        self._given = source.joints
+        self._given, self._wants_wheels = source.joints, JOINTS[0] in source.fields
         self._deserialise = deserialiser(_SCHEMA, _ARRAYS)
         self._names: list[str] | None = None
         self._groups: list[list[int]] = []
@@ -64,6 +64,8 @@ class JointReader:
         if names != self._names:
             self._names, self._groups = names, self._find(names)
         left, right, steering = self._groups
+        if not self._wants_wheels:
+            return (math.nan, math.nan, _mean(positions, steering)), None
         if left or right:
             self._has_seen_wheels = True
         elif self._has_seen_wheels:  # several publishers may share the topic

@@ -23,6 +23,8 @@ Table = dict[str, Array]
 #: Takes bytes, byte order, the offset after the header, and the names of unlabelled columns.
 TableReader = Callable[[Bytes, int, int, tuple[str, ...]], Table]
 
+#: Columns of stamps in nanoseconds, and of whether each row counts. No label can name them.
+STAMPS, IS_VALID = "stamp, ns", "valid, bool"
 NO_ROWS: Table = {"x": np.empty(0)}
 #: The last second that a ROS stamp can hold.
 LATEST = 2**31

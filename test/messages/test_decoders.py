@@ -228,6 +228,11 @@ def full(covariance, size):
     return np.diag(numbers) if len(numbers) == size else numbers.reshape(size, size)
 
 
+def test_a_label_may_name_columns_that_are_not_read():
+    (found,) = decode("range", build.number_rows([(7, 2.5, 0.5, 3)], "id,range,valid,stamp"))
+    assert (found.id, found.values, found.stamp) == ("7", [2.5], RECEIVED)
+
+
 def test_every_readable_type_has_a_case():
     assert {name.split("/")[-1] for name in LAYOUTS} == {case.split()[0] for case in CASES}
 

@@ -145,6 +145,12 @@ def test_each_topic_is_fused_or_listed_and_the_proposed_lines_work(tmp_path, cap
     assert fusion.estimate().value("x") == pytest.approx(PLACE[-1].real, abs=0.5)
 
 
+@pytest.mark.parametrize(("others", "is_fused"), [((), True), (("/uwb",), False)])
+def test_a_pose_in_its_own_frame_is_fused_only_as_the_last_resort(tmp_path, others, is_fused):
+    draft = drafted(recorded(tmp_path, "/imu", "/slam/pose", *others))
+    assert ("pose" in draft.parameters["sensors"]) == is_fused
+
+
 def test_a_magnetometer_in_microtesla_with_hard_iron_becomes_a_compass(tmp_path):
     log = recorded(tmp_path, "/imu", "/mag", "/joint_states")
     draft = drafted(log)
