@@ -11,6 +11,7 @@ from kf_fusion.engine.internal import Engine
 from kf_fusion.errors import FusionError
 from kf_fusion.init_config import entries
 from kf_fusion.init_config.axes import UPRIGHT, Axes, find_axes, turn_headings_anticlockwise
+from kf_fusion.init_config.devices import drop_unrelated_files
 from kf_fusion.init_config.frames import drop_other_frames, is_reference
 from kf_fusion.init_config.heights import flat_barometers, sort_gauges, write_height
 from kf_fusion.init_config.imu_entry import write_imu
@@ -49,6 +50,7 @@ def draft_config(log: Log) -> Draft:
     readable = [s for s in streams if s.count and (s.message is None or s.message in LAYOUTS)]
     roles = assign_roles([read_signal(log, stream) for stream in readable], anchors)
     look_into_unknown(log, streams, roles)
+    drop_unrelated_files(roles)
     drop_other_frames(roles, tree, datum)
     measure_wheels(roles)
     drop_redundant(roles)

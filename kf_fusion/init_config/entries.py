@@ -14,6 +14,7 @@ from kf_fusion.init_config.landmarks import lies_far_outside, reads_depth
 from kf_fusion.init_config.model_choice import Model, in_world
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal, scatter, series
+from kf_fusion.logs.log import WORLD_FRAME
 
 #: Sigmas of a stand-alone receiver, in metres: white noise, drift and constant bias.
 FIX_NOISE, FIX_DRIFT, FIX_OFFSET = 1.0, 3.0, 4.0
@@ -135,6 +136,8 @@ def gps(entry: Entry) -> None:
         sigmas = {part: rounded(sigma, 2) for part, sigma in sigmas.items()}
         is_usual = set(sigmas.values()) == {FIX_NOISE}
         entry.set("sigma", FIX_NOISE if is_usual else sigmas, "The fixes state no noise.")
+    elif "z" in fused and "altitude" not in entry.signal.stated:
+        entry.set("sigma", {"z": rounded(2 * stated, 2)}, "The heights state no noise.")
     entry.cover_scatter(fields)
     entry.use_robust("student", "A gate would reject fixes after an outage. Outliers count less.")
     entry.set("recovery.time", 15.0, "Beside buildings, wrong fixes agree for several seconds.")
@@ -191,7 +194,8 @@ def velocity(entry: Entry) -> None:
             if part[1] in entry.model.components and entry.signal.has(part)
         ]
         entry.start("velocity", fused)
-        entry.set("frame", "world", "Assumed, as it has no turn rate and is no forward speed.")
+        assumed = "Assumed, as it has no turn rate and is no forward speed."
+        entry.set("frame", "world", "" if WORLD_FRAME in entry.signal.stream.frames else assumed)
         entry.guess_noise(fused)
         return
     has_gyro = any(imu.varying(*ANGULAR_VELOCITY) for imu in entry.roles.of("imu"))

@@ -32,6 +32,8 @@ UNITS, LEVEL_RANGE = (1.0, 1e-4, 1e-6, 1e-7, 1e-9), (6 * MICROTESLA, 50 * MICROT
 FOLLOWS_COURSE = 0.8
 #: The sigma of a declination that nothing shows, in radians, and of a measured offset.
 ANY_DECLINATION, MEASURED_OFFSET = 0.25, 4 * MICROTESLA
+#: The sigma of a known declination, which is that of the mount's yaw.
+KNOWN_DECLINATION = 0.05
 UPSIDE_DOWN = matrix_from_euler(math.pi, 0.0, 0.0)
 
 
@@ -79,6 +81,9 @@ def check_magnetometers(
             roles.drop(signal, f"the model {model.type} has no heading")
         elif compasses:
             roles.drop(signal, f"{compasses[0].name} gives the heading already", offer)
+        elif signal.stream.declination is not None and turning:
+            roles.swap(signal, "magnetometer", _calibrated(signal, signal.stream.declination))
+            compasses.append(signal)
         elif not turning:
             reason = "no turn rate is measured, against which to check it"
             roles.drop(signal, reason, offer | {"hard_iron": [0.0, 0.0, 0.0]})
@@ -87,6 +92,18 @@ def check_magnetometers(
         else:
             roles.swap(signal, "magnetometer", found)
             compasses.append(signal)
+
+
+def _calibrated(signal: Signal, declination: float) -> Signal:
+    """The signal with its settings, where an autopilot has calibrated it and turned its axes."""
+    noise = max(MICROTESLA, *(scatter(signal, part) for part in MAGNETIC_FIELD))
+    settings = {
+        "hard_iron": [0.0, 0.0, 0.0],
+        "declination": rounded(declination),
+        "declination_sigma": KNOWN_DECLINATION if declination else ANY_DECLINATION,
+        "sigma": rounded(noise, 2),
+    }
+    return replace(signal, settings=settings)
 
 
 def _checked(
@@ -188,6 +205,9 @@ def _north(compass: Heading, roles: Roles, model: Model) -> dict[str, float] | s
 def write_magnetometer(entry: Entry) -> None:
     """Write a magnetometer that has passed the check."""
     entry.start("magnetometer", [])
+    if entry.signal.stream.declination is not None:
+        entry.explain("The autopilot has taken out its hard iron, and gives the declination.")
+        return
     entry.explain(
         "Assumed: its hard iron stays as the turns in the recording show it. Any `declination` is "
         "its angle to the course, which includes the mount's yaw."

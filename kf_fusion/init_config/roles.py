@@ -187,7 +187,11 @@ def _drop_copies(roles: Roles) -> None:
     """Leave out duplicates, which would halve the variance."""
     fullest_first = sorted(
         roles.chosen,
-        key=lambda pair: (-len(pair[1].varying(*pair[1].columns)), -pair[1].stream.count),
+        key=lambda pair: (
+            -len(pair[1].varying(*pair[1].columns)),
+            -pair[1].stream.count,
+            not pair[1].stated,
+        ),
     )
     for index, (kind, signal) in enumerate(fullest_first):
         for other_kind, other in fullest_first[:index]:

@@ -158,7 +158,8 @@ def _enabled(fusion: Engine) -> list[str]:
 def _stream(name: str, part: Part, readings: Readings) -> Stream:
     filled: Any = np.isfinite(readings.values).any(axis=0)
     fields = tuple(compress(readings.fields, filled))
-    return Stream(name, None, len(readings.stamps), fields, (part.frame,) if part.frame else ())
+    frames = (part.frame,) if part.frame else ()
+    return Stream(name, None, len(readings.stamps), fields, frames, part.declination)
 
 
 def _spell_ids_as(readings: Readings, anchors: list[str]) -> Readings:

@@ -39,6 +39,8 @@ class Stream:
     fields: tuple[str, ...] = ()
     #: The frame_id values among a topic's first messages.
     frames: tuple[str, ...] = ()
+    #: For a magnetometer that its file gives calibrated: the declination, or 0 if that is unknown.
+    declination: float | None = None
 
 
 class RawField(NamedTuple):

@@ -187,3 +187,11 @@ def test_an_mcap_with_no_profile_goes_by_each_channels_encoding(expected, tmp_pa
     assert (records, warnings, topics["/camera"].message) == (expected[:20], "", bags.POINT)
     with open_log(tmp_path / "a.mcap") as log:
         assert "in json" in log.unread()["/notes"]
+
+
+@pytest.mark.parametrize("kind", ["mcap storage", "ros1 bz2", "ros1 lz4"])
+def test_a_chunk_cannot_unpack_without_limit(written, monkeypatch, kind):
+    monkeypatch.setattr(compression, "LARGEST_UNPACKED", 1000)
+    records, warnings, _ = read(written[kind])
+    assert not records
+    assert "unpacks to over" in warnings

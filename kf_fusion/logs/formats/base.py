@@ -42,6 +42,8 @@ class Part(NamedTuple):
     read: Callable[[Request], Readings]
     #: The frame that its values are in, where the file says.
     frame: str = ""
+    #: For a magnetometer that is calibrated and in the body's axes, as in `Stream`.
+    declination: float | None = None
 
     @classmethod
     def of(cls, name: str, readings: Readings, frame: str = "") -> "Part":

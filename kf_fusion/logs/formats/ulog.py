@@ -1,5 +1,6 @@
 """PX4's flight logs (.ulg): the sensors that its estimator reads, turned from FRD and NED."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -72,8 +73,7 @@ def read(file: LogFile) -> list[Part]:
     topics, parameters = read_topics(file, _TOPICS)
     receiver = _receiver(topics)
     # A fix that does not say when it was taken is as late as PX4's estimator was told.
-    delay = parameters.get("EKF2_GPS_DELAY", 0.0)
-    lag = round(1e6 * delay) if isinstance(delay, float) and 0.0 < delay < 1000.0 else 0
+    lag = round(1e6 * _parameter(parameters, "EKF2_GPS_DELAY", limit=1000.0))
     lag *= receiver is not None and not receiver.is_sampled
     boot = _boot_time(receiver, lag) if receiver else 0
     found = {
@@ -84,7 +84,12 @@ def read(file: LogFile) -> list[Part]:
     parts = _receiver_parts(file, receiver, boot - lag) if receiver else []
     if inertial := [found[each] for each in (ANGULAR_VELOCITY, ACCELERATION) if each in found]:
         parts.append(Part.of("imu", joined(inertial)))
-    names = {MAGNETIC_FIELD: "magnetometer", (PRESSURE,): "barometer", ("altitude",): "altimeter"}
+    if MAGNETIC_FIELD in found:
+        declination = math.radians(_parameter(parameters, "EKF2_MAG_DECL", limit=180.0))
+        parts.append(
+            Part.of("magnetometer", found[MAGNETIC_FIELD])._replace(declination=declination)
+        )
+    names: dict[tuple[str, ...], str] = {(PRESSURE,): "barometer", ("altitude",): "altimeter"}
     # Beside a receiver, a camera's positions would have another origin.
     names |= {} if receiver else {POSITION: "vision"}
     parts += [Part.of(name, found[fields]) for fields, name in names.items() if fields in found]
@@ -92,6 +97,12 @@ def read(file: LogFile) -> list[Part]:
         raise FusionError(f"{file.path} holds no IMU, GPS, magnetometer or barometer readings.")
     file.skip("its other topics", "they are PX4's own estimates and state, or repeat these sensors")
     return parts
+
+
+def _parameter(parameters: Mapping[str, object], name: str, limit: float) -> float:
+    """Its value; 0 if it is absent or damaged."""
+    value = parameters.get(name)
+    return value if isinstance(value, float) and abs(value) < limit else 0.0
 
 
 def _first_logged(

@@ -13,6 +13,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from kf_fusion.errors import FusionError
+from kf_fusion.logs.listing import LARGEST_UNPACKED
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _BLOCK = 1 << 16
@@ -33,11 +34,18 @@ def decompress(data: bytes, method: str) -> bytes:
     """As much as the data holds. Raises ValueError if it is damaged."""
     if method in ("", "none"):
         return data
-    if method == "bz2":
-        return bz2.BZ2Decompressor().decompress(data)
-    if method not in ("zstd", "lz4"):
+    if method not in ("bz2", "zstd", "lz4"):
         raise ValueError(f"its compression, {method[:20]!r}, is unknown")
-    return b"".join(_zstd([data]) if method == "zstd" else _lz4(data))
+    if method == "bz2":
+        blocks: Iterable[bytes] = [bz2.BZ2Decompressor().decompress(data, LARGEST_UNPACKED + 1)]
+    else:
+        blocks = _zstd([data]) if method == "zstd" else _lz4(data)
+    plain, size = [], 0
+    for block in blocks:
+        if (size := size + len(block)) > LARGEST_UNPACKED:
+            raise ValueError("a chunk unpacks to over 1 GB")
+        plain.append(block)
+    return b"".join(plain)
 
 
 def unpack_file(source: Path, target: Path) -> None:
