@@ -7,7 +7,7 @@ from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.engine.internal import Engine
-from kf_fusion.logs.bag_decoding import BagDecoder, Channels, StampClock, in_batches
+from kf_fusion.logs.bag_decoding import BagDecoder, Channels, StampClock, runs_on
 from kf_fusion.logs.bag_files import BagFiles
 from kf_fusion.logs.listing import is_hidden
 from kf_fusion.logs.log import RAW_SAMPLE, Log, Progress, RawField, Stream
@@ -96,15 +96,13 @@ class Bag(Log):
         offsets = {name: sensor.offset for name, sensor in fusion.sensors.items()}
         decoder = BagDecoder(channels, clock, offsets, round(fusion.config.history * NANOSECONDS))
         start, length = self.contents.start, max(self.contents.end - self.contents.start, 1)
-        for records, link in in_batches(
-            self.contents.records({*channels, *static, *moving}), channels
-        ):
-            if records:
-                yield from decoder.blocks(records)
-                if progress:
-                    progress((records[-1][1] - start) / length)
-            if link:
-                tree.add(decode_transforms(link[2]), static=link[0] in static)
+        for batch in self.contents.batches({*channels, *static, *moving}):
+            if progress:
+                progress((int(batch.recorded[0]) - start) / length)
+            for run, link in runs_on(channels, batch):
+                yield from decoder.blocks(run)
+                if link:
+                    tree.add(decode_transforms(link[2]), static=link[0] in static)
         self._explain(channels)
 
     def topic_of(self, source: Source) -> Topic | None:

@@ -4,15 +4,15 @@ The result is what the channels give for one message after another. But a messag
 channel as it was, being like the one before and on time, is read with all such others as a series.
 """
 
-from collections.abc import Collection, Iterator, Sequence
-from itertools import compress, islice
-from operator import itemgetter
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.logs.storage.base import Record
+from kf_fusion.logs.storage.batches import Record, RecordBatch
 from kf_fusion.measurement import Measurement
 from kf_fusion.measurement_block import MeasurementBlock, Series
 from kf_fusion.messages.channels import Channel
@@ -22,23 +22,20 @@ from kf_fusion.messages.stamps import EPOCH
 Channels = dict[str, list[Channel]]
 #: Fewer messages than this are quicker to take one by one.
 FEWEST = 24
-#: A batch has about so many bytes, within these numbers of records.
-BATCH_BYTES, BATCH_SIZES = 4 << 20, (16, 4096)
+#: No message with one reading has more bytes.
+LARGEST_PLAIN = 2048
+#: Consecutive records: as columns if there are many.
+Run = RecordBatch | list[Record]
 
 
-def in_batches(
-    records: Iterator[Record], topics: Collection[str]
-) -> Iterator[tuple[list[Record], Record | None]]:
-    """Runs of records on these topics, each with the one on another topic that ends it, if any."""
-    size = BATCH_SIZES[0]
-    while batch := list(islice(records, size)):
-        begin, others = 0, set(map(itemgetter(0), batch)).difference(topics)
-        for end in (at for at, record in enumerate(batch if others else ()) if record[0] in others):
-            yield batch[begin:end], batch[end]
-            begin = end + 1
-        yield batch[begin:], None
-        octets = 1 + sum(map(len, map(itemgetter(2), batch)))
-        size = min(max(BATCH_BYTES * len(batch) // octets, BATCH_SIZES[0]), BATCH_SIZES[1])
+def runs_on(topics: Collection[str], batch: RecordBatch) -> Iterator[tuple[Run, Record | None]]:
+    """Each run of records on these topics, with the one on another topic that ends it, if any."""
+    others = np.flatnonzero(~batch.on(topics)).tolist()
+    records = list(batch.records()) if others or batch.size < FEWEST else []
+    for before, end in pairwise([-1, *others, batch.size]):
+        rows = slice(before + 1, end)
+        run = batch.take(rows) if end - before > FEWEST else records[rows]
+        yield run, records[end] if end < batch.size else None
 
 
 class StampClock:
@@ -70,18 +67,17 @@ class BagDecoder:
     ) -> None:
         self._channels, self._clock = channels, clock
         self._offsets, self._window = offsets, window
-        self._numbers = {topic: number for number, topic in enumerate(channels)}
+        self._readers = [(topic, each) for topic, own in channels.items() for each in own]
         self._frames = {each: _frames(each) for readers in channels.values() for each in readers}
 
-    def blocks(self, records: Sequence[Record]) -> Iterator[MeasurementBlock]:
+    def blocks(self, run: Run) -> Iterator[MeasurementBlock]:
         """One block, or more where new frames may move a sensor: what came before goes first."""
-        alike, alone = self._sorted_out(records)
+        alike, alone = self._sorted_out(run)
         firsts: dict[Channel, Measurement] = {}
         singles: list[Measurement] = []
         places: list[int] = []
         begin, clock = 0, self._clock
-        for place, channel in alone:
-            _, recorded, data = records[place]
+        for place, channel, (_, recorded, data) in alone:
             now = recorded + clock.offset if clock else recorded
             decoded = channel.decode(data, now)
             if clock:
@@ -93,39 +89,37 @@ class BagDecoder:
             firsts.setdefault(channel, admitted[0])
             singles += admitted
             places += [place] * len(admitted)
-        yield self._block(singles, places, alike, firsts, (begin, len(records)))
+        yield self._block(singles, places, alike, firsts, (begin, sys.maxsize))
 
     def _sorted_out(
-        self, records: Sequence[Record]
-    ) -> tuple[dict[Channel, _Alike], list[tuple[int, Channel]]]:
-        """Each channel's series; and in order, every other message's place and channel."""
-        channels, count = self._channels, len(records)
-        if count < FEWEST or not 0 <= records[0][1] <= records[-1][1] < 2**62:
-            return {}, [(at, each) for at in range(count) for each in channels[records[at][0]]]
-        topics, recorded, messages = zip(*records, strict=True)
-        numbers = np.fromiter(map(self._numbers.__getitem__, topics), np.int64, count)
-        times = np.array(recorded).astype(np.int64)
-        alike, readers = {}, [(t, each) for t, own in enumerate(channels.values()) for each in own]
-        is_alone = np.zeros((count, len(readers)), dtype=bool)
-        for column, (topic, channel) in enumerate(readers):
-            is_alone[:, column] = is_own = numbers == topic
-            own = list(compress(messages, is_own.tolist()))
-            if found := self._alike(channel, own, np.flatnonzero(is_own), times[is_own]):
+        self, run: Run
+    ) -> tuple[dict[Channel, _Alike], Iterable[tuple[int, Channel, Record]]]:
+        """Each channel's series; and in order, every other message with its place and channel."""
+        if isinstance(run, list):
+            channels = self._channels
+            return {}, [(at, each, own) for at, own in enumerate(run) for each in channels[own[0]]]
+        alike = {}
+        is_own = np.column_stack([run.on([topic]) for topic, _ in self._readers])
+        is_alone = is_own.copy()
+        for column, (_, channel) in enumerate(self._readers):
+            if found := self._alike(channel, run, np.flatnonzero(is_own[:, column])):
                 alike[channel], is_alone[found.places, column] = found, False
         if self._clock:
             # The clock must stand right for a message that may lack a stamp.
             sets_clock = np.append(is_alone[1:].any(axis=1), True)
-            for column, (topic, channel) in enumerate(readers):
-                is_alone[:, column] |= sets_clock & (numbers == topic)
-                if found := alike.get(channel):
-                    alike[channel] = _Alike(*(part[~sets_clock[found.places]] for part in found))
-        places, columns = (each.tolist() for each in np.nonzero(is_alone))
-        return alike, [(at, readers[column][1]) for at, column in zip(places, columns, strict=True)]
+            is_alone |= is_own & sets_clock[:, None]
+            for channel, found in alike.items():
+                alike[channel] = _Alike(*(part[~sets_clock[found.places]] for part in found))
+        places, columns = np.nonzero(is_alone)
+        readers = [self._readers[column][1] for column in columns.tolist()]
+        return alike, zip(places.tolist(), readers, run.take(places).records(), strict=True)
 
-    def _alike(
-        self, channel: Channel, messages: list[bytes], places: Array, recorded: Array
-    ) -> _Alike | None:
-        if len(messages) < FEWEST or not (columns := read_columns(channel.decode, messages)):
+    def _alike(self, channel: Channel, run: RecordBatch, places: Array) -> _Alike | None:
+        own = run.take(places)
+        sizes, recorded = own.ends - own.starts, own.recorded
+        if own.size < FEWEST or not 0 < sizes.min() == sizes.max() <= LARGEST_PLAIN:
+            return None
+        if not (columns := read_columns(channel.decode, own.beginnings(sizes[0]))):
             return None
         usual, stamps, values = columns
         if stamps is None:

@@ -4,6 +4,7 @@ import errno
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
+from itertools import chain, pairwise
 from pathlib import Path
 
 import yaml
@@ -12,6 +13,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.logs.side_files import BAG_SUFFIXES, METADATA, bag_files_in
 from kf_fusion.logs.storage import mcap, ros1, sqlite
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
+from kf_fusion.logs.storage.batches import RecordBatch, batched, evened
 from kf_fusion.logs.storage.compression import ZSTD_MAGIC, MissingLibrary, decompress, unpack_file
 from kf_fusion.logs.tables.table import Warn
 
@@ -47,8 +49,20 @@ class BagFiles:
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """The messages of these topics, in the order of their recording. No others are decoded."""
-        parts = [(file.start, self._readable(path, topics)) for path, file in self._files.items()]
-        return parts[0][1] if len(parts) == 1 else merge_lazily(parts)
+        return merge_lazily(
+            (
+                file.start,
+                chain.from_iterable(map(RecordBatch.records, self._readable(path, topics))),
+            )
+            for path, file in self._files.items()
+        )
+
+    def batches(self, topics: Collection[str]) -> Iterator[RecordBatch]:
+        """The same as columns."""
+        files = self._files.values()
+        if any(earlier.end > later.start for earlier, later in pairwise(files)):
+            return batched(self.records(topics))
+        return evened(chain.from_iterable(self._readable(path, topics) for path in self._files))
 
     def close(self) -> None:
         """Close the files, and remove those that were unpacked."""
@@ -91,15 +105,16 @@ class BagFiles:
         for problem in problems:
             self._warn(f"{problem} The rest of the bag is used.")
 
-    def _readable(self, path: Path, topics: Collection[str]) -> Iterator[Record]:
+    def _readable(self, path: Path, topics: Collection[str]) -> Iterator[RecordBatch]:
         file = self._files[path]
         due = sum(topic.count for topic in file.topics if topic.name in topics)
         try:
-            for record in file.records(topics):
-                due -= 1
-                if record[2][:4] == ZSTD_MAGIC:  # compressed message by message
-                    record = record[0], record[1], decompress(record[2], "zstd")
-                yield record
+            for batch in file.batches(topics):
+                due -= batch.size
+                if _has_packed_messages(batch):
+                    yield from batched(map(_unpacked, batch.records()))
+                else:
+                    yield batch
         except Exception as error:  # as above
             _pass_on_system_errors(error)
             self._warn(f"{path} is damaged ({_cause(error)}). What comes before that is used.")
@@ -114,6 +129,16 @@ def is_bag_file(path: Path) -> bool:
         return True
     with path.open("rb") as file:
         return file.read(16).startswith((ZSTD_MAGIC, mcap.MAGIC, sqlite.MAGIC, ros1.MAGIC))
+
+
+def _has_packed_messages(batch: RecordBatch) -> bool:
+    beginnings = batch.take(batch.ends - batch.starts >= 4).beginnings(4)
+    return bool((beginnings.view("S4") == ZSTD_MAGIC).any())
+
+
+def _unpacked(record: Record) -> Record:
+    topic, recorded, data = record
+    return topic, recorded, decompress(data, "zstd") if data[:4] == ZSTD_MAGIC else data
 
 
 def _open(path: Path, scratch: Path) -> BagFile:

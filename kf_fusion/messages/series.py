@@ -4,7 +4,6 @@ The first message goes through the ordinary decoder. Any other whose remaining b
 must give the same frames, covariance and absent parts, so only its values are picked out here.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,8 @@ class _Body(NamedTuple):
     read: range
     #: The values, in groups that are absent together. Four in a group are a quaternion.
     groups: tuple[range, ...]
+    #: Whether a status and a service precede them, and a covariance's type follows, as in a fix.
+    has_status: bool = False
 
 
 def _plain(count: int, covariances: int = 0, first: int = 0) -> _Body:
@@ -37,6 +38,7 @@ def _plain(count: int, covariances: int = 0, first: int = 0) -> _Body:
 _POSE = (*_plain(3).groups, range(3, 7))
 _BODIES = {
     readings.imu: _Body(range(37), (range(4), range(13, 16), range(25, 28))),
+    readings.fix: _plain(3, 9)._replace(has_status=True),
     readings.pose: _Body(range(7), _POSE),
     readings.pose_with_covariance: _Body(range(43), _POSE),
     readings.odometry_twist: _plain(6, 36, first=43),
@@ -54,25 +56,23 @@ class Columns(NamedTuple):
     values: Array
 
 
-def read_columns(decoder: Decoder, messages: Sequence[bytes]) -> Columns | None:
-    """None unless they are of one size and of a plain type, and the first one can be read."""
-    first, body = messages[0], decoder.read and _BODIES.get(decoder.read)
-    if not body or len(set(map(len, messages))) > 1:
+def read_columns(decoder: Decoder, octets: Array) -> Columns | None:
+    """Each message is a row of bytes. None unless their type is plain and the first is sound."""
+    first, body = octets[0].tobytes(), decoder.read and _BODIES.get(decoder.read)
+    if not body or (like := decoder(first, 0)[0]).fault or first[1] != _LITTLE_ENDIAN:
         return None
-    (like,) = decoder(first, 0)
-    if like.fault or first[1] != _LITTLE_ENDIAN:
-        return None
-    count, data = len(messages), b"".join(messages)
-    octets = np.frombuffer(data, np.uint8).reshape(count, -1)
     names, end = _naming_bytes(decoder, first)
-    alike = (octets[:, names] == octets[0, names]).all(axis=1)
-    doubles = np.ndarray((count, body.read.stop), "<f8", data, align8(end), (len(first), 8))
+    if body.has_status:
+        status, end = end, ((end + 2) & ~1) + 2
+        names += [status, align8(end) + 8 * body.read.stop]
+    count, alike = len(octets), (octets[:, names] == octets[0, names]).all(axis=1)
+    doubles = np.ndarray((count, body.read.stop), "<f8", octets, align8(end), (len(first), 8))
     values, same = _values(doubles, body, np.array(like.values))
     bits = doubles.view("<u8")[:, same]
     alike &= (bits == bits[0]).all(axis=1)
     if not decoder.is_stamped:
         return Columns(alike, None, values)
-    times = np.ndarray(count, _STAMP, data, START, len(first))
+    times = np.ndarray(count, _STAMP, octets, START, len(first))
     stamps = times["seconds"].astype(np.int64) * NANOSECONDS + times["nanoseconds"]
     return Columns(alike & (stamps > 0), stamps, values)
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from kf_fusion.arrays import Array
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import GEODETIC, POSITION
@@ -121,8 +123,22 @@ class Position(Sensor[PositionSettings]):
         return [*values, *excesses]
 
     def passes_through(self, fields: Sequence[str]) -> bool:
-        """Metres need no conversion, unless the site is away from the origin."""
+        """Metres do, unless the site is away from the origin; and fixes, once there is a datum."""
+        if set(fields) >= set(GEODETIC[:2]):
+            return self.setup.datum.origin is not None
         return set(fields).isdisjoint(GEODETIC) and not any(self._origin)
+
+    def convert_many(self, inputs: Array, fields: Sequence[str]) -> tuple[Array, Array]:
+        """Project the fixes that are on the globe, and leave the others to `convert`."""
+        datum, (latitude, longitude, altitude) = self.setup.datum, inputs[3:]
+        if not (datum.origin and GEODETIC[0] in fields):
+            return super().convert_many(inputs, fields)
+        has_altitude = np.abs(altitude) < HIGHEST_FIX
+        is_fix = (np.abs(latitude) <= 90.0) & (np.abs(longitude) <= 360.0) & inputs[3:5].any(axis=0)
+        heights = np.where(has_altitude, altitude, datum.origin[2])
+        local = datum.many_to_local(np.where(is_fix, [latitude, longitude, heights], 0.0))
+        local[2, ~has_altitude] = math.nan
+        return local[[POSITION.index(axis) for axis in self.fused]], is_fix
 
     def initial_values(
         self, values: Mapping[str, float], context: Sequence[float]

@@ -22,6 +22,7 @@ STREAMS = {
     "odom": ("nav_msgs/msg/Odometry", POSE + TWIST),
     "twist": ("geometry_msgs/msg/Twist", TWIST),
     "camera": ("geometry_msgs/msg/PointStamped", POSE[:3]),
+    "gps": ("sensor_msgs/msg/NavSatFix", ("latitude", "longitude", "altitude")),
 }
 SENSORS = {
     "imu": {"type": "imu"},
@@ -30,6 +31,7 @@ SENSORS = {
     "pose": {"type": "pose", "topic": "odom"},
     "twist": {"type": "velocity"},
     "camera": {"type": "position"},
+    "gps": {"type": "gps"},
 }
 
 
@@ -48,6 +50,8 @@ def records(rng, oddities, lag):
             data = encode(kind, [reading], frame=frame, child_frame=frame)
             if oddity == 6 and topic == "imu":
                 data = data[:28] + struct.pack("<4d", 0, 0, 0, 0) + data[60:]
+            if oddity == 6 and topic == "gps":
+                data = data[:26] + b"\xff" + data[27:]
             yield topic, recorded + lag, b"\1" + data[1:] if oddity == 7 else data
 
 
@@ -65,7 +69,7 @@ def test_series_hold_the_same_measurements(tmp_path, monkeypatch, oddities, leas
     kinds = {topic: kind for topic, (kind, _) in STREAMS.items()}
     write_bag(tmp_path / "bag", kinds, records(np.random.default_rng(1), oddities, lag))
     quick, in_series = read(tmp_path / "bag")
-    monkeypatch.setattr(bag_decoding, "FEWEST", math.inf)
+    monkeypatch.setattr(bag_decoding, "FEWEST", 10**9)
     plain, none = read(tmp_path / "bag")
     assert none == 0 and in_series > least_share * len(plain)
     for found, expected in zip(quick, plain, strict=True):

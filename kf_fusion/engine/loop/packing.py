@@ -100,8 +100,8 @@ def _packed(
         inputs = np.array(np.broadcast_arrays(*field_map.reading(list(values.T)), values[:, 0]))[
             :-1
         ]
-        table[:, :count] = sensor.to_components.apply_to_many(inputs)[:count].T
-    is_plain = (np.abs(inputs) >= sensor.standstill).any(axis=0)
+        converted, is_plain = sensor.convert_many(inputs, field_map.fields)
+    table[:, :count] = converted.T
     sensor.assumed_noise += int(np.isfinite(table[is_plain][:, noise.assumed]).any(axis=1).sum())
     payloads: list[bytes] = table.view(f"V{sensor.payload_size}").ravel().tolist()
     for index in np.flatnonzero(~is_plain).tolist():

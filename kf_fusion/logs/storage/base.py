@@ -7,10 +7,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import NamedTuple
 
+from kf_fusion.logs.storage.batches import Record as Record
+from kf_fusion.logs.storage.batches import RecordBatch, batched
 from kf_fusion.messages.schema import Definition
-
-#: The topic, the time of recording in nanoseconds, and the message as CDR bytes.
-Record = tuple[str, int, bytes]
 
 
 class Topic(NamedTuple):
@@ -37,6 +36,10 @@ class BagFile(ABC):
     @abstractmethod
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """The messages of these topics, in the order of their recording."""
+
+    def batches(self, topics: Collection[str]) -> Iterator[RecordBatch]:
+        """The same as columns."""
+        return batched(self.records(topics))
 
     @abstractmethod
     def close(self) -> None:

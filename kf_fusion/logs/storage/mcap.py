@@ -5,8 +5,7 @@ import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from enum import IntEnum
-from itertools import chain, pairwise
-from operator import itemgetter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.logs.storage.base import BagFile, Record, Topic, is_latched, merge_lazily
+from kf_fusion.logs.storage.batches import RecordBatch, items_at
 from kf_fusion.logs.storage.compression import decompress
 from kf_fusion.logs.storage.ros1_messages import RENAMED, Part, parts_of, to_cdr
 from kf_fusion.messages.catalogue import full_name
@@ -116,6 +116,30 @@ class McapFile(BagFile):
         self.foreign = {c.topic: c.encoding for _, c in channels if c.encoding not in _ENCODINGS}
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
+        names, blocks, layouts = self._wanted(topics)
+        records = merge_lazily((block.start, self._messages(block, names)) for block in blocks)
+        return _from_ros1(records, layouts) if layouts else records
+
+    def batches(self, topics: Collection[str]) -> Iterator[RecordBatch]:
+        """Straight from the chunks, unless those overlap in time or need converting."""
+        names, blocks, layouts = self._wanted(topics)
+        if layouts or any(earlier.end > later.start for earlier, later in pairwise(blocks)):
+            return super().batches(topics)
+        return (self._batch(block, names) for block in blocks)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _topic(self, key: int, channel: _Channel) -> Topic:
+        message = self._schemas.get(channel.schema, "")
+        message = full_name(RENAMED.get(message, message.replace("::", "/")))
+        definition = self._definitions.get(channel.schema)
+        return Topic(channel.topic, message, self._counts[key], channel.latched, definition)
+
+    def _wanted(
+        self, topics: Collection[str]
+    ) -> tuple[dict[int, str], list[_Block], dict[str, Any]]:
+        """The topics by channel, the blocks that may hold them, and the layouts of ROS 1's."""
         names = {
             key: each.topic
             for key, each in self._channels.items()
@@ -126,27 +150,12 @@ class McapFile(BagFile):
             for block in self._blocks
             if names and not (block.channels and names.keys().isdisjoint(block.channels))
         ]
-        # Each is read only when its turn comes.
-        parts = [(b.start, chain.from_iterable(map(self._messages, [b], [names]))) for b in blocks]
-        in_order = all(earlier.end <= later.start for earlier, later in pairwise(blocks))
-        records = (
-            chain.from_iterable(map(itemgetter(1), parts)) if in_order else merge_lazily(parts)
-        )
         layouts = {
             channel.topic: parts_of(self._schemas[channel.schema], definition.text)
             for channel in map(self._channels.__getitem__, names)
             if channel.encoding == "ros1" and (definition := self._definitions.get(channel.schema))
         }
-        return _from_ros1(records, layouts) if layouts else records
-
-    def close(self) -> None:
-        self._file.close()
-
-    def _topic(self, key: int, channel: _Channel) -> Topic:
-        message = self._schemas.get(channel.schema, "")
-        message = full_name(RENAMED.get(message, message.replace("::", "/")))
-        definition = self._definitions.get(channel.schema)
-        return Topic(channel.topic, message, self._counts[key], channel.latched, definition)
+        return names, blocks, layouts
 
     def _clear(self) -> None:
         self._schemas: dict[int, str] = {}
@@ -268,24 +277,20 @@ class McapFile(BagFile):
         return records
 
     def _messages(self, block: _Block, names: dict[int, str]) -> Iterator[Record]:
-        data = self._content(block.position, block.length)
+        yield from self._batch(block, names).records()
+
+    def _batch(self, block: _Block, names: dict[int, str]) -> RecordBatch:
+        data, keys = self._content(block.position, block.length), sorted(names)
         starts = _record_starts(data)
-        # A view with a head at every byte, from which the real ones are picked.
-        places = max(len(data) - _MESSAGE_HEAD.itemsize + 1, 0)
-        heads = np.ndarray(places, f"V{_MESSAGE_HEAD.itemsize}", data, 0, 1)[starts].view(
-            _MESSAGE_HEAD
-        )
-        is_wanted = (heads["kind"] == Op.MESSAGE) & np.isin(heads["channel"], list(names))
+        heads = items_at(data, starts, _MESSAGE_HEAD.itemsize).view(_MESSAGE_HEAD)
+        is_wanted = (heads["kind"] == Op.MESSAGE) & np.isin(heads["channel"], keys)
         is_whole = heads["length"] <= (len(data) - RECORD.size - starts).astype(np.uint64)
+        times, ends = (heads[name].astype(np.int64) for name in ("recorded", "length"))
+        topics, ends = np.searchsorted(keys, heads["channel"]), ends + starts + RECORD.size
         chosen = np.flatnonzero(is_wanted & is_whole)
-        chosen = chosen[np.argsort(heads["recorded"][chosen], kind="stable")]
-        heads, starts = heads[chosen], starts[chosen]
-        ends = (starts + RECORD.size + heads["length"].astype(np.int64)).tolist()
-        bodies = [
-            data[a:b] for a, b in zip((starts + MESSAGE_START.size).tolist(), ends, strict=True)
-        ]
-        topics = map(names.__getitem__, heads["channel"].tolist())
-        return zip(topics, heads["recorded"].tolist(), bodies, strict=True)
+        bodies = starts + MESSAGE_START.size
+        everything = RecordBatch([names[key] for key in keys], topics, times, data, bodies, ends)
+        return everything.take(chosen[np.argsort(times[chosen], kind="stable")])
 
 
 def _record_starts(data: bytes) -> Array:

@@ -58,6 +58,11 @@ class Datum:
         point = np.array(pymap3d.geodetic2ecef(latitude, longitude, altitude, WGS84))
         return list(self.from_earth_fixed(point).tolist())
 
+    def many_to_local(self, fixes: Array) -> Array:
+        """The same for fixes that are the columns of an array."""
+        points = np.column_stack(pymap3d.geodetic2ecef(*fixes, WGS84))
+        return np.asarray(self.rotation @ (points - self.centre).T)
+
     def to_geodetic(self, x: float, y: float, z: float) -> Triple:
         """Latitude, longitude and altitude."""
         point = self.centre + self.rotation.T.dot((x, y, z))

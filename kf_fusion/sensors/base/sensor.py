@@ -183,9 +183,14 @@ class Sensor(SensorKind, Generic[Settings]):
         return self.to_components.apply(reading)
 
     def passes_through(self, fields: Sequence[str]) -> bool:
-        """Whether `convert` only rotates readings with these fields, and adds the same to each."""
+        """Whether `convert_many` serves for these fields, and `convert` adds the same to each."""
         kind = type(self)
         return kind.convert is Sensor.convert and kind.prepare_rows is Sensor.prepare_rows
+
+    def convert_many(self, inputs: Array, fields: Sequence[str]) -> tuple[Array, Array]:
+        """The fused values of readings that are an array's columns, and for which these hold."""
+        values = self.to_components.apply_to_many(inputs)[: len(self.fused)]
+        return values, np.asarray((np.abs(inputs) >= self.standstill).any(axis=0))
 
     def plain_tail(self, field_map: FieldMap, noise: Noise) -> bytes:
         """What follows the fused values in a payload, if such readings can skip `convert`."""
