@@ -22,6 +22,8 @@
   <exec_depend>ros2launch</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
+  <!-- Ubuntu 24.04 may lack it, and rosdep would then install nothing at all. -->
+  <exec_depend condition="$ROS_DISTRO != jazzy and $ROS_DISTRO != kilted and $ROS_DISTRO != rolling">python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

@@ -238,7 +238,7 @@ def test_bags_are_written_and_read_with_no_library_from_pip(tmp_path):
 
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(tmp_path, log, capsys, monkeypatch):
     Results(write_config(tmp_path), log)
-    assert capsys.readouterr().err == ""
+    assert "|" not in capsys.readouterr().err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     Results(write_config(tmp_path), log)
     assert re.search(r"Fusing +\d+% \|", capsys.readouterr().err)

@@ -4,6 +4,7 @@ Numba's own needs Numba's runtime, and ctypes would cost as much as a step. This
 METH_FASTCALL convention, and reads arrays through the fields that NumPy's C API keeps stable.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from numba.core import cgutils
 BYTE, INT, INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 POINTER, SIZES = BYTE.as_pointer(), cgutils.intp_t.as_pointer()
 _HEAD = ir.ArrayType(BYTE, object.__basicsize__)
-#: The start of PyArray_Descr: the scalar type, and its kind as a letter.
-DTYPE = ir.LiteralStructType([_HEAD, POINTER, BYTE])
+#: The start of PyArray_Descr: the scalar type, and the letters of its kind and its type.
+DTYPE = ir.LiteralStructType([_HEAD, POINTER, BYTE, BYTE])
 #: PyArrayObject: data, dimensions, shape, strides, base, dtype and flags.
 ARRAY = ir.LiteralStructType([_HEAD, POINTER, INT, SIZES, SIZES, POINTER, DTYPE.as_pointer(), INT])
 C_CONTIGUOUS = 1
@@ -56,7 +57,9 @@ class _Call:
 
     def require(self, condition: Any, exception: str = "PyExc_TypeError", text: str = "") -> None:
         with self.builder.if_then(self.builder.not_(condition), likely=False):
-            self._python.err_set_string(exception, text or self._usage)
+            # In CPython that name is a pointer to the class. In Numba's runtime it is the class.
+            place = self.builder.bitcast(self._python.get_c_object(exception), POINTER.as_pointer())
+            self._python.err_set_string(self.builder.load(place), text or self._usage)
             self.builder.ret(POINTER(None))
 
     def unbox(self, kind: Any, given: Any) -> Any:
@@ -87,8 +90,12 @@ class _Call:
         self._require_equal(self._c_call("PyObject_IsInstance", INT, given, self._array_type), 1)
         fields = builder.load(builder.bitcast(given, ARRAY.as_pointer()))
         _, data, rank, shape, strides, _, dtype, flags = cgutils.unpack_tuple(builder, fields)
-        letter = builder.load(cgutils.gep_inbounds(builder, dtype, 0, 2))
-        self._require_equal(letter, ord(np.dtype(str(kind.dtype)).kind))
+        letter = builder.load(cgutils.gep_inbounds(builder, dtype, 0, 3))
+        wanted = np.dtype(str(kind.dtype))
+        same = [ord(each) for each in "?bBhHiIlLqQfd" if np.dtype(each) == wanted]
+        self.require(
+            reduce(builder.or_, (builder.icmp_signed("==", letter, BYTE(n)) for n in same))
+        )
         self._require_equal(rank, kind.ndim)
         if kind.layout == "C":
             self._require_equal(builder.and_(flags, INT(C_CONTIGUOUS)), C_CONTIGUOUS)
