@@ -142,7 +142,7 @@ class PhysicalChecks:
             yaw = math.atan2(context[3], context[0]) if len(context) > 1 else values["yaw"]
             self._headings[name].add_heading(yaw + self._travel)
         if (
-            sensor.settings.type == "velocity"
+            sensor.settings.type in ("velocity", "wheels")
             and Observes.HEADING not in sensor.observes
             and abs(values.get("vx", 0)) > 0.05
         ):

@@ -6,7 +6,7 @@ A field that does not is disturbed, in other axes than it seems, or has not been
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -20,16 +20,24 @@ from kf_fusion.init_config.model_choice import Model
 from kf_fusion.init_config.roles import Roles
 from kf_fusion.init_config.signals import Signal, scatter
 from kf_fusion.rotations import euler_from_matrix, matrix_from_euler
-from kf_fusion.sensors.magnetometer import ANY_OFFSET, DISTURBANCE, LEVEL_FIELD, MICROTESLA
+from kf_fusion.sensors.magnetometer import (
+    ANY_OFFSET,
+    DISTURBANCE,
+    DISTURBANCE_TIME,
+    LEVEL_FIELD,
+    MICROTESLA,
+)
 
 #: Changes of the field are taken over so many seconds, and at least so many of them.
 SPAN, MIN_SPANS = 2.0, 5
-#: The share of those changes that the turns may leave unexplained, and the turn that shows it.
-UNEXPLAINED, LEAST_TURN = 0.35, 1.0
+#: The share of those changes that the turns may leave unexplained.
+UNEXPLAINED = 0.35
+#: It must turn by so many radians within so many seconds, which no gyro's bias would.
+LEAST_TURN, TURN_TIME = 1.0, 30.0
 #: Tesla, gauss, microtesla, milligauss and nanotesla; and the level field's range on earth.
 UNITS, LEVEL_RANGE = (1.0, 1e-4, 1e-6, 1e-7, 1e-9), (6 * MICROTESLA, 50 * MICROTESLA)
-#: The mean resultant length above which the compass keeps one angle to the course.
-FOLLOWS_COURSE = 0.8
+#: The compass keeps to the course if their doubled angle has this mean resultant length.
+FOLLOWS_COURSE = 0.4
 #: The sigma of a declination that nothing shows, in radians, and of a measured offset.
 ANY_DECLINATION, MEASURED_OFFSET = 0.25, 4 * MICROTESLA
 #: The sigma of a known declination, which is that of the mount's yaw.
@@ -115,11 +123,9 @@ def _checked(
         [signal.filled(part) if signal.has(part) else 0.0 * signal.times for part in MAGNETIC_FIELD]
     )
     rates = gyro.rates(signal.times)
-    turned = cumulative_trapezoid(rates[:, 2] - np.median(rates[:, 2]), signal.times, initial=0.0)
-    circled = (
-        abs(np.median(rates[:, 2])) * np.ptp(signal.times) * (abs(np.median(rates[:, 2])) > 0.03)
-    )
-    if np.ptp(signal.times) < SPAN * MIN_SPANS or np.ptp(turned) + circled < LEAST_TURN:
+    yaw = cumulative_trapezoid(rates[:, 2], signal.times, initial=0.0)
+    turn = np.abs(np.interp(signal.times + TURN_TIME, signal.times, yaw) - yaw).max()
+    if np.ptp(signal.times) < SPAN * MIN_SPANS or turn < LEAST_TURN:
         return "the robot turns too little to show its hard iron"
     # Under a level model, the course gives the rest of a mount that is upside down.
     guesses = [gyro.rotation, UPSIDE_DOWN @ gyro.rotation][: 1 + is_level]
@@ -138,21 +144,26 @@ def _checked(
     if isinstance(north, str):
         return north
     # Under a level model the sensor scales each reading to the usual strength.
-    gain = LEVEL_FIELD / strength if is_level else unit
-    noise = max(gain * max(scatter(signal, part) for part in MAGNETIC_FIELD), MICROTESLA)
-    sigmas = (gain * fit.sigmas).clip(MEASURED_OFFSET, ANY_OFFSET)[: 3 - is_level]
+    errors = _errors(signal, fit, LEVEL_FIELD / strength if is_level else unit, 3 - is_level)
     mount = [0.0, 0.0, 0.0, *(round(angle, 6) + 0.0 for angle in euler_from_matrix(fit.rotation))]
     settings = {
         "unit_scale": None if unit == 1.0 else unit,
         "mount": None if signal.name in mounts else mount,
         "hard_iron": [rounded(unit * part) for part in fit.rotation.T @ fit.offset],
-        **north,
-        "sigma": rounded(noise, 2),
-        "calibrate.bias": {p: rounded(s, 2) for p, s in zip(MAGNETIC_FIELD, sigmas, strict=False)},
-        "calibrate.drift": rounded(max(DISTURBANCE, gain * fit.residual), 2),
-        "calibrate.drift_time": 10.0,
     }
-    return replace(signal, settings=settings)
+    return replace(signal, settings={**settings, **north, **errors})
+
+
+def _errors(signal: Signal, fit: Fit, to_tesla: float, axes: int) -> dict[str, Any]:
+    """The settings of its noise and its calibration."""
+    noise = to_tesla * max(scatter(signal, part) for part in MAGNETIC_FIELD)
+    sigmas = (to_tesla * fit.sigmas).clip(MEASURED_OFFSET, ANY_OFFSET)
+    return {
+        "sigma": rounded(max(noise, MICROTESLA), 2),
+        "calibrate.bias": {MAGNETIC_FIELD[i]: rounded(sigmas[i], 2) for i in range(axes)},
+        "calibrate.drift": rounded(max(DISTURBANCE, to_tesla * fit.residual), 2),
+        "calibrate.drift_time": DISTURBANCE_TIME,
+    }
 
 
 def _fit(times: Array, readings: Array, rates: Array, rotation: Array) -> Fit:
@@ -195,7 +206,7 @@ def _north(compass: Heading, roles: Roles, model: Model) -> dict[str, float] | s
     angles = np.interp(course.times, compass.times, np.unwrap(compass.angles)) - course.angles
     turns = np.exp(1j * angles[np.isfinite(angles)])
     # Doubled, so that reversing is no disagreement.
-    if not len(turns) or abs(np.square(turns).mean()) < FOLLOWS_COURSE**4:
+    if not len(turns) or abs(np.square(turns).mean()) < FOLLOWS_COURSE:
         return "its heading does not keep to the robot's course"
     axis = np.exp(0.5j * np.angle(np.square(turns).sum()))
     forward = axis if (turns / axis).real.sum() > 0.0 else -axis

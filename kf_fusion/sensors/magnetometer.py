@@ -18,6 +18,7 @@ from kf_fusion.sensors.base.settings import (
     body_axes_setting,
     declination_setting,
 )
+from kf_fusion.sensors.wheels import WheelsSettings
 from kf_fusion.settings import setting
 
 MICROTESLA = 1e-6
@@ -63,9 +64,10 @@ class Magnetometer(Sensor[MagnetometerSettings]):
     def __init__(self, name: str, settings: MagnetometerSettings, setup: Setup) -> None:
         if len(settings.hard_iron) not in (0, 3):
             raise ConfigError(f"sensors.{name}.hard_iron: give three numbers, [x, y, z].")
-        # Without known turns, the filter explains a steady reading by a field of no strength.
         is_level = setup.motion.body.angles != ANGLES
+        #: Whether each reading is scaled to the usual strength, so that its direction alone counts.
         self._is_direction = is_level and bool(settings.hard_iron)
+        # Without known turns, the filter explains a steady reading by a field of no strength.
         if setup.motion.body.rotation and not (self._is_direction or _has_turn_rate(setup)):
             raise ConfigError(
                 f"sensors.{name}: only known turns tell a magnetometer's offset from the earth's "
@@ -127,7 +129,9 @@ class Magnetometer(Sensor[MagnetometerSettings]):
 
 
 def _has_turn_rate(setup: Setup) -> bool:
-    return any(
-        other.type in ("imu", "velocity", "wheels") and "wz" in (other.fuse or ("wz",))
-        for other in setup.sensors.values()
-    )
+    def gives_one(other: SensorSettings) -> bool:
+        if isinstance(other, WheelsSettings):
+            return bool(other.track or other.wheelbase or hasattr(setup.model, "wheelbase"))
+        return other.type in ("imu", "velocity")
+
+    return any(gives_one(each) and "wz" in (each.fuse or ["wz"]) for each in setup.sensors.values())

@@ -81,6 +81,8 @@ def read_paths(
     values = [*inputs, *(QUATERNION if set(ANGLES) <= set(inputs) else ())]
     noises = [f"{kind}_{name}" for kind in ("sigma", "var") for name in inputs]
     require_known(written, [*values, *ids, STAMP, VALID, "sigma", "variance", *noises], key, "key")
+    for name in (name for name, text in written.items() if len(text) > LONGEST):
+        raise ConfigError(f"{key}.{name}: it is over {LONGEST} characters long. Shorten it.")
     if 0 < len(written.keys() & QUATERNION) < len(QUATERNION):
         raise ConfigError(f"{key}: a quaternion needs all of {', '.join(QUATERNION)}.")
     paths = {name: _path(text, f"{key}.{name}") for name, text in written.items() if name != VALID}
@@ -93,14 +95,12 @@ def read_paths(
         spellings = [f"{kind}_{name}" for name in (field, axis) for kind in ("sigma", "var")]
         if found := next((s for s in (*spellings, "sigma", "variance") if s in paths), None):
             named[f"{'var' if found.startswith('var') else 'sigma'}_{axis}"] = paths[found]
-    texts = re.split(r"\s+and\s+", written[VALID][:LONGEST]) if VALID in written else []
+    texts = re.split(r"\s+and\s+", written[VALID]) if VALID in written else []
     return Paths(named, tuple(_condition(text, f"{key}.{VALID}") for text in texts))
 
 
 def _path(text: str, key: str) -> Path:
     """Such as `range`, `-velocity.z` or `heading * 1e-5 * deg`."""
-    if len(text) > LONGEST:
-        raise ConfigError(f"{key}: the path is over {LONGEST} characters long. Shorten it.")
     rest, scale = (text[1:], -1.0) if text.startswith("-") else (text, 1.0)
     while found := _FACTOR.search(rest):
         factor = math.radians(1.0) if found[2].lower() == "deg" else _number(found[2])
