@@ -143,13 +143,14 @@ def _checked(
     north = _north(Heading(signal.times, np.arctan2(field[:, 0], field[:, 1])), roles, model)
     if isinstance(north, str):
         return north
-    # Under a level model the sensor scales each reading to the usual strength.
-    errors = _errors(signal, fit, LEVEL_FIELD / strength if is_level else unit, 3 - is_level)
+    errors = _errors(signal, fit, unit, 2 if is_level else 3)
     mount = [0.0, 0.0, 0.0, *(round(angle, 6) + 0.0 for angle in euler_from_matrix(fit.rotation))]
     settings = {
         "unit_scale": None if unit == 1.0 else unit,
         "mount": None if signal.name in mounts else mount,
         "hard_iron": [rounded(unit * part) for part in fit.rotation.T @ fit.offset],
+        # A body that tilts mixes the vertical field into this estimate.
+        "level_field": rounded(unit * strength) if is_level else None,
     }
     return replace(signal, settings={**settings, **north, **errors})
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from kf_fusion.arrays import Array
 from kf_fusion.equations import vectors
-from kf_fusion.equations.system import Block, State
+from kf_fusion.equations.system import Block, State, slot
 from kf_fusion.errors import ConfigError
 from kf_fusion.fields import ANGLES, MAGNETIC_FIELD
 from kf_fusion.measurement import Outcome
@@ -24,8 +24,8 @@ from kf_fusion.settings import setting
 MICROTESLA = 1e-6
 #: The earth's field where people live: its level part, with a sigma, and its vertical part's sigma.
 LEVEL_FIELD, LEVEL_SIGMA, VERTICAL_SIGMA = 25 * MICROTESLA, 8 * MICROTESLA, 40 * MICROTESLA
-#: The sigma of the level field where readings are scaled to it.
-PINNED = 0.01 * MICROTESLA
+#: The sigma of a level field that is given, or that readings are scaled to.
+KNOWN_SIGMA = 0.5 * MICROTESLA
 #: Compass chips saturate below this. A stronger reading is in another unit.
 STRONGEST = 0.01
 #: Sigmas of a hard-iron offset that is unknown, and of one that has been measured.
@@ -46,6 +46,13 @@ class MagnetometerSettings(SensorSettings):
     hard_iron: tuple[float, ...] = setting(
         (), "The offset as far as it is known, [x, y, z] in the device's own axes.", unit="T"
     )
+    level_field: float | None = setting(
+        None,
+        "The strength of the level part of the earth's field, which exposes disturbances.",
+        unit="T",
+        low=MICROTESLA,
+        high=100 * MICROTESLA,
+    )
     declination: float = declination_setting()
     declination_sigma: float = setting(
         0.15, "How far off that, and the mount's yaw, may be.", unit="rad", above=0.0, high=0.3
@@ -64,11 +71,13 @@ class Magnetometer(Sensor[MagnetometerSettings]):
     def __init__(self, name: str, settings: MagnetometerSettings, setup: Setup) -> None:
         if len(settings.hard_iron) not in (0, 3):
             raise ConfigError(f"sensors.{name}.hard_iron: give three numbers, [x, y, z].")
-        is_level = setup.motion.body.angles != ANGLES
+        # The less well turns are known, the more readily the filter explains a steady reading by
+        # a field of no strength. A known offset lets a level robot do without that state.
+        angles = setup.motion.body.angles
+        is_calibrated = bool(settings.hard_iron) and angles != ANGLES
         #: Whether each reading is scaled to the usual strength, so that its direction alone counts.
-        self._is_direction = is_level and bool(settings.hard_iron)
-        # Without known turns, the filter explains a steady reading by a field of no strength.
-        if setup.motion.body.rotation and not (self._is_direction or _has_turn_rate(setup)):
+        self._is_direction = is_calibrated and not settings.level_field
+        if angles and not (is_calibrated or _has_turn_rate(setup)):
             raise ConfigError(
                 f"sensors.{name}: only known turns tell a magnetometer's offset from the earth's "
                 "field. Add a gyro or the wheels' turn rate; or for a level robot give hard_iron, "
@@ -80,6 +89,9 @@ class Magnetometer(Sensor[MagnetometerSettings]):
         if not errors.drift:
             errors = replace(errors, drift=DISTURBANCE, drift_time=DISTURBANCE_TIME)
         super().__init__(name, replace(settings, calibrate=errors), setup)
+        # A new load changes the hard iron, so reacquisition may widen it beyond its first sigma.
+        for symbol in self.errors.symbols["bias"].values():
+            setup.system.states[slot(symbol)].steady = False
 
     def equations(self) -> dict[str, str]:
         """m = R^T f, where the earth's field f is a state. The hard iron is the bias."""
@@ -92,9 +104,11 @@ class Magnetometer(Sensor[MagnetometerSettings]):
     def _add_earth_field(self, axes: int) -> list[str]:
         """The field east, north and up. Its states are along and across magnetic north."""
         system, declination = self.setup.system, self.settings.declination
+        strength = self.settings.level_field or LEVEL_FIELD
+        is_known = self._is_direction or self.settings.level_field
         priors = {
-            "north": (PINNED if self._is_direction else LEVEL_SIGMA, LEVEL_FIELD),
-            "east": (self.settings.declination_sigma * LEVEL_FIELD, 0.0),
+            "north": (KNOWN_SIGMA if is_known else LEVEL_SIGMA, strength),
+            "east": (self.settings.declination_sigma * strength, 0.0),
             "up": (VERTICAL_SIGMA, 0.0),
         }
         north, east, *up = symbols = [

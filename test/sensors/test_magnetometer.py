@@ -19,11 +19,13 @@ def reading(angles, iron=0.0, field=FIELD):
     return dict(zip(("mx", "my", "mz"), values, strict=True))
 
 
-def heading_errors(disturbance=lambda t: 0.0):
+def heading_errors(disturbance=lambda t: 0.0, duration=30, **settings):
     """Parked for 3 s, then weaving. Gives the filter, and each step's yaw error and sigma."""
     random, errors = np.random.default_rng(0), []
-    fusion = make("wheeled", {"gyro": GYRO, "mag": {"type": "magnetometer"}})
-    for t, _, _, yaw, _, turn in drive(30, 0.2, (0, 0, 2), turn=lambda t: weave(t - 3) * (t > 3)):
+    fusion = make("wheeled", {"gyro": GYRO, "mag": {"type": "magnetometer", **settings}})
+    for t, _, _, yaw, _, turn in drive(
+        duration, 0.2, (0, 0, 2), turn=lambda t: weave(t - 3) * (t > 3)
+    ):
         fusion.add("gyro", stamp(t), [turn + random.normal(0, 0.01)])
         iron = IRON + disturbance(t) + random.normal(0, 4e-7, 3)
         fusion.add("mag", stamp(t), reading((0, 0, yaw), iron))
@@ -45,6 +47,12 @@ def test_passing_steel_is_rejected():
     fusion, errors = heading_errors(lambda t: np.array([15e-6, 10e-6, 0]) * (20 < t < 28))
     assert errors[100:, 0].max() < 0.08
     assert fusion.counters["mag"].fused < 120
+
+
+def test_a_lasting_change_of_a_known_offset_is_learnt():
+    known = {"hard_iron": IRON.tolist(), "level_field": 20e-6}
+    _, errors = heading_errors(lambda t: np.array([15e-6, 10e-6, 0]) * (t > 10), 90, **known)
+    assert (errors[:, 0] < 3 * errors[:, 1]).all() and errors[-1, 0] < 0.3
 
 
 def test_a_calibrated_one_needs_no_turn_and_allows_for_mount_and_declination():
