@@ -62,7 +62,7 @@ setup(
     ],
     install_requires=[
         "matplotlib>=3.5",
-        "numba>=0.56",
+        "numba>=0.55",
         "numpy>=1.21",
         "plotly>=5.4",
         "pymap3d>=2.7",
