@@ -16,7 +16,7 @@ from kf_fusion.logs.log import Log, Progress, Stream
 from kf_fusion.logs.matching import choose_parts, request_of
 from kf_fusion.logs.merging import merged_blocks
 from kf_fusion.logs.readings import Readings
-from kf_fusion.logs.sensor_file import AS_METRES
+from kf_fusion.logs.sensor_file import AS_METRES, Request
 from kf_fusion.logs.side_files import SIDE_FILES
 from kf_fusion.logs.tables.dates import DAY, nearest_day
 from kf_fusion.logs.tables.headings import spell
@@ -41,6 +41,8 @@ class LogFolder(Log):
         super().__init__(path)
         self._inventory = Inventory(path, self.warn, body)
         self._read: dict[tuple[object, str], Readings] = {}
+        #: By name, the streams of which a sensor has read all, so that a sample need not again.
+        self._whole: dict[str, Readings] = {}
 
     def files(self) -> list[Path]:
         return [*super().files(), *self._inventory.data_paths()]
@@ -63,6 +65,8 @@ class LogFolder(Log):
         return self._inventory.unread({each.stream.name: each.path for each in matches})
 
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
+        if name in self._whole:
+            return list(islice(self._whole[name].rows(name), limit))
         found = self._inventory.stream(name)
         return list(islice(self._dated(found.readings).rows(name), limit)) if found else []
 
@@ -97,6 +101,8 @@ class LogFolder(Log):
             if (key := (part.read, repr(request))) not in self._read:
                 self._read[key] = self._dated(part.read(request))
             readings = self._read[key]
+            if request == Request(request.fields) and set(readings.fields) == set(part.fields):
+                self._whole[name] = readings
             found[sensor.name] = _Match(path, _stream(name, part, readings), readings)
             self._check_columns(sensor, found[sensor.name])
         self._check_clocks(found.values())

@@ -103,7 +103,6 @@ def test_a_kernel_refuses_arguments_that_it_would_misread():
 
 
 def test_a_warm_replay_imports_no_compiler_and_no_scipy():
-    make("constant_velocity", CAMERA, compiled=True)
     program = f"""
 import sys, kf_fusion.cli.replay
 from kf_fusion import Fusion
@@ -112,5 +111,6 @@ for count in range(5):
     fusion.add("camera", count * 10**8, [count, 0])
 print(fusion.backend, *(name for name in ("numba", "sympy", "scipy") if name in sys.modules))
 """
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
+    for _ in ("fills the cache", "uses it"):
+        run = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
     assert run.stdout == b"numba\n", run.stderr

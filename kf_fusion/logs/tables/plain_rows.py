@@ -1,6 +1,7 @@
 """Rows of bare cells between commas, as programs write them, read by NumPy and not one by one."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ _ROWS = 1 << 13
 _LONGEST_KEY = 32
 #: Quotes, comments, stray line ends and padding all need the ordinary reader.
 _NOT_PLAIN = (b'"', b"#", b"\r", b"\0", b"\x1a")
+#: Before 1.23, NumPy takes 1_0 for ten.
+_GROUPED_DIGITS = re.compile(rb"(?m)(^|,)[ .+\d-]*\d_\d")
 
 
 class NotPlain(ValueError):
@@ -45,6 +48,8 @@ def read_columns(data: bytes, start: int, width: int, key: int, numeric: Sequenc
     numbers, keys, done = np.empty((len(numeric), data.count(b"\n", start) + 1)), [], 0
     for chunk in chunks(data, start):
         if not chunk.isascii() or any(mark in chunk for mark in _NOT_PLAIN):
+            raise NotPlain
+        if b"_" in chunk and _GROUPED_DIGITS.search(chunk):
             raise NotPlain
         octets = np.frombuffer(chunk, np.uint8)
         ends = np.flatnonzero((octets == ord(",")) | (octets == ord("\n")))
