@@ -14,6 +14,7 @@ from kf_fusion.fields import (
     DEPTH,
     GEODETIC,
     MAGNETIC_FIELD,
+    POSE,
     POSITION,
     PRESSURE,
     TWIST,
@@ -103,7 +104,7 @@ def _kind(signal: Signal) -> str:
         return "control"
     if signal.has(*MAGNETIC_FIELD[:2]):
         return "magnetometer"
-    if signal.has("left", "right") and not is_command:
+    if signal.has("left", "right") and not (is_command or any(map(signal.has, POSE + TWIST))):
         return "wheels"
     if signal.message == "Vector3Stamped":
         return "velocity" if "vel" in signal.name.lower() else ""

@@ -77,11 +77,9 @@ def _with_turns(signal: Signal, roles: Roles) -> Signal:
     """The signal with wz, if other sensors' turns show the length that it needs."""
     if signal.varying("steering"):
         key, swing = "wheelbase", signal.filled("vx") * np.tan(signal.filled("steering"))
-    elif signal.has("left", "right"):
-        key, swing = (
-            "track",
-            signal.settings["radius"] * (signal.filled("right") - signal.filled("left")),
-        )
+    elif "radius" in signal.settings:
+        difference = signal.filled("right") - signal.filled("left")
+        key, swing = "track", signal.settings["radius"] * difference
     else:
         return signal
     turns = _seen_turns(roles)

@@ -16,7 +16,16 @@ from kf_fusion.messages.cdr import Bytes, MalformedMessage
 from kf_fusion.messages.deserialiser import deserialiser
 from kf_fusion.messages.lookup import Lookup, look_up, unknown_path
 from kf_fusion.messages.readings import angles_of
-from kf_fusion.messages.schema import HEADER, STRING, TIME, Definition, Field, Schema, schema_of
+from kf_fusion.messages.schema import (
+    HEADER,
+    STANDARD,
+    STRING,
+    TIME,
+    Definition,
+    Field,
+    Schema,
+    schema_of,
+)
 from kf_fusion.messages.sources import Source
 from kf_fusion.messages.tables import Table
 from kf_fusion.pairs import REFERENCE
@@ -42,10 +51,7 @@ def layout_by_paths(
         key = f"sensors.{source.sensor}.paths"
         wanted = ", ".join(source.components or source.fields)
         raise ConfigError(f"{key}: none is for a value. Give paths for {wanted}.")
-    kinds = [each.kind.name if isinstance(each.kind, Schema) else "" for each in schema.fields]
-    headers = [
-        f for f, kind in zip(schema.fields, kinds, strict=True) if kind == HEADER and not f.length
-    ]
+    headers = [each for each in schema.fields if each == Field(each.name, STANDARD[HEADER])]
     is_stamped = bool(headers) and headers[0] is schema.fields[0]
     if headers and not is_stamped:
         paths = paths._replace(named={STAMP: Path("", f"{headers[0].name}.stamp"), **paths.named})
@@ -121,9 +127,8 @@ def select(paths: Paths, column: Callable[[str], Any], usual: Table) -> Table:
             if name in (ID, REFERENCE):
                 table[name] = np.array(values, dtype=object)
             elif name == STAMP:
-                table[tables.STAMPS] = _nanoseconds(
-                    np.array(values, dtype=object).tolist(), path.scale
-                )
+                times = np.array(values, dtype=object).tolist()
+                table[tables.STAMPS] = _nanoseconds(times, path.scale)
             elif name.startswith("sigma_"):
                 sigmas = np.asarray(values, dtype=float) * abs(path.scale)
                 # A negative sigma means unknown, and must stay negative.

@@ -75,7 +75,8 @@ class JointReader:
                 f"it names no wheels among {', '.join(names[:20])}; set {self._key}.left and right"
             )
         rates = message["velocity"].tolist()
-        if len(rates) != len(names) and len(positions) == len(names):
+        # ros2_control gives NaN for a joint with no velocity interface.
+        if math.isnan(_mean(rates, left + right)) and len(positions) == len(names):
             stamp = message["header"]["stamp"]
             now = stamp["sec"] * NANOSECONDS + stamp["nanosec"]
             rates = self._differences(now, dict(zip(names, positions, strict=True)))

@@ -81,7 +81,7 @@ class Magnetometer(Sensor[MagnetometerSettings]):
             raise ConfigError(
                 f"sensors.{name}: only known turns tell a magnetometer's offset from the earth's "
                 "field. Add a gyro or the wheels' turn rate; or for a level robot give hard_iron, "
-                "which `kf-fusion init` finds from a drive in a circle."
+                "as [0, 0, 0] if the driver has removed it."
             )
         errors = settings.calibrate
         if not errors.bias:
