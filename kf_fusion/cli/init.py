@@ -6,6 +6,7 @@ from pathlib import Path
 from kf_fusion.files.atomic import refuse_overwriting
 from kf_fusion.init_config.drafting import draft_config
 from kf_fusion.logs.opening import LOG_HELP, open_log
+from kf_fusion.progress import stage
 from kf_fusion.tuning.vetting import vet
 
 
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the config, and say what was found, assumed and left out."""
-    with open_log(arguments.log) as log:
+    with open_log(arguments.log) as log, stage("Drafting and trying a config"):
         refuse_overwriting([arguments.out], log.files())
         draft = draft_config(log)
         verdicts = vet(draft, log)

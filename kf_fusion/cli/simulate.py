@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.errors import FusionError
+from kf_fusion.progress import stage
 from kf_fusion.scenarios.catalog import SCENARIOS
 from kf_fusion.scenarios.recording import write_log_bag, write_log_folder
 from kf_fusion.scenarios.run_settings import RunSettings
@@ -39,10 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     if not arguments.scenario or not arguments.out:
         raise FusionError("give a SCENARIO and --out DIR; or --list, to see the scenarios.")
-    simulation, out = run_settings(arguments).simulate(), arguments.out
+    with stage("Simulating"):
+        simulation, out = run_settings(arguments).simulate(), arguments.out
     if arguments.delay and not arguments.bag:
         logging.warning("CSV files keep no arrival times, so --delay needs --bag to show.")
-    (write_log_bag if arguments.bag else write_log_folder)(simulation, out)
+    with stage("Writing the log"):
+        (write_log_bag if arguments.bag else write_log_folder)(simulation, out)
     replay = ["replay", str(out / "config.yaml"), str(out), "--out", str(out / "fused")]
     print(f"Wrote {arguments.scenario} to {out}. To fuse it:\n  kf-fusion {shlex.join(replay)}")
     return 0

@@ -11,6 +11,7 @@ from types import ModuleType
 from kf_fusion.equations.system import Structure
 from kf_fusion.files.atomic import write_text
 from kf_fusion.files.cache import cache_folder
+from kf_fusion.progress import stage
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -22,7 +23,8 @@ def generated_module(structure: Structure) -> ModuleType:
         # SymPy takes a second to import, so a warm start skips it.
         from kf_fusion.equations.generator import generate
 
-        return generate(structure)
+        with stage("Differentiating the model, for this first use only"):
+            return generate(structure)
 
     key = repr(structure) + source_digest("equations/*.py", "filters/layout.py")
     return stored_module(f"kf_fusion_model_{digest(key)}", write_source)

@@ -16,6 +16,7 @@ from kf_fusion.logs.storage.base import BagFile, Record, Topic, merge_lazily
 from kf_fusion.logs.storage.batches import RecordBatch, batched, evened
 from kf_fusion.logs.storage.compression import ZSTD_MAGIC, MissingLibrary, decompress, unpack_file
 from kf_fusion.logs.tables.table import Warn
+from kf_fusion.progress import stage
 
 
 class BagFiles:
@@ -27,7 +28,8 @@ class BagFiles:
         self._files: dict[Path, BagFile] = {}
         self.paths = self._members(path) if path.is_dir() else [path]
         try:
-            self._open_all(path)
+            with stage(f"Opening {path.name}"):
+                self._open_all(path)
         except BaseException:
             self.close()
             raise

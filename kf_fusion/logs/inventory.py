@@ -16,6 +16,7 @@ from kf_fusion.logs.sensor_file import Request
 from kf_fusion.logs.side_files import BAG_SUFFIXES, RESULTS, SIDE_FILES, SUFFIXES
 from kf_fusion.logs.tables.headings import spell
 from kf_fusion.logs.tables.table import Warn
+from kf_fusion.progress import stage
 
 _SPREADSHEETS = (".xls", ".xlsx", ".ods")
 
@@ -39,7 +40,8 @@ class Inventory:
         """The sensors in a file; none if it is in no known format."""
         if file.path not in self._parts:
             reader = format_of(file)
-            self._parts[file.path] = reader.read(file) if reader else []
+            with stage(f"Reading {file.path.name}"):
+                self._parts[file.path] = reader.read(file) if reader else []
             if not reader:
                 self.skipped[file.path.name] = _why_unknown(file.path)
         return self._parts[file.path]
