@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from support import device_files as drive
 from support.commands import Results
 from support.tracks import compare
 
@@ -139,6 +140,17 @@ def test_a_released_config_and_log_folder_give_the_released_files(tmp_path):
     assert set(results.summary) >= {"duration", "estimates", "datum", "calibration", "scores"}
     assert results.summary["frame"] == "map"
     assert (results.folder / "report.html").is_file()
+
+
+def test_devices_streams_keep_their_released_names(tmp_path):
+    for library in ("pynmeagps", "pyulog"):
+        pytest.importorskip(library, reason="needs the extra kf_fusion[formats]")
+    files = {"boat.nmea": drive.nmea(("RMC", "HDT")), "rover.pos": drive.pos()}
+    files |= {"flight.ulg": drive.ulog(drive.px4_topics("1.14")), "car.csv": drive.logger()}
+    files |= {"export.csv": drive.plotjuggler(), "ships.csv": "t,mmsi,lat,lon\n1,7,2,3\n1,8,4,5\n"}
+    folder = drive.save(tmp_path, files | drive.phyphox())
+    names = {*drive.Opened(f"{folder}@7").streams, *drive.Opened(folder / "flight.ulg").streams}
+    assert set((RELEASED / "streams.txt").read_text().split()) <= names
 
 
 def test_a_released_program_gives_the_released_results():

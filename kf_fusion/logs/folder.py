@@ -33,6 +33,11 @@ class _Match(NamedTuple):
     stream: Stream
     readings: Readings
 
+    @property
+    def title(self) -> str:
+        """The file's name; or the stream's, if that says more."""
+        return self.path.name if self.path.stem == self.stream.name else self.stream.name
+
 
 class LogFolder(Log):
     """Reads each file once, whole, since its rows may be in any order."""
@@ -119,7 +124,7 @@ class LogFolder(Log):
         anchor = min(dated or [start for start, is_undated in starts if is_undated] or [first])
         return replace(readings, stamps=readings.stamps + (nearest_day(first, anchor) - first))
 
-    def _check_columns(self, sensor: Sensor[Any], match: "_Match") -> None:
+    def _check_columns(self, sensor: Sensor[Any], match: _Match) -> None:
         name, path, readings = sensor.name, match.path, match.readings
         if not len(readings.stamps):
             self.warn(f"{path} has no rows, so sensor '{name}' has no data.")
@@ -135,10 +140,10 @@ class LogFolder(Log):
                 f"Add the data, or list what there is in sensors.{name}.fuse."
             )
 
-    def _check_clocks(self, matches: Iterable["_Match"]) -> None:
+    def _check_clocks(self, matches: Iterable[_Match]) -> None:
         """Files in different units or on different clocks would otherwise fuse in silence."""
         spans = {
-            each.path.name: (int(stamps[0]) / NANOSECONDS, int(stamps[-1]) / NANOSECONDS)
+            each.title: (int(stamps[0]) / NANOSECONDS, int(stamps[-1]) / NANOSECONDS)
             for each in matches
             if len(stamps := each.readings.stamps) > 1
         }

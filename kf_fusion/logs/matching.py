@@ -84,6 +84,9 @@ def _in_own_file(inventory: Inventory, sensor: Sensor[Any]) -> Choice | None:
     part = max(parts, key=lambda part: len(set(sensor.fields).intersection(part.fields)))
     if len(parts) == 1:
         return Choice(file.path.stem, file.path, part)
+    others = {field for other in parts for field in other.fields} - set(part.fields)
+    if not others.isdisjoint(sensor.fields) and (paired := _by_name(inventory, sensor)):
+        return paired
     name = next(name for name, (_, other) in inventory.named_parts.items() if other is part)
     return Choice(name, file.path, part)
 

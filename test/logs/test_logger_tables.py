@@ -148,9 +148,10 @@ def test_a_fix_that_stands_still_is_kept_at_the_receivers_rate(tmp_path):
 def test_rows_that_name_their_sensor_are_parted_and_paired(tmp_path):
     rows = [(t, "ACC", *row[3:]) for t, row in zip(IMU_TIMES, IMU, strict=True)]
     rows += [(t + 0.05, "GYRO", *row[:3]) for t, row in zip(IMU_TIMES, IMU, strict=True)]
-    opened = Opened(save(tmp_path, {"a.csv": table("t,sensor,x,y,z", *zip(*rows, strict=True))}))
-    values = opened.columns(*ANGULAR_VELOCITY, *ACCELERATION)[1]
+    path = save(tmp_path, {"imu.csv": table("t,sensor,x,y,z", *zip(*rows, strict=True))})
+    values = Opened(path).columns(*ANGULAR_VELOCITY, *ACCELERATION)[1]
     assert np.hstack([values[1::2, :3], values[::2, 3:]]) == pytest.approx(IMU)
+    assert len(measured(path, {"type": "inertial"}, imu={"type": "imu"})[0]) == len(rows)
 
 
 def test_gravity_that_a_phone_saves_apart_is_added_back(tmp_path):
