@@ -117,7 +117,7 @@ def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
         return FAILED
     errors = tuple(_trimmed_mean(trial.distances[rows]) for rows in groups)
     # Trimming would hide a filter that ran away. Unlike an outlier, that has a sigma to match.
-    sizes = np.nanmax(np.abs(trial.residuals[probes]), axis=1, initial=0.0)
+    sizes = np.fmax.reduce(np.abs(trial.residuals[probes]), axis=1, initial=0.0)
     if (trial.distances[probes] > RUNAWAY * max(errors) * np.maximum(sizes, 1.0)).any():
         return FAILED
     cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
