@@ -60,6 +60,10 @@ class Layout:
         flat = rows[..., self.mean_size : self.result]
         return flat.reshape(*rows.shape[:-1], self.size, self.size)
 
+    def variance(self, state: int) -> int:
+        """The slot of a state's variance."""
+        return self.mean_size + state * (self.size + 1)
+
     def row(self, values: Array, covariance: Array, like: Array | None = None) -> Array:
         """A row from named values, with the time and held values of the row `like`."""
         row = np.zeros(self.width)
@@ -109,18 +113,6 @@ class Layout:
             turn = rotations.turn_between(self.quaternion(start), self.quaternion(end))
             change[self.attitude : self.attitude + 3] = turn
         return change
-
-    def minus_all(self, ends: Array, start: Array) -> Array:
-        """`minus` for each of a stack of means."""
-        changes: Array = ends[:, : self.size] - start[: self.size]
-        for index in self.angles:
-            column = changes[:, index].tolist()
-            changes[:, index] = [a if -np.pi <= a < np.pi else rotations.wrap(a) for a in column]
-        if self.attitude >= 0:
-            first, others = self.quaternion(start), ends[:, self.quaternion_slots].tolist()
-            turns = [rotations.turn_between(first, other) for other in others]
-            changes[:, self.attitude : self.attitude + 3] = turns
-        return changes
 
     def wrap(self, values: Array) -> None:
         """Bring the plain angles among the states into -pi to pi, in place."""

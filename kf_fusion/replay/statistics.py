@@ -24,7 +24,7 @@ class Thinned:
         self._limit = limit
         self._stride = 1
         self._seen = 0
-        self._kept: Array | None = None
+        self._parts: list[Array] = []
         self._last: Array | None = None
 
     def add(self, rows: Array) -> None:
@@ -33,16 +33,16 @@ class Thinned:
         chosen = rows[-self._seen % self._stride :: self._stride]
         self._seen += len(rows)
         self._last = rows[-1:].copy()
-        self._kept = np.concatenate([rows[:0] if self._kept is None else self._kept, chosen])
-        while len(self._kept) >= 2 * self._limit:
-            self._kept, self._stride = self._kept[::2], 2 * self._stride
+        self._parts += [chosen.copy()] if len(chosen) else []
+        while self._seen > (2 * self._limit - 1) * self._stride:
+            self._parts, self._stride = [np.concatenate(self._parts)[::2]], 2 * self._stride
 
     def rows(self, width: int = 0) -> Array:
         """What was kept; without any, an empty table of this width."""
-        if self._kept is None or self._last is None:
+        if self._last is None:
             return np.empty((0, width))
         ends_on_last = (self._seen - 1) % self._stride == 0
-        return self._kept if ends_on_last else np.concatenate([self._kept, self._last])
+        return np.concatenate(self._parts if ends_on_last else [*self._parts, self._last])
 
 
 class EventCounts:

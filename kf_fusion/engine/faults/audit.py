@@ -101,7 +101,7 @@ class Audit:
         layout = self._layout
         dt = max(0.0, now.item(layout.time) - then.item(layout.time))
         for each in self._learnt:
-            at = layout.mean_size + each.state * (layout.size + 1)
+            at = layout.variance(each.state)
             kept = math.exp(-dt / each.drift_time)
             move = abs(now.item(each.state) - kept * then.item(each.state))
             # A drift grows with the sigma that the fixes state.

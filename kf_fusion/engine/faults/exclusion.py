@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import gt, truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.faults.history import Stretch
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.engine.tracking.tracker import Tracker
-from kf_fusion.filters.layout import DOF
+from kf_fusion.filters.layout import DOF, INNOVATIONS
 from kf_fusion.filters.monitor import (
     CALM,
     CLIP,
@@ -27,6 +28,7 @@ from kf_fusion.filters.monitor import (
     SLACK,
     THRESHOLD,
     TREND,
+    WIDTH,
 )
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -64,6 +66,11 @@ class Exclusion:
         )
         channels = self.assembly.problem.channels
         self._thresholds = [channel.limits[:, THRESHOLD].tolist() for channel in channels]
+        #: For each sensor, where its components' trends, slacks and masks are in a row.
+        self._trends, self._slacks, self._masks = (
+            [slice(c.monitors + slot, c.monitors + c.size * WIDTH, WIDTH) for c in channels]
+            for slot in (TREND, SLACK, MASK)
+        )
 
     def monitors(self, track: Step, sensor: int) -> Array:
         """A sensor's monitors in the track's likeliest row."""
@@ -78,29 +85,32 @@ class Exclusion:
 
     def alarms(self, track: Step) -> list[int]:
         """The components of the step's own sensor whose trend is over its threshold."""
-        if track.row is None or not track.payload:
+        _, sensor, _, payload, _, row, _ = track
+        if row is None or not payload:
             return []
-        pairs = zip(
-            self.monitors(track, track.sensor).tolist(), self._thresholds[track.sensor], strict=True
-        )
-        return [
-            i for i, (slots, limit) in enumerate(pairs) if abs(slots[TREND]) > limit + slots[SLACK]
-        ]
+        trends, limits = row[self._trends[sensor]].tolist(), self._thresholds[sensor]
+        if not any(map(gt, map(abs, trends), limits)):
+            return []
+        slacks = row[self._slacks[sensor]].tolist()
+        return [i for i, trend in enumerate(trends) if abs(trend) > limits[i] + slacks[i]]
 
     def sigmas_off(self, track: Step) -> list[float]:
         """The normalised innovation of each component of the step; NaN if it was not compared."""
-        row, layout = track.row, self.layout
-        count = len(self._thresholds[track.sensor])
-        if row is None or not row.item(layout.result + DOF):
-            return [math.nan] * count
-        innovations, variances = row[layout.innovations :][:count], row[layout.variances :][:count]
-        return list((innovations / np.sqrt(variances)).tolist())
+        innovations, variances = self._innovations(track)
+        return list(map(truediv, innovations, map(math.sqrt, variances)))
+
+    def _innovations(self, track: Step) -> tuple[list[float], list[float]]:
+        """The step's innovations and their variances; NaN where nothing was compared."""
+        row, layout, count = track.row, self.layout, len(self._thresholds[track.sensor])
+        result = None if row is None else row[layout.result :].tolist()
+        if not (result and result[DOF]):
+            return [math.nan] * count, [math.nan] * count
+        variances = INNOVATIONS + layout.components
+        return result[INNOVATIONS : INNOVATIONS + count], result[variances : variances + count]
 
     def furthest_off(self, track: Step) -> float:
         """The largest normalised innovation of the step."""
-        return max(
-            (abs(each) for each in self.sigmas_off(track) if not math.isnan(each)), default=0.0
-        )
+        return max([0.0, *map(abs, self.sigmas_off(track))])  # A NaN is never the larger.
 
     def repeats(self, track: Step, part: Part) -> bool:
         """Whether each component of a part has just repeated its value."""
@@ -117,12 +127,15 @@ class Exclusion:
         """The log-likelihood ratio of one reading in two tracks, under Student's t."""
         if track.row is None or other.row is None or without.names(track.sensor, track.id):
             return 0.0
-        total, at = 0.0, self.layout.variances
-        pairs = zip(self.sigmas_off(track), self.sigmas_off(other), strict=True)
-        for index, (ours, theirs) in enumerate(pairs):
-            if math.isfinite(ours * ours + theirs * theirs):
-                total += (DEGREES + 1) * math.log((DEGREES + theirs**2) / (DEGREES + ours**2))
-                total += math.log(other.row.item(at + index) / track.row.item(at + index))
+        total = 0.0
+        for ours, our_variance, theirs, their_variance in zip(
+            *self._innovations(track), *self._innovations(other), strict=True
+        ):
+            misfit = (DEGREES + theirs * theirs / their_variance) / (
+                DEGREES + ours * ours / our_variance
+            )
+            if 0.0 < misfit < math.inf:
+                total += (DEGREES + 1) * math.log(misfit) + math.log(their_variance / our_variance)
         return total / 2
 
     def advance(
@@ -133,12 +146,12 @@ class Exclusion:
             step = self.tracker.advance(track, event._replace(payload=b""), Outcome.SET_ASIDE)
             return step._replace(payload=event.payload)
         step = self.tracker.advance(track, event, reason)
-        if step.row is not None and event.payload:
+        if step.row is not None and FROZEN in step.row[self._masks[event.sensor]].tolist():
             slots = self.monitors(step, event.sensor).tolist()
             thawed = [
                 i for i, each in enumerate(slots) if each[MASK] == FROZEN and not each[REPEATS]
             ]
-            if thawed:
+            if thawed and event.payload:
                 part = Part(event.sensor, tuple(thawed))
                 # A relative pose that stood still meanwhile goes on from the wrong place.
                 tried = self.tracker.advance(self.included(track, part), event, reason)

@@ -67,7 +67,10 @@ class FrozenCheck:
 
     def judge(self, track: Step, alarms: list[int], history: History) -> Verdict:
         """Look at the step's sensor, if a run is due or a repeating component has an alarm."""
-        slots = self._exclusion.monitors(track, track.sensor).tolist()
+        monitors = self._exclusion.monitors(track, track.sensor)
+        if not any(monitors[:, REPEATS].tolist()):
+            return Verdict(track)
+        slots = monitors.tolist()
         if held := [index for index, each in enumerate(slots) if each[MASK] == HELD]:
             sigmas_off = self._exclusion.sigmas_off(track)
             alarms = alarms + [index for index in held if abs(sigmas_off[index]) >= monitor.CLIP]

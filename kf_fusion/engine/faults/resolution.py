@@ -41,6 +41,7 @@ class Resolution:
         #: The forward speed's state, if the model has one.
         self._forward = [self._assembly.names.index(name) for name in speeds[:1]]
         self._angles = [index for index in self._pose if index in self._layout.all_angles]
+        self._angle_variances = list(map(self._layout.variance, self._angles))
 
     def advance(self, dispute: Dispute, event: Event, reason: Outcome | None) -> Dispute | Step:
         """The dispute after an event that its incumbent has had; or the track that ends it."""
@@ -87,7 +88,7 @@ class Resolution:
         track = exclusion.advance(old.track, event, reason, part)
         evidence = max(0.0, old.evidence + exclusion.ratio(track, dispute.incumbent, part))
         adrift = old.adrift or self._is_adrift(track)
-        speed = 0.0 if track.row is None else sum(track.row[self._forward].tolist())
+        speed = 0.0 if track.row is None else sum(map(track.row.item, self._forward))
         travel = old.travel + speed * (track.stamp - old.track.stamp) / NANOSECONDS
         new = old._replace(track=track, evidence=evidence, adrift=adrift, travel=travel)
         if event.sensor == dispute.witness and not old.convincing:
@@ -113,8 +114,7 @@ class Resolution:
     def _is_adrift(self, track: Step) -> bool:
         if track.row is None or (track.status and track.status.mixture):
             return True
-        variances = self._layout.covariance(track.row).diagonal()
-        return bool((variances[self._angles] > KNOWN_HEADING**2).any())
+        return any(track.row.item(at) > KNOWN_HEADING**2 for at in self._angle_variances)
 
     def _after_stop(self, dispute: Dispute, dt: float) -> Dispute:
         """A standstill is contradicted by a turn, and by a gyro's bias that squares it with one."""
