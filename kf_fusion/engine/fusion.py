@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Mapping
-from functools import cached_property
 from os import PathLike
 from typing import Any, NoReturn
 
@@ -40,6 +39,9 @@ class Fusion:
 
     `compiled` overrides the config's key of that name. One object serves one thread at a time.
     """
+
+    #: Made when it is first needed.
+    _reader: OdometryReader | None
 
     def __init__(self, config: Config | Mapping[str, Any], *, compiled: bool | None = None) -> None:
         config = config if isinstance(config, Config) else parse_config(config)
@@ -79,10 +81,11 @@ class Fusion:
         if offset or type(stamp) is not int:
             stamp = (stamp if type(stamp) is int else whole_stamp(stamp)) + offset
         payload = b""
-        if (tail := device.ready_tail) and covariance is None and _fields is None:
+        if covariance is None and _fields is None and (shortcut := device.shortcut):
+            pack, tail, standstill = shortcut
             try:
-                if not device.standstill or abs(values[0]) >= device.standstill:
-                    payload = device.pack_values(*values) + tail
+                if not standstill or abs(values[0]) >= standstill:
+                    payload = pack(*values) + tail
             except (struct.error, TypeError, LookupError):
                 pass
         if not payload:
@@ -102,8 +105,8 @@ class Fusion:
             and before is not None
             and len(payload) == size
         ):
-            row = _empty(self._width)
-            if self._stepper.step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
+            row, step = _empty(self._width), self._stepper.step
+            if step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
                 steps.append(_new(Step, (stamp, index, name, payload, _FUSED, row, None)))
                 counter.fused += 1
                 counter.last_fused = stamp
@@ -138,8 +141,9 @@ class Fusion:
         stamp, row = self._row(stamp)
         if row is None or not self._assembly.motion.body.axes:
             return None
+        self._reader = self._reader or OdometryReader(self._assembly)
         try:
-            return self._odometry.read(stamp, row)
+            return self._reader.read(stamp, row)
         except (ArithmeticError, ValueError):
             return None
 
@@ -234,7 +238,7 @@ class Fusion:
         self._assembly = assembly = tracker.assembly
         self._sensors = {sensor.name: sensor for sensor in assembly.sensors}
         self._width = assembly.layout.width
-        vars(self).pop("_odometry", None)
+        self._reader = None
 
     def _route(self) -> None:
         """What `add` needs of each sensor."""
@@ -248,10 +252,6 @@ class Fusion:
             )
             for index, (name, sensor) in enumerate(self._sensors.items())
         }
-
-    @cached_property
-    def _odometry(self) -> OdometryReader:
-        return OdometryReader(self._assembly)
 
     def _row(self, stamp: int | None) -> tuple[int, Array | None]:
         newest = self._steps[-1]

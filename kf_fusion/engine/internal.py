@@ -15,7 +15,7 @@ from kf_fusion.engine.tracking.step import NOTHING, Step, TrackStatus, step_of
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.errors import ConfigError, FusionError
 from kf_fusion.filters.covariance import nearest_covariance
-from kf_fusion.filters.program import Runner
+from kf_fusion.filters.rts import BackwardPass
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome, whole_stamp
 from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.rotations import Triple
@@ -52,7 +52,7 @@ class Engine(Fusion):
             events, reasons = prepared
             for part in (slice(first, first + most) for first in range(0, len(reasons), most)):
                 some = Events._make(column[part] for column in events)
-                yield from Batch(self._timeline, self._backend.runner(), some).run(reasons[part])
+                yield from Batch(self._timeline, self._backend, some).run(reasons[part])
             return
         for measurement in block.measurements():
             self.feed(measurement)
@@ -113,13 +113,13 @@ class Engine(Fusion):
         """Hand all steps to `on_step`. Anything older than the newest is then too late."""
         self._timeline.flush()
 
-    def backward_pass(self) -> Runner | None:
+    def backward_pass(self) -> BackwardPass | None:
         """The compiled smoother, if the filter in use has one."""
         return self._backend.backward_pass()
 
     def table(self, steps: Sequence[Step]) -> StepTable:
         """Steps as arrays."""
-        return step_table(self.assembly, steps)
+        return step_table(self.stepper, steps)
 
     def restore(self, estimate: Estimate, datum_origin: Triple | None = None) -> None:
         """Go on from an earlier estimate. Prediction from its stamp grows the covariance."""

@@ -1,25 +1,29 @@
 """Consecutive steps, cut down to what the smoother needs of them, so that they can wait on disk."""
 
-from collections.abc import Sequence
-from itertools import compress, count
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import accumulate, compress, count
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.core import gaussian_sum
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
-from kf_fusion.engine.core.stepper import Event, Stepper
+from kf_fusion.engine.core.recomputing import Call, RecomputedRows, advance_again
+from kf_fusion.engine.core.stepper import Stepper
 from kf_fusion.engine.tracking.step import Step
+
+#: After this many steps, a `Run` ends at the next whose rows are at hand.
+RUN_LENGTH = 32
 
 
 class RowPacker:
     """Halves rows, by leaving out the monitors, the result and the covariance's lower triangle."""
 
     def __init__(self, assembly: Assembly) -> None:
-        layout = assembly.layout
+        layout, self.width = assembly.layout, assembly.layout.width
         # For each slot, the one whose value it is given again; -1 for zero.
         sources = np.arange(layout.width)
         assembly.all_monitors(sources)[:] = sources[layout.result :] = -1
@@ -38,21 +42,26 @@ class RowPacker:
         return np.asarray(packed.take(self._places, axis=1, out=out, mode="clip"))
 
 
-class Stored(NamedTuple):
-    """A Gaussian sum whose rows begin at this line of the segment's `stored`."""
+class Lineage(NamedTuple):
+    """One component of a Gaussian sum, through a `Run`."""
+
+    #: Which of the first step's ancestors it is.
+    root: int
+    #: Those of the steps within the run.
+    calls: list[Call]
+
+    def rows(self, stepper: Stepper, root: Array) -> list[Array]:
+        """Its rows within the run, worked out again."""
+        return list(accumulate(self.calls, partial(advance_again, stepper), initial=root))[1:]
+
+
+class Run(NamedTuple):
+    """Steps with the same components. Those of a Gaussian sum are kept at its two ends alone."""
 
     first: int
-    weights: Sequence[float]
-    tentative: int
-
-
-class Advanced(NamedTuple):
-    """A Gaussian sum that is worked out again from this one among those of the step before."""
-
-    parent: int
-    dt: float
-    event: Event
-    parameters: bytes
+    last: int
+    #: For each ancestor of the last step; None for a single Gaussian, which is kept throughout.
+    lineages: list[Lineage | None]
 
 
 class Segment(NamedTuple):
@@ -61,62 +70,76 @@ class Segment(NamedTuple):
     stamps: Array
     #: Packed, and NaN before the start. Most steps have no other ancestor.
     estimates: Array
-    #: The Gaussian sums of the steps that have, by the step's index.
-    sums: dict[int, list[Stored | Advanced]]
-    stored: Array
+    others: Array
+    #: Each step's first ancestor, counted through the estimates and then the others; their number.
+    spans: Array
+    runs: list[Run]
 
-    def ancestors(self, stepper: Stepper, packer: RowPacker) -> tuple[Array, Array]:
-        """A table that begins with the estimates; and each step's first line in it, and number."""
-        length, lines = len(self.stamps), list[Array]()
-        spans = np.column_stack([np.arange(length), np.ones(length, np.int64)])
-        mixtures: list[GaussianSum] = []
-        for index, parts in self.sums.items():
-            mixtures = [self._mixture(stepper, part, mixtures) for part in parts]
-            rows = [row for mixture in mixtures for row in mixture.rows]
-            spans[index] = length + len(lines), len(rows)
-            lines += rows
-        table = np.empty((length + len(lines), stepper.layout.width))
+    def table(self, packer: RowPacker) -> Array:
+        """The estimates and then the others."""
+        length = len(self.stamps)
+        table = np.empty((length + len(self.others), packer.width))
         packer.unpack(self.estimates, table[:length])
-        if lines:
-            np.concatenate(lines, out=table[length:].reshape(-1))
-        return table, spans
-
-    def _mixture(
-        self, stepper: Stepper, part: Stored | Advanced, before: list[GaussianSum]
-    ) -> GaussianSum:
-        if isinstance(part, Stored):
-            rows = self.stored[part.first : part.first + len(part.weights)]
-            return GaussianSum(list(rows), part.weights, part.tentative)
-        parameters = stepper.assembly.problem.parameters
-        present = parameters.copy()
-        parameters[:] = np.frombuffer(part.parameters)  # A mount may have moved since.
-        try:
-            return gaussian_sum.advance(stepper, before[part.parent], part.dt, part.event)[1]
-        finally:
-            parameters[:] = present
+        table[length:] = self.others.reshape(-1, packer.width)
+        return table
 
 
 def segment_of(steps: Sequence[Step], stamps: Array, estimates: Array) -> Segment:
     """The segment of these steps, given their stamps and their packed estimates."""
-    sums: dict[int, list[Stored | Advanced]] = {}
-    stored: list[Array] = []
-    before: list[GaussianSum] = []
+    spans = np.column_stack([np.arange(len(steps)), np.ones(len(steps), np.int64)])
+    others: list[Array] = []
+    runs: list[Run] = []
+    for first, linked in _linked(steps):
+        last = first + len(linked) - 1
+        for index, mixtures in enumerate(linked, first):
+            kept = (each for each in mixtures if index in (first, last) or len(each.rows) == 1)
+            rows = [row for mixture in kept for row in mixture.rows]
+            spans[index] = len(steps) + len(others), len(rows)
+            others += rows
+        if last - first > 1:
+            runs.append(Run(first, last, _lineages(linked)))
+    return Segment(stamps, estimates, np.array(others), spans, runs)
+
+
+def _linked(steps: Sequence[Step]) -> Iterator[tuple[int, list[list[GaussianSum]]]]:
+    """The steps with several ancestors, in groups: the first one's index, and each one's sums."""
+    first, linked = 0, list[list[GaussianSum]]()
     for index in compress(count(), map(attrgetter("status"), steps)):
         mixtures = steps[index].ancestors()
-        if sum(len(mixture.rows) for mixture in mixtures) > 1:
-            before = before if index - 1 in sums else []
-            sums[index] = [_part(mixture, before, stored) for mixture in mixtures]
-            before = mixtures
-    return Segment(stamps, estimates, sums, np.array(stored))
+        if sum(len(mixture.rows) for mixture in mixtures) < 2:
+            continue
+        is_next = bool(linked) and index == first + len(linked)
+        is_full = len(linked) >= RUN_LENGTH and not isinstance(linked[-1][0].rows, RecomputedRows)
+        if is_full or not (is_next and _goes_on(linked[-1], mixtures)):
+            if linked:
+                yield first, linked
+            first, linked = index, []
+        linked.append(mixtures)
+    if linked:
+        yield first, linked
 
 
-def _part(
-    mixture: GaussianSum, before: list[GaussianSum], stored: list[Array]
-) -> Stored | Advanced:
-    """Twelve rows take longer to write and read than to work out again, and far more space."""
-    if (origin := mixture.origin) and origin.after is mixture.rows:
-        for parent, other in enumerate(before):
-            if other.rows is origin.before:
-                return Advanced(parent, origin.dt, origin.event, origin.parameters)
-    stored += mixture.rows
-    return Stored(len(stored) - len(mixture.rows), mixture.weights, mixture.tentative)
+def _goes_on(before: list[GaussianSum], after: list[GaussianSum]) -> bool:
+    """Whether there are Gaussian sums, and each of their rows follows from one before."""
+    if [len(each.rows) for each in before] != [len(each.rows) for each in after]:
+        return False
+    pairs = [(old, new) for old, new in zip(before, after, strict=True) if len(new.rows) > 1]
+    return bool(pairs) and all(
+        new.origin and new.origin.before == id(old.rows) and new.origin.after is new.rows
+        for old, new in pairs
+    )
+
+
+def _lineages(linked: list[list[GaussianSum]]) -> list[Lineage | None]:
+    lineages: list[Lineage | None] = []
+    for first, *later in zip(*linked, strict=True):
+        if len(first.rows) == 1:
+            lineages.append(None)
+            continue
+        origins = [mixture.origin for mixture in later if mixture.origin]
+        roots = list(range(len(lineages), len(lineages) + len(first.rows)))
+        for origin in origins:
+            roots = [roots[parent] for parent in origin.parents]
+        calls = [origin.call for origin in origins[:-1]]
+        lineages += [Lineage(root, calls) for root in roots]
+    return lineages

@@ -8,6 +8,7 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.stepper import Stepper
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
 from kf_fusion.filters.modes import MANOEUVRING
@@ -40,15 +41,17 @@ class StepTable(NamedTuple):
     rows: Array
 
 
-def step_table(assembly: Assembly, steps: Sequence[Step]) -> StepTable:
-    """The table of these steps."""
+def step_table(stepper: Stepper, steps: Sequence[Step], rows: Array | None = None) -> StepTable:
+    """The table of these steps. `rows` are their estimates, if those are an array already."""
+    assembly = stepper.assembly
     layout, modes = assembly.layout, assembly.problem.modes
     columns = list(zip(*steps, strict=True)) or [()] * len(Step._fields)
     stamps, indices, _, payloads, outcomes, likeliest, statuses = columns
-    estimates, blank = list(likeliest), np.full(layout.width, np.nan)
-    for at in compress(count(), statuses):
-        estimates[at] = blank if estimates[at] is None else steps[at].estimate(layout)
-    rows = np.concatenate(estimates or [blank[:0]]).reshape(len(steps), layout.width)
+    if rows is None:
+        estimates, blank = list(likeliest), np.full(layout.width, np.nan)
+        for at in compress(count(), statuses):
+            estimates[at] = blank if estimates[at] is None else steps[at].estimate(stepper)
+        rows = np.concatenate(estimates or [blank[:0]]).reshape(len(steps), layout.width)
     started, sensors = ~np.isnan(rows[:, 0]), np.array(indices, dtype=int)
     means = rows[:, : layout.size].copy()
     if (at := layout.attitude) >= 0:

@@ -1,5 +1,6 @@
 """One backward step of the Rauch-Tung-Striebel smoother, for any of the Kalman filters."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ from kf_fusion.filters import drifts
 from kf_fusion.filters.covariance import nearest_covariance, solve_covariance
 from kf_fusion.filters.kalman import KalmanFilter
 from kf_fusion.filters.problem import sub_steps
+
+#: `compiled.rts.make_smooth`, for one problem.
+BackwardPass = Callable[[Array, Array, Array, int, int, Array, Array, Array], int]
 
 
 class Prediction(NamedTuple):

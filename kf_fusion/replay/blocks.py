@@ -11,10 +11,11 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
+from kf_fusion.engine.core.recomputing import RecomputedRows
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.segments import Segment, segment_of
 from kf_fusion.engine.smoother import Smoother
-from kf_fusion.engine.table import StepTable
+from kf_fusion.engine.table import StepTable, step_table
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.files.spool import Spool
 from kf_fusion.logs.log import Progress
@@ -22,7 +23,7 @@ from kf_fusion.measurement import Measurement, Outcome
 from kf_fusion.measurement_block import MeasurementBlock
 
 #: A block ends at about this many steps, or at this many numbers in their rows.
-BLOCK, BLOCK_NUMBERS = 4096, 1 << 20
+BLOCK, BLOCK_NUMBERS = 4096, 1 << 19
 #: The share of smoothing's time that the backward pass takes. The rest goes to writing.
 BACKWARD_SHARE = 0.6
 
@@ -121,21 +122,20 @@ class BlockSmoother:
         """Smooth what was kept. The blocks hold the estimates alone, and no measurements."""
         packer, total = self._smoother.packer, len(self._filtered)
         for segment in self._filtered.drain():
-            rows = packer.pack(self._smoother.smooth(segment))
-            chosen = _estimates(segment.stamps, ~np.isnan(rows[:, 1]))
-            if len(chosen):
-                self._smoothed.push((segment.stamps[chosen], rows[chosen]))
+            rows = self._smoother.smooth(segment)
+            if len(chosen := _estimates(segment.stamps, ~np.isnan(rows[:, 0]))):
+                self._smoothed.push((segment.stamps[chosen], packer.pack(rows)[chosen]))
             progress(BACKWARD_SHARE * (1 - len(self._filtered) / total))
-        for stamps, rows in self._smoothed.drain():
-            blanks = map(repeat, (0, "", b"", Outcome.FUSED))
-            columns = zip(stamps.tolist(), *blanks, packer.unpack(rows), repeat(None), strict=False)
-            yield block_of(self._fusion, list(map(tuple.__new__, repeat(Step), columns)))
+        for stamps, packed in self._smoothed.drain():
+            blanks, rows = map(repeat, (0, "", b"", Outcome.FUSED)), packer.unpack(packed)
+            columns = zip(stamps.tolist(), *blanks, rows, repeat(None), strict=False)
+            yield block_of(self._fusion, list(map(tuple.__new__, repeat(Step), columns)), rows)
             progress(1 - (1 - BACKWARD_SHARE) * len(self._smoothed) / total)
 
 
-def block_of(fusion: Engine, steps: Sequence[Step]) -> Block:
+def block_of(fusion: Engine, steps: Sequence[Step], rows: Array | None = None) -> Block:
     """The block of steps that end with all of their last stamp's."""
-    table = fusion.table(steps)
+    table = step_table(fusion.stepper, steps, rows)
     return Block(steps, table, _estimates(table.stamps, table.started))
 
 
@@ -146,7 +146,8 @@ def _estimates(stamps: Array, started: Array) -> Array:
 def _row_count(steps: Sequence[Step]) -> int:
     """About how many rows the steps keep in memory."""
     unusual = compress(steps, map(attrgetter("status"), steps))
-    return len(steps) + sum(len(each.rows) for step in unusual for each in step.ancestors())
+    kept = (each.rows for step in unusual for each in step.ancestors())
+    return len(steps) + sum(1 if isinstance(rows, RecomputedRows) else len(rows) for rows in kept)
 
 
 def _stamp_boundary(steps: Sequence[Step], index: int) -> int:

@@ -97,12 +97,12 @@ def write_mcap(path: Path, fusion: Engine) -> Iterator[Sink]:
 
         def write(block: Block) -> None:
             nonlocal last_slot
-            for step in (block.steps[index] for index in block.estimates):
-                if step.stamp // period != last_slot and (mixture := step.mixture):
-                    last_slot = step.stamp // period
-                    require_ros_time(step.stamp)
-                    odometry = reader.read(step.stamp, mixture.merged(fusion.assembly.layout))
-                    record(ODOMETRY_TOPIC, step.stamp, encode_odometry(odometry, *frames))
+            for stamp, index in zip(block.stamps.tolist(), block.estimates.tolist(), strict=True):
+                if stamp // period != last_slot:
+                    last_slot = stamp // period
+                    require_ros_time(stamp)
+                    odometry = reader.read(stamp, block.table.rows[index])
+                    record(ODOMETRY_TOPIC, stamp, encode_odometry(odometry, *frames))
 
         yield write
     (folder / path.name).rename(path)

@@ -160,7 +160,7 @@ def test_a_replay_holds_on_to_nothing_for_each_message(tmp_path, monkeypatch):
     Engine.from_file(config)
     tracemalloc.start()
     try:
-        Results(config, tmp_path / "bag")
+        Results(config, tmp_path / "bag", "--smooth")
     finally:
         tracemalloc.stop()
     assert held[39] - held[9] < 3000 * 30

@@ -7,7 +7,9 @@ from functools import cache
 
 from kf_fusion.engine.compiling.compiled_filter import NOT_INSTALLED, CompiledFilter, obstacle
 from kf_fusion.engine.core.stepper import Stepper
+from kf_fusion.filters.mixture import SumRunner
 from kf_fusion.filters.program import Runner, numpy_runner
+from kf_fusion.filters.rts import BackwardPass
 
 PENDING = "it is still being compiled"
 LOGGER = logging.getLogger(__name__)
@@ -21,7 +23,6 @@ class Backend:
         self.name = "numpy"
         #: Why the compiled filter is not in use, or None if it is.
         self.reason: str | None = "it was not asked for"
-        # The kernel reads memory that this object keeps alive.
         self._compiled: CompiledFilter | None = None
 
     @property
@@ -41,7 +42,11 @@ class Backend:
             return self._compiled.runner()
         return numpy_runner(self._stepper.assembly.problem, self._stepper.step)
 
-    def backward_pass(self) -> Runner | None:
+    def sum_runner(self) -> SumRunner | None:
+        """The same for a Gaussian sum. In NumPy that would be no quicker than single steps."""
+        return self._compiled.sum_runner() if self._compiled else None
+
+    def backward_pass(self) -> BackwardPass | None:
         """The compiled smoother, if the filter in use has one."""
         return self._compiled.backward_pass() if self._compiled else None
 
@@ -70,6 +75,7 @@ class Backend:
             LOGGER.warning(f"{self.reason}. Going on with NumPy, which is slower.")
             LOGGER.debug("The compiler's error", exc_info=error)
             return
+        self._stepper.match_moments = self._compiled.match_moments
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
 
 

@@ -9,8 +9,10 @@ from typing import Any
 from kf_fusion.arrays import Array
 from kf_fusion.engine.compiling import code_cache
 from kf_fusion.filters.compiled.plan import Plan
+from kf_fusion.filters.mixture import MomentMatcher, SumRunner
 from kf_fusion.filters.problem import Problem
 from kf_fusion.filters.program import Runner
+from kf_fusion.filters.rts import BackwardPass
 
 NOT_INSTALLED = (
     "Numba is not installed. It makes the filter's steps 5 to 15 times as fast. Install it with "
@@ -29,12 +31,17 @@ class CompiledFilter:
         names = ["transition", *(f"output_{index}" for index in range(len(problem.channels)))]
         self._plan = Plan(problem, [model.address(name) for name in names])
         self.step: Callable[[Array, Array, float, int, bytes], int] = self._bound("step")
+        self.match_moments: MomentMatcher = self._bound("match_moments")
 
     def runner(self) -> Runner:
         """The loop that runs a program."""
         return self._bound("run")
 
-    def backward_pass(self) -> Runner | None:
+    def sum_runner(self) -> SumRunner:
+        """The loop that runs a program on a Gaussian sum."""
+        return self._bound("run_sum")
+
+    def backward_pass(self) -> BackwardPass | None:
         """The smoother's loop. The IMM has none."""
         is_imm = self._variant == "interacting"
         return None if is_imm else self._bound("smooth", f"{self._variant}_smoother")
@@ -43,7 +50,9 @@ class CompiledFilter:
         """One of `filters.compiled.entry_points`, with the plan as its first argument."""
         kernels = code_cache.kernels(library or self._variant, self._urgent)
         # A bound method in all but name, which spares each step a Python frame.
-        return partial(kernels.function(entry_point), self._plan.address)
+        bound = partial(kernels.function(entry_point), self._plan.address)
+        vars(bound)["plan"] = self._plan  # Its memory must last as long as anything can call it.
+        return bound
 
 
 def obstacle(problem: Problem) -> str | None:

@@ -71,10 +71,10 @@ class ForwardPrior:
 
     def apply(
         self, layout: Layout, rows: Sequence[Array], sensor: Sensor[Any], payload: bytes
-    ) -> None:
-        """Update the components' new rows in place, after a reading was fused."""
-        if self._can_be_shown and (len(rows) == 1 or not self._memory(layout, rows[0])[OPEN]):
-            return
+    ) -> bool:
+        """Update the components' new rows in place, after a reading was fused. False if none is."""
+        if not self.may_edit(layout, rows, sensor):
+            return False
         directed = self._directed[sensor.name]
         if directed and not directed.isdisjoint(sensor.unpack(payload)[0]):
             for row in rows:
@@ -82,6 +82,13 @@ class ForwardPrior:
         elif isinstance(sensor, Locator):
             for row in rows:
                 self._follow(layout, row, may_settle=len(rows) == 1)
+        return True
+
+    def may_edit(self, layout: Layout, rows: Sequence[Array], sensor: Sensor[Any]) -> bool:
+        """Whether a reading of this sensor concerns these components."""
+        if self._can_be_shown and (len(rows) == 1 or not self._memory(layout, rows[0])[OPEN]):
+            return False
+        return bool(self._directed[sensor.name]) or isinstance(sensor, Locator)
 
     def facing_like(self, layout: Layout, row: Array, later: Array) -> Array:
         """The row, with any turns that were made between it and a later one."""
@@ -95,7 +102,7 @@ class ForwardPrior:
         return row[layout.held + self._held :][: TURNED + 1]
 
     def _follow(self, layout: Layout, row: Array, may_settle: bool) -> None:
-        variance = row.item(layout.mean_size + self._yaw * (layout.size + 1))
+        variance = row.item(layout.variance(self._yaw))
         if not row.item(layout.held + self._held + OPEN):
             if variance > LOST_HEADING**2:
                 self.begin(layout, row, True)

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.engine.core.assembly import Assembly
+from kf_fusion.engine.core.recomputing import Call
 from kf_fusion.engine.core.stepper import BeforeUpdate, Event, Result, Stepper
-from kf_fusion.filters.layout import Layout
+from kf_fusion.filters.mixture import PRUNING, reweighed
 from kf_fusion.filters.monitor import HELD, MASK
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.kind import Observes
@@ -20,27 +22,25 @@ from kf_fusion.sensors.base.kind import Observes
 MAX_COMPONENTS = 48
 #: The sigma, in radians, below which the heading counts as known.
 KNOWN_HEADING = 0.35
-#: These are log-likelihood ratios. A component this far behind the best is pruned.
-PRUNING = 16.0
-#: One measurement's ratio grows only slowly past the first, up to the second: it may be an outlier.
-FULL_EVIDENCE, MAX_EVIDENCE = 3.0, 8.0
-#: What a missed detection costs a track among clutter, and what a new track costs.
+#: As log-likelihood ratios: what a missed detection costs among clutter, and what a new track does.
 MISS, BIRTH = 4.0, 7.0
 #: The scans for which tracks among clutter stay tentative.
 TENTATIVE_SCANS = 10
 #: Components are merged when no more than this share of any state's variance lies between them.
 MERGING = 0.4
-_FUSED, _DIRECTING = Outcome.FUSED, Observes.HEADING | Observes.COMPASS
+#: The readings after which they may be.
+DIRECTING = Observes.HEADING | Observes.COMPASS
 
 
 class Origin(NamedTuple):
-    """The call of `advance` that led from one list of rows to another, so it can be repeated."""
+    """How one list of rows came from another, each by a call of `Stepper.advance` alone."""
 
-    before: Sequence[Array]
-    dt: float
-    event: Event
-    parameters: bytes
+    #: The `id` of the list before, since a reference would keep its rows in memory.
+    before: int
     after: Sequence[Array]
+    #: For each row after, the index of the row before.
+    parents: Sequence[int]
+    call: Call
 
 
 class GaussianSum(NamedTuple):
@@ -58,20 +58,15 @@ class GaussianSum(NamedTuple):
         """Whether it is one confirmed Gaussian."""
         return len(self.rows) == 1 and not self.tentative
 
-    def merged(self, layout: Layout) -> Array:
+    def merged(self, stepper: Stepper) -> Array:
         """One row with the mean and covariance of the mixture."""
-        return self.rows[0] if len(self.rows) == 1 else _moments(self, layout)[0]
+        return self.rows[0] if len(self.rows) == 1 else _moments(stepper, self)[0]
 
 
 def pruned(rows: Sequence[Array], weights: Sequence[float], tentative: int = 0) -> GaussianSum:
     """The sum of the likely ones among these components."""
-    weights = [weight if weight > -math.inf else -1e300 for weight in weights]  # NaN too
-    best = max(weights)
-    order = sorted(range(len(rows)), key=weights.__getitem__, reverse=True)[:MAX_COMPONENTS]
-    kept = [index for index in order if weights[index] >= best - PRUNING]
-    return GaussianSum(
-        [rows[index] for index in kept], [weights[index] - best for index in kept], tentative
-    )
+    kept, weights = _likely(weights)
+    return GaussianSum([rows[index] for index in kept], weights, tentative)
 
 
 def advance(
@@ -82,29 +77,30 @@ def advance(
     adjust: BeforeUpdate | None = None,
 ) -> tuple[Result, GaussianSum]:
     """Step and reweigh every component. The result is that of the likeliest afterwards."""
-    results = [stepper.advance(row, dt, event, adjust) for row in mixture.rows]
-    rows, assembly = [result.row for result in results], stepper.assembly
-    sensor, fused = assembly.sensors[event.sensor], _FUSED in [each.outcome for each in results]
+    results, assembly = stepper.advance_all(mixture.rows, dt, event, adjust), stepper.assembly
+    outcomes, rows, _, fits = zip(*results, strict=True)
+    sensor, fused, is_edited = (
+        assembly.sensors[event.sensor],
+        Outcome.FUSED in outcomes,
+        bool(adjust),
+    )
     if fused and sensor.is_revised and assembly.sliding:
         for before, row in zip(mixture.rows, rows, strict=True):
             assembly.sliding.follow(stepper.layout, before, row)
+        is_edited = True
     if fused and assembly.forward:
-        assembly.forward.apply(stepper.layout, rows, sensor, event.payload)
-    leader, after = results[0], GaussianSum(rows, mixture.weights, mixture.tentative)
+        is_edited |= assembly.forward.apply(stepper.layout, rows, sensor, event.payload)
     if len(rows) == 1:
-        return leader, after
-    fits = [-math.inf if r.log_likelihood is None else r.log_likelihood for r in results]
-    # While a reading is held, only some components may have fused it.
-    if fused and (best := max(fits)) > -math.inf and HELD not in _masks(stepper, rows[0], event):
-        pairs, repeats = zip(mixture.weights, fits, strict=True), sensor.settings.repeats
-        weights = [weight - _evidence(best - fit) / repeats for weight, fit in pairs]
-        leader, after = results[weights.index(max(weights))], pruned(rows, weights, after.tentative)
-        if sensor.observes & _DIRECTING:
-            after = merge_if_close(stepper, after)
-    if adjust or len(after.rows) == 1:
-        return leader, after
-    origin = Origin(mixture.rows, dt, event, assembly.problem.parameters.tobytes(), after.rows)
-    return leader, GaussianSum(*after[:3], origin)
+        return results[0], GaussianSum(rows, mixture.weights, mixture.tentative)
+    weights = _reweighed(stepper, mixture.weights, rows, fits, event) if fused else None
+    kept, weights = _likely(weights) if weights else (range(len(rows)), None)
+    likely = [rows[index] for index in kept]
+    call = dt, event[:], assembly.problem.parameters.tobytes()
+    origin = None if is_edited else Origin(id(mixture.rows), likely, kept, call)
+    after = GaussianSum(likely, weights or mixture.weights, mixture.tentative, origin)
+    if weights and sensor.observes & DIRECTING:
+        after = merge_if_close(stepper, after)
+    return results[kept[0]], after
 
 
 def branch(
@@ -142,39 +138,56 @@ def merge_if_close(
     """Merge the components if they differ by less than their own uncertainty."""
     if mixture.tentative or len(mixture.rows) == 1:
         return mixture
-    assembly, layout = stepper.assembly, stepper.layout
-    row, spread = _moments(mixture, layout)
-    variances = layout.covariance(row).diagonal()
-    has_heading = assembly.motion.body.rotation is not None
-    if has_heading and variances[assembly.names.index("yaw")] > KNOWN_HEADING**2:
-        return mixture
-    if (spread <= MERGING * variances).all():
+    row, spread = _moments(stepper, mixture)
+    if are_close(stepper.assembly, row, spread):
         return GaussianSum([row])
-    return GaussianSum(mixture.rows[:1]) if among_clutter else mixture
+    is_found = among_clutter and _is_heading_found(stepper.assembly, row)
+    return GaussianSum(mixture.rows[:1]) if is_found else mixture
 
 
-def _masks(stepper: Stepper, row: Array, event: Event) -> list[float]:
-    return list(stepper.assembly.monitors(row, event.sensor)[:, MASK].tolist())
+def are_close(assembly: Assembly, merged: Array, spread: Array) -> Array:
+    """Whether components with these moments are to be merged; for one sum, or each of a stack."""
+    variances = np.diagonal(assembly.layout.covariance(merged), axis1=-2, axis2=-1)
+    agree = (spread <= MERGING * variances).all(axis=-1)
+    return np.asarray(_is_heading_found(assembly, merged) & agree)
 
 
-def _evidence(shortfall: float) -> float:
-    if shortfall <= FULL_EVIDENCE:
-        return shortfall
-    return min(FULL_EVIDENCE + math.log1p(shortfall - FULL_EVIDENCE), MAX_EVIDENCE)
+def _is_heading_found(assembly: Assembly, merged: Array) -> Array:
+    """Whether a row, or each of a stack, has a known heading or needs none."""
+    if assembly.motion.body.rotation is None:
+        return np.array(True)
+    variance = merged[..., assembly.layout.variance(assembly.names.index("yaw"))]
+    return np.asarray(variance <= KNOWN_HEADING**2)
 
 
-def _moments(mixture: GaussianSum, layout: Layout) -> tuple[Array, Array]:
+def _reweighed(
+    stepper: Stepper,
+    weights: Sequence[float],
+    rows: Sequence[Array],
+    fits: Sequence[float | None],
+    event: Event,
+) -> list[float] | None:
+    """The weights after a reading with these log-likelihoods; None if they cannot be compared."""
+    known = [-math.inf if fit is None else fit for fit in fits]
+    best, assembly = max(known), stepper.assembly
+    # While a reading is held, only some components may have fused it.
+    if best == -math.inf or HELD in assembly.monitors(rows[0], event.sensor)[:, MASK].tolist():
+        return None
+    repeats = assembly.sensors[event.sensor].settings.repeats
+    return [reweighed(old, best - fit, repeats) for old, fit in zip(weights, known, strict=True)]
+
+
+def _likely(weights: Sequence[float]) -> tuple[list[int], list[float]]:
+    """The components to keep, the likeliest first, and their weights against its."""
+    weights = [weight if weight > -math.inf else -1e300 for weight in weights]  # NaN too
+    best = max(weights)
+    order = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)[:MAX_COMPONENTS]
+    kept = [index for index in order if weights[index] >= best - PRUNING]
+    return kept, [weights[index] - best for index in kept]
+
+
+def _moments(stepper: Stepper, mixture: GaussianSum) -> tuple[Array, Array]:
     """The mixture as a row, and each state's variance between the components."""
-    weights = np.exp(mixture.weights)
-    weights /= weights.sum()
-    rows = np.array(mixture.rows)
-    changes = layout.minus_all(rows, rows[0])
-    shift = weights.dot(changes)
-    changes -= shift
-    between = (changes.T * weights).dot(changes)
-    within = weights.dot(rows[:, layout.mean_size : layout.result])
-    merged = rows[0].copy()
-    layout.plus(merged, shift)
-    total = between + within.reshape(between.shape)
-    layout.covariance(merged)[:] = (total + total.T) / 2
-    return merged, between.diagonal()
+    merged, spread = np.empty(stepper.layout.width), np.empty(stepper.layout.size)
+    stepper.match_moments(np.array(mixture.rows), np.array(mixture.weights, float), merged, spread)
+    return merged, spread

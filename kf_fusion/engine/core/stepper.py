@@ -1,7 +1,9 @@
 """One predict and update of one Gaussian, with data association, repair and fallback."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import repeat
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +15,7 @@ from kf_fusion.engine.core.levelling import is_tilt_lost, level
 from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
+from kf_fusion.filters.mixture import MomentMatcher, match_moments
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
@@ -61,13 +64,13 @@ class Stepper:
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly, self.layout = assembly, assembly.layout
-        #: Replaced when the compiled filter is ready.
+        #: Both are replaced when the compiled filter is ready.
         self.step: Callable[[Array, Array, float, int, bytes], int] = assembly.estimator().step
+        self.match_moments: MomentMatcher = partial(match_moments, assembly.layout)
         #: How often a covariance had to be made positive again.
         self.repairs = 0
         self._coasting = Coasting(assembly, self._predict)
         self._channels = assembly.problem.channels
-        #: The size of a payload that needs nothing but the filter's step; -1 if none is.
         self._plain_sizes = [
             -1 if isinstance(sensor, Stateful) else sensor.payload_size
             for sensor in assembly.sensors
@@ -90,18 +93,48 @@ class Stepper:
             after[self.layout.result + DOF] = 0.0
         return after
 
+    def advance_plainly(self, row: Array, dt: float, event: Event) -> Array | None:
+        """The row that `advance` gives, if that takes one step and rejects nothing; else None."""
+        if not self._is_plain(row, dt, event):
+            return None
+        layout, (_, index, _, payload) = self.layout, event
+        after, channel = np.empty(layout.width), self._channels[index]
+        if self.step(row, after, dt, index, payload) % problem.ALARMED != problem.FUSED:
+            return None
+        return None if channel.outlier_nis and channel.is_outlier(after, layout.result) else after
+
+    def advance_all(
+        self, rows: Sequence[Array], dt: float, event: Event, adjust: BeforeUpdate | None
+    ) -> list[Result]:
+        """`advance` for each row. Those whose step is ordinary cost no Python of their own."""
+        if adjust or len(rows) == 1 or not self._is_plain(rows[0], dt, event):
+            return [self.advance(row, dt, event, adjust) for row in rows]
+        result, (_, index, _, payload) = self.layout.result, event
+        table, channel = np.empty((len(rows), self.layout.width)), self._channels[index]
+        afters = list(table)
+        statuses = list(map(self.step, rows, afters, repeat(dt), repeat(index), repeat(payload)))
+        fits = table[:, result + LOG_LIKELIHOOD].tolist()
+        columns = zip(repeat(Outcome.FUSED), afters, repeat(()), fits, strict=False)
+        results = list(map(tuple.__new__, repeat(Result), columns))
+        for at, status in enumerate(statuses) if channel.outlier_nis or any(statuses) else ():
+            if status != problem.FUSED or channel.is_outlier(afters[at], result):
+                results[at] = self.advance(rows[at], dt, event)
+        return results
+
+    def _is_plain(self, row: Array, dt: float, event: Event) -> bool:
+        """Whether the event needs nothing but the filter's step, and no review comes first."""
+        layout = self.layout
+        is_due = row.item(layout.time) + dt > row.item(layout.review)
+        return not is_due and len(event.payload) == self._plain_sizes[event.sensor]
+
     def advance(
         self, row: Array, dt: float, event: Event, adjust: BeforeUpdate | None = None
     ) -> Result:
         """Predict and update. Of several detections, the likeliest is fused."""
-        layout, (_, index, _, payload) = self.layout, event
-        if (
-            len(payload) == self._plain_sizes[index]
-            and row.item(layout.time) + dt <= row.item(layout.review)
-            and not adjust
-        ):
-            return self._fuse(row, dt, index, payload)
-        sensor = self.assembly.sensors[index]
+        if not adjust and (after := self.advance_plainly(row, dt, event)) is not None:
+            fit = after.item(self.layout.result + LOG_LIKELIHOOD)
+            return tuple.__new__(Result, (Outcome.FUSED, after, (), fit))
+        sensor, payload = self.assembly.sensors[event.sensor], event.payload
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))
         row, dt = self._reviewed(row, dt)
@@ -181,8 +214,6 @@ class Stepper:
     def _fuse(self, row: Array, dt: float, channel: int, payload: bytes) -> Result:
         status, after = self._run(row, dt, channel, payload)
         result, size = self.layout.result, self._channels[channel].size
-        if status == problem.FUSED and not self._channels[channel].is_outlier(after, result):
-            return Result(Outcome.FUSED, after, (), after.item(result + LOG_LIKELIHOOD))
         if status == problem.FAILED:
             return Result(Outcome.FAILED, self._predict(row, dt), tuple(range(size)))
         if not after.item(self.layout.result + DOF):
@@ -190,7 +221,8 @@ class Stepper:
                 : len(self.assembly.sensors[channel].fused), monitor.MASK
             ]
             return Result(LEFT_OUT.get(masks.max(initial=0), OUTCOMES[status]), after)
-        rejected = self._rejected(after, channel)
+        is_outlier = status != problem.FUSED or self._channels[channel].is_outlier(after, result)
+        rejected = self._rejected(after, channel) if is_outlier else ()
         return Result(OUTCOMES[status], after, rejected, after.item(result + LOG_LIKELIHOOD))
 
     def _run(self, row: Array, dt: float, channel: int, payload: bytes) -> tuple[int, Array]:

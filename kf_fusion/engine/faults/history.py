@@ -47,10 +47,7 @@ class History:
             self._starts.append(steps[0])
             at = 1
         while (at := bisect_left(stamps, _next_period(stamps[at]), at)) <= len(steps):
-            start = steps[at - 1]
-            if start.row is not None and start.row.base is not None:
-                start = start._replace(row=start.row.copy())  # A view would keep its whole batch.
-            self._starts.append(start)
+            self._starts.append(steps[at - 1].detached())
 
     def clear(self) -> None:
         """Forget all but the recent steps."""

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kf_fusion.arrays import Array
+from kf_fusion.engine.compiling.backend import Backend
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.loop.counters import NIS_MEMORY
+from kf_fusion.engine.loop.sum_steps import MOST_STEPS, SumSteps, plain_sum
 from kf_fusion.engine.loop.timeline import Timeline
 from kf_fusion.engine.tracking.step import Step
-from kf_fusion.filters.program import CURRENT, HAND_BACK, ORDINARY_STEP, Runner
+from kf_fusion.filters.program import CURRENT, HAND_BACK, ORDINARY_STEP
 from kf_fusion.measurement import NANOSECONDS, Outcome
 
 
@@ -27,9 +30,10 @@ class Events(NamedTuple):
 class Batch:
     """Gives the very steps that the events would give one by one."""
 
-    def __init__(self, timeline: Timeline, runner: Runner, events: Events) -> None:
-        self._timeline, self._runner, self._events = timeline, runner, events
-        self._tracker = timeline.supervisor.tracker
+    def __init__(self, timeline: Timeline, backend: Backend, events: Events) -> None:
+        self._timeline, self._runner, self._events = timeline, backend.runner(), events
+        self._tracker, sum_runner = timeline.supervisor.tracker, backend.sum_runner()
+        self._sums = SumSteps(self._tracker, sum_runner) if sum_runner else None
         assembly, length = self._tracker.assembly, len(events.stamps)
         sensors = np.array(events.sensors, dtype=np.int64)
         sizes = np.fromiter(map(len, events.payloads), np.int64, length)
@@ -55,9 +59,7 @@ class Batch:
         timeline, at = self._timeline, 0
         stamps, sensors, ids, payloads = self._events
         while at < len(stamps):
-            last = timeline.steps[-1]
-            is_usual = last.status is None and last.row is not None and self._is_plain[at]
-            stop = self._run_from(at, last) if is_usual else at
+            stop = self._run_from(at) if self._is_plain[at] else at
             if stop == at:
                 timeline.insert(Event(stamps[at], sensors[at], ids[at], payloads[at]), reasons[at])
             at = max(stop, at + 1)
@@ -85,27 +87,40 @@ class Batch:
             follows & self._is_plain[part], ORDINARY_STEP, HAND_BACK
         )
 
-    def _run_from(self, first: int, last: Step) -> int:
+    def _run_from(self, first: int) -> int:
         """Take as many ordinary steps as there are, and return the index after them."""
-        stamps, sensors, ids, _ = self._events
+        last, (stamps, sensors, ids, _) = self._timeline.steps[-1], self._events
+        mixture = plain_sum(last) if self._sums else None
+        if last.row is None or (last.status and not mixture):
+            return first
         if not first or last[:3] != (stamps[first - 1], sensors[first - 1], ids[first - 1]):
             self._plan(first, first + 1, [last.stamp], [last.sensor], [last.id])
-        self._work[CURRENT] = last.row
         end = first + 1 if self._timeline.awaits_confirmation else len(stamps)
+        if mixture and self._sums:
+            part = slice(first, min(end, first + MOST_STEPS))
+            events = list(zip(*(column[part] for column in self._events), strict=True))
+            arrays = self._operations[part], self._dts[part], self._rows[part]
+            steps = self._sums.follow(mixture, events, *arrays)
+        else:
+            steps = self._single_steps(last.row, first, end)
+        if steps:
+            self._timeline.extend(steps)
+            self._count(first, first + len(steps))
+        return first + len(steps)
+
+    def _single_steps(self, row: Array, first: int, end: int) -> list[Step]:
+        self._work[CURRENT] = row
         stop = self._runner(
             self._work, self._operations, self._dts, first, end, self._slots, self._rows
         )
         if (watched := self._is_watched[first:stop]).any():
             lost = np.flatnonzero(watched & self._tracker.are_out_of_bounds(self._rows[first:stop]))
             stop = first + int(lost[0]) if len(lost) else stop
-        if stop > first:
-            self._append(first, stop)
-        return stop
-
-    def _append(self, first: int, stop: int) -> None:
         columns = (column[first:stop] for column in self._events)
         rest = repeat(Outcome.FUSED), self._rows[first:stop], repeat(None)
-        self._timeline.extend(map(tuple.__new__, repeat(Step), zip(*columns, *rest, strict=False)))
+        return list(map(tuple.__new__, repeat(Step), zip(*columns, *rest, strict=False)))
+
+    def _count(self, first: int, stop: int) -> None:
         for index, places in self._places.items():
             if own := places[bisect_left(places, first) : bisect_left(places, stop)]:
                 counter = self._timeline.counters[index]

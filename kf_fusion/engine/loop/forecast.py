@@ -22,7 +22,7 @@ class Forecast:
         if mixture is None:
             return None
         if step.status and step.status.alternatives:
-            covering = step.estimate(assembly.layout)
+            covering = step.estimate(self._stepper)
             mixture = mixture if covering is None else GaussianSum([covering])
         dt = min((stamp - step.stamp) / NANOSECONDS, assembly.max_gap)
         if dt > 0.0:
@@ -38,4 +38,4 @@ class Forecast:
                 self._sub_steps = whole
                 rows, dt = self._rows, dt - whole * length
             mixture = mixture._replace(rows=[self._stepper.predict(row, dt) for row in rows])
-        return mixture.merged(assembly.layout)
+        return mixture.merged(self._stepper)

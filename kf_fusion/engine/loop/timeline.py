@@ -52,10 +52,14 @@ class Timeline:
 
     def insert(self, event: Event, reason: Outcome | None) -> Outcome:
         """Apply an event at its place in time."""
-        if self.trusted is not None:
-            self.release(self.trusted)
         steps, leap = self.steps, max(LEAP, self.window)
         newest = steps[-1]
+        if 0 < event.stamp - newest.stamp < leap:
+            outcome = self._apply(event, reason, is_new=True).outcome
+            self._trust(newest.stamp)
+            return outcome
+        if self.trusted is not None:
+            self.release(self.trusted)
         later = self._count_later(event)
         if later == len(steps) or (later == len(steps) - 1 and self._precedes_all(event, leap)):
             return self._drop(event, Outcome.TOO_LATE)
@@ -83,9 +87,12 @@ class Timeline:
     def extend(self, ordinary: Iterable[Step]) -> None:
         """Append steps that are in order; just one while a leap `awaits_confirmation`."""
         self.steps.extend(ordinary)
-        self.trusted = trusted = self.steps[-2].stamp
+        self._trust(self.steps[-2].stamp)
+
+    def _trust(self, stamp: int) -> None:
+        self.trusted = stamp
         if len(self.steps) > self.release_at:
-            self.release(trusted)
+            self.release(stamp)
 
     @property
     def awaits_confirmation(self) -> bool:

@@ -95,7 +95,7 @@ class Initialiser:
 
     def forget_heading(self, mixture: GaussianSum) -> GaussianSum:
         """The same track, at every heading."""
-        row, yaw = mixture.merged(self._layout), self.prior.yaw
+        row, yaw = mixture.merged(self._stepper), self.prior.yaw
         covariance = self._layout.covariance(row).copy()
         covariance[yaw, yaw] = MAX_ANGLE_SIGMA**2
         return self.spread(self._layout.values(row), covariance, row)

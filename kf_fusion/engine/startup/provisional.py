@@ -57,7 +57,7 @@ class ProvisionalStart:
             rows = [self._stepper.predict(row, dt) for row in mixture.rows]
             opened = [layout.row(*self._opened(row, states, guesses), row) for row in rows]
             return mixture._replace(rows=opened)
-        row = self._stepper.predict(mixture.merged(layout), dt)
+        row = self._stepper.predict(mixture.merged(self._stepper), dt)
         values, covariance = self._opened(row, states, guesses)
         self.forget_alignments(row)
         if not self.needs_search(states):

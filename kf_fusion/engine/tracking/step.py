@@ -9,13 +9,12 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.fault import Fault
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
-from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.core.stepper import Event, Stepper
 from kf_fusion.engine.startup.initialiser import Recent
 from kf_fusion.engine.tracking.reacquisition import (
     Reacquisition,
     RejectionRuns,
 )
-from kf_fusion.filters.layout import Layout
 from kf_fusion.measurement import Outcome
 
 #: The weight of each alternative in the covariance. Its mean then lies within 1.7 sigmas.
@@ -45,6 +44,8 @@ class TrackStatus(NamedTuple):
     dispute: Any = None
     #: Other estimates that may be the right one.
     alternatives: tuple[GaussianSum, ...] = ()
+    #: The mixture's merged row, if that came with the step.
+    estimate: Array | None = None
 
     @property
     def is_ordinary(self) -> bool:
@@ -88,27 +89,37 @@ class Step(NamedTuple):
         mixtures = [self.mixture, *status.alternatives]
         mixtures += [status.reacquisition.candidate] if status.reacquisition else []
         mixtures += [status.dispute.incumbent.mixture] if status.dispute else []
-        return list({id(each.rows[0]): each for each in mixtures if each}.values())
+        found = [each for each in mixtures if each]
+        return found if len(found) < 2 else list({id(m.rows[0]): m for m in found}.values())
 
-    def estimate(self, layout: Layout) -> Array | None:
+    def estimate(self, stepper: Stepper) -> Array | None:
         """The row to publish: the likeliest mean, with a covariance that covers the alternatives.
 
         For an alternative at a distance d, P becomes (1 - w) P + w (P' + d d').
         """
-        status = self.status
+        status, layout = self.status, stepper.layout
         if status is None or self.row is None:
             return self.row
-        row = status.mixture.merged(layout) if status.mixture else self.row
+        if status.estimate is not None:
+            return status.estimate
+        row = status.mixture.merged(stepper) if status.mixture else self.row
         if status.alternatives:
             row = row.copy()
             covariance = layout.covariance(row)
             covariance *= 1.0 - ALTERNATIVE_WEIGHT
-            for other in (each.merged(layout) for each in status.alternatives):
+            for other in (each.merged(stepper) for each in status.alternatives):
                 apart = layout.minus(other, row)
                 covariance += ALTERNATIVE_WEIGHT * (
                     layout.covariance(other) + np.outer(apart, apart)
                 )
         return row
+
+    def detached(self) -> "Step":
+        """The step without views of a batch's arrays, each of which would keep them in memory."""
+        if self.row is None or self.row.base is None:
+            return self
+        status = self.status and self.status._replace(estimate=None)
+        return self._replace(row=self.row.copy(), status=status)
 
     def edited(self, change: Callable[[Array], object]) -> "Step":
         """The step with a change made in place to a copy of each row, a candidate track's too."""
@@ -125,7 +136,12 @@ class Step(NamedTuple):
         if (attempt := status.reacquisition) and attempt.candidate:
             attempt = attempt._replace(candidate=copy(attempt.candidate))
         status = status._replace(
-            mixture=None, reacquisition=attempt, faults=(), dispute=None, alternatives=()
+            mixture=None,
+            reacquisition=attempt,
+            faults=(),
+            dispute=None,
+            alternatives=(),
+            estimate=None,
         )
         return step_of(Event(*self[:4]), self.outcome, copy(mixture), status)
 

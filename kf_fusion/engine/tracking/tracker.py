@@ -48,14 +48,21 @@ class Tracker:
         limit = DIVERGED_CUSTOM if is_custom else DIVERGED
         #: The slots of the position and its variances in a row, each with its bound.
         self._bounds = [
-            pair
-            for axis in axes
-            for pair in ((axis, limit), (layout.mean_size + axis * (layout.size + 1), limit**2))
+            pair for axis in axes for pair in ((axis, limit), (layout.variance(axis), limit**2))
         ]
 
     def advance(self, last: Step, event: Event, reason: Outcome | None) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
         dt = (event.stamp - last.stamp) / NANOSECONDS
+        if (
+            last.status is None
+            and last.row is not None
+            and dt <= self.assembly.max_gap
+            and not self.assembly.sensors[event.sensor].is_revised
+            and (row := self.stepper.advance_plainly(last.row, dt, event)) is not None
+            and self._is_within_bounds(row)
+        ):
+            return tuple.__new__(Step, (*event, Outcome.FUSED, row, None))
         mixture = last.mixture
         before = last.status or ORDINARY
         if mixture is None:
@@ -64,7 +71,7 @@ class Tracker:
             )
         elif dt > self.assembly.max_gap:
             outcome, mixture, status = self._wait(
-                TrackStatus(former=mixture.merged(self.assembly.layout)), event
+                TrackStatus(former=mixture.merged(self.stepper)), event
             )
         elif before.provisional:
             outcome, mixture, status = self._track_provisionally(mixture, before, dt, event)
@@ -119,12 +126,18 @@ class Tracker:
             return self._track_without_compass(mixture, ORDINARY, 0.0, event)
         return self._track(mixture, ORDINARY, 0.0, event)
 
+    def _is_within_bounds(self, row: Array) -> bool:
+        item = row.item
+        for at, bound in self._bounds:  # noqa: SIM110, as `all` would take twice as long
+            if abs(item(at)) > bound:
+                return False
+        return True
+
     def _has_diverged(
         self, row: Array, event: Event, outcome: Outcome, status: TrackStatus
     ) -> bool:
-        for at, bound in self._bounds:
-            if abs(row.item(at)) > bound:
-                return True
+        if not self._is_within_bounds(row):
+            return True
         run = status.rejections.get((event.sensor, 0)) if outcome is Outcome.FAILED else None
         if run is None or run.length < MAX_FAILURES:
             return False
@@ -135,7 +148,7 @@ class Tracker:
 
     def _restart(self, row: Array, event: Event) -> tuple[Outcome, GaussianSum | None, TrackStatus]:
         """Start again as at first. A sane position is kept, where nothing could find it again."""
-        is_sane = all(abs(row.item(at)) <= bound for at, bound in self._bounds)
+        is_sane = self._is_within_bounds(row)
         former = row if is_sane and self._bounds and not self.initialiser.prior.locators else None
         outcome, mixture, status = self._wait(TrackStatus(former=former), event)
         if outcome is Outcome.FAILED:

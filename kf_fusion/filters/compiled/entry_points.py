@@ -8,13 +8,19 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from kf_fusion.filters.compiled import kalman, program, rts
+from kf_fusion.filters.compiled import kalman, mixture, program, rts
 
 
 def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
     """By name, each kernel of a library with its signature. A filter's is named for its module."""
     variant = import_module(f"{__package__}.{library.removesuffix('_smoother')}")
     if library.endswith("_smoother"):
-        return {"smooth": (rts.make_smooth(variant), program.RUN)}
+        return {"smooth": (rts.make_smooth(variant), rts.SMOOTH)}
     step = kalman.make_step(variant)
-    return {"step": (step, kalman.STEP), "run": (program.make_run(step), program.RUN)}
+    take_step = program.make_take_step(step)
+    return {
+        "step": (step, kalman.STEP),
+        "run": (program.make_run(take_step), program.RUN),
+        "run_sum": (mixture.make_run_sum(take_step), mixture.RUN_SUM),
+        "match_moments": (mixture.match_moments, mixture.MATCH),
+    }

@@ -42,9 +42,7 @@ def judge(
         if weighed:
             break
         if status == FUSED:
-            normaliser = dof * weighting.LOG_TAU
-            for i in range(count):
-                normaliser += 2.0 * math.log(root[i, i])
+            normaliser = dof * weighting.LOG_TAU + 2.0 * log_determinant(root)
             result[NIS], result[DOF] = nis, dof
             result[LOG_LIKELIHOOD] = extra - 0.5 * (nis + normaliser)
         if nis > tuning[weighting.GATES + dof]:
@@ -53,12 +51,24 @@ def judge(
             blank(plan, worst(distances), response)
             status, dof = PARTLY_FUSED, dof - 1
         elif tuning[weighting.ROBUST] > 0.0 or tuning[weighting.REPEATS] > 1.0:
-            weigh(plan, channel, nis / dof)
-            weighed = True
+            weighed = weigh(plan, channel, nis / dof)
+            if not weighed:
+                break
         else:
             break
     find_gain(plan, count)
     return status
+
+
+@kernel
+def log_determinant(root: Array) -> float:
+    """That of a triangular matrix, with as few logarithms as the range of a double allows."""
+    total, product = 0.0, 1.0
+    for i in range(len(root)):
+        product *= root[i, i]
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @kernel
@@ -85,7 +95,7 @@ def compare(
         residual, variance = values[i] - predicted[i], spread[i, i] + noise[i, i]
         verdict = monitor.LEFT_OUT
         if math.isfinite(values[i]):
-            if is_angle[i]:
+            if is_angle[i] and not -math.pi <= residual < math.pi:
                 residual = rotations.wrap(residual)
             slots = doubles_at(mean + 8 * (channel[at.MONITORS] + i * monitor.WIDTH))
             limits = doubles_at(channel[at.LIMITS] + 24 * i)
@@ -145,18 +155,21 @@ def allow_for_reflection(plan: Array, tuning: Array) -> float:
 
 
 @kernel
-def weigh(plan: Array, channel: Array, joint_distance: float) -> None:
-    """Scale the sensor's noise by the robust weights."""
+def weigh(plan: Array, channel: Array, joint_distance: float) -> bool:
+    """Scale the sensor's noise by the robust weights. False if that leaves it as it was."""
     count, tuning = channel[at.COUNT], doubles_at(channel[at.TUNING])
     kind, repeats = tuning[weighting.ROBUST], tuning[weighting.REPEATS]
     distances, noise = doubles_at(plan[at.DISTANCES]), matrix(plan[at.SENSOR_NOISE], count, count)
+    is_changed = False
     for i in range(count):
         if distances[i] != BLANK:
             distance = distances[i] if channel[at.SEPARABLE] else joint_distance
             scale = weighting.noise_scale(kind, repeats, distance)
-            for j in range(count):
+            is_changed |= scale != 1.0
+            for j in range(count if scale != 1.0 else 0):
                 noise[i, j] *= scale
                 noise[j, i] *= scale
+    return is_changed
 
 
 @kernel

@@ -143,8 +143,6 @@ def _solve(own: Array, count: int, dof: int) -> bool:
     nis = notes[OWN_NIS] = gate.factorise(own, root)
     if math.isnan(nis):
         return False
-    fit = -0.5 * (nis + dof * weighting.LOG_TAU)
-    for i in range(count):
-        fit -= math.log(root[i, i])
+    fit = -0.5 * (nis + dof * weighting.LOG_TAU) - gate.log_determinant(root)
     notes[FIT] = fit + (notes[REFLECTION] if doubles_at(own[at.DISTANCES])[0] != BLANK else 0.0)
     return True

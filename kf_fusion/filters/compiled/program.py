@@ -29,8 +29,8 @@ RUN = _INDEX(
 )
 
 
-def make_run(step: Callable[..., int]) -> Callable[..., int]:
-    """The loop around a filter's whole step."""
+def make_take_step(step: Callable[..., int]) -> Callable[..., int]:
+    """A filter's whole step, which also holds a command, and raises an alarm at an outlier."""
 
     @kernel
     def take_step(plan: int, before: Array, after: Array, dt: float, index: int, data: int) -> int:
@@ -48,6 +48,12 @@ def make_run(step: Callable[..., int]) -> Callable[..., int]:
             if after[result + NIS] > limits[int(after[result + DOF])]:
                 return status + ALARMED
         return status
+
+    return take_step
+
+
+def make_run(take_step: Callable[..., int]) -> Callable[..., int]:
+    """The loop around that."""
 
     @kernel
     def run(

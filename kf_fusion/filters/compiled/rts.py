@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from types import ModuleType
 
+from numba import types
+
 from kf_fusion.arrays import Array
 from kf_fusion.filters.compiled import algebra, kalman, states
 from kf_fusion.filters.compiled import plan as at
@@ -20,13 +22,17 @@ from kf_fusion.filters.covariance import SOLVER_RIDGE
 from kf_fusion.filters.layout import EPOCH, TIME
 from kf_fusion.filters.problem import FUSED, sub_steps
 
+_TABLE, _INDEX, _ROW = types.float64[:, ::1], types.int64, types.float64[::1]
+SMOOTH = _INDEX(_INDEX, _TABLE, _INDEX[:, ::1], _ROW, _INDEX, _INDEX, _INDEX[::1], _TABLE, _ROW)
+
 
 def make_smooth(variant: ModuleType) -> Callable[..., int]:
     """The backward pass of the filter whose kernels are in `variant`.
 
-    Step i, counted from the end, has these `ancestors`: the first of some `rows`, and their number.
-    It follows the nearest to line i of `smoothed`, and writes the next line. It stops at a step in
-    which one of the `unchanged` slots has changed, or that it cannot smooth, and returns its index.
+    It goes from the step before `last` down to `first`. A step's `ancestors` are the first of some
+    `rows`, their number, and a place to note which is nearest to the next line of `smoothed`; its
+    `leads` gets how much further the next nearest is. It stops short of a step in which one of the
+    `unchanged` slots has changed, or that it cannot smooth, and returns the last step that it did.
     """
     predict, carry = variant.predict, variant.carry
 
@@ -62,33 +68,36 @@ def make_smooth(variant: ModuleType) -> Callable[..., int]:
         last: int,
         unchanged: Array,
         smoothed: Array,
+        leads: Array,
     ) -> int:
         plan, width = integers_at(address), rows.shape[1]
         epoch = plan[at.SIZE] + EPOCH
-        for index in range(first, last):
-            later = address_of(smoothed) + 8 * width * index
-            work, start, count = later + 8 * width, ancestors[index, 0], ancestors[index, 1]
-            nearest, least = -1, math.inf
+        for index in range(last - 1, first - 1, -1):
+            work = address_of(smoothed) + 8 * width * index
+            later, start, count = work + 8 * width, ancestors[index, 0], ancestors[index, 1]
+            nearest, least, second = -1, math.inf, math.inf
             for each in range(start, start + count):
-                if rows[each, epoch] != smoothed[index, epoch]:
+                if rows[each, epoch] != smoothed[index + 1, epoch]:
                     continue
                 for k in range(len(unchanged)):
-                    if rows[each, unchanged[k]] != smoothed[index, unchanged[k]]:
-                        return index
+                    if rows[each, unchanged[k]] != smoothed[index + 1, unchanged[k]]:
+                        return index + 1
                 distance = 0.0
                 if count > 1:
                     predict_row(plan, work, address_of(rows) + 8 * width * each, dts[index], False)
-                    distance = _squared_distance(plan, work, later, least)
+                    distance = _squared_distance(plan, work, later, second)
                 if math.isnan(distance):
-                    return index
+                    return index + 1
+                second = min(second, max(least, distance))
                 if distance < least:
                     nearest, least = each, distance
             row = address_of(rows) + 8 * width * nearest
             if nearest < 0 or not predict_row(plan, work, row, dts[index], True):
-                return index
+                return index + 1
             if not _correct(plan, work, row, later, width):
-                return index
-        return last
+                return index + 1
+            ancestors[index, 2], leads[index] = nearest - start, second - least
+        return first
 
     return smooth
 

@@ -107,7 +107,6 @@ class Sensor(SensorKind, Generic[Settings]):
                 f"{self.key}.unit_scale: 0 makes every reading 0. Use `fuse` instead."
             )
         self._packer = struct.Struct(f"{len(self.components) + self._context_size}d")
-        self.pack_values = struct.Struct(f"{len(self.fused)}d").pack
         self.payload_size = self._packer.size + self._configured.nbytes
         #: A fused reading less probable than this counts as rejected: Student's weights can lock
         #: a filter out just as a gate can.
@@ -252,16 +251,18 @@ class Sensor(SensorKind, Generic[Settings]):
                 placement.move(pose)
         self.to_components = FrameRotation(self._rotation_rows())
         self._field_maps: dict[tuple[str, ...] | None, FieldMap] = {}
-        vars(self).pop("ready_tail", None)
+        vars(self).pop("shortcut", None)
 
     @cached_property
-    def ready_tail(self) -> bytes:
-        """The `plain_tail`, if values in the order of `fields` go into a payload as they are."""
+    def shortcut(self) -> tuple[Callable[..., bytes], bytes, float] | None:
+        """If its `fields` go into a payload as they are: their packer, tail and `standstill`."""
         field_map, rows = self.field_map(None), self.to_components.matrix[: len(self.fused)]
         own = np.eye(rows.shape[1])[[list(self.measured).index(part) for part in self.fused]]
         untouched = self.fields == self.fused and np.array_equal(rows, own) and not self._scales
         noise = field_map.noise(None)
-        return self.plain_tail(field_map, noise) if untouched and not noise.assumed else b""
+        if not untouched or noise.assumed or not (tail := self.plain_tail(field_map, noise)):
+            return None
+        return struct.Struct(f"{len(self.fused)}d").pack, tail, self.standstill
 
     def prepare(
         self, values: Any, covariance: Any, id: str | None, fields: tuple[str, ...] | None

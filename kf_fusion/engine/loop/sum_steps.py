@@ -1,0 +1,92 @@
+"""The steps of a Gaussian sum while nothing happens to it, as when a robot stands.
+
+One call takes every component through many events. Only each step's likeliest row and its estimate
+are kept, so all that comes after pays for one filter and not for twelve.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kf_fusion.arrays import Array
+from kf_fusion.engine.core.gaussian_sum import DIRECTING, GaussianSum, Origin, are_close
+from kf_fusion.engine.core.recomputing import RecomputedRows
+from kf_fusion.engine.tracking.step import ORDINARY, Step, TrackStatus
+from kf_fusion.engine.tracking.tracker import Tracker
+from kf_fusion.filters.mixture import SumRunner
+from kf_fusion.filters.monitor import MASK
+from kf_fusion.measurement import Outcome
+
+#: The most steps in one call, and so the most that must be worked out again for a rewind.
+MOST_STEPS = 48
+
+
+class SumSteps:
+    """Gives the steps that `Supervisor.advance` would, as far as they are ordinary."""
+
+    def __init__(self, tracker: Tracker, runner: SumRunner) -> None:
+        self._tracker, self._runner, self._assembly = tracker, runner, tracker.assembly
+        self._is_directing = np.array(
+            [bool(s.observes & DIRECTING) for s in self._assembly.sensors]
+        )
+
+    def follow(
+        self,
+        mixture: GaussianSum,
+        events: Sequence[tuple[int, int, str, bytes]],
+        operations: Array,
+        dts: Array,
+        leaders: Array,
+    ) -> list[Step]:
+        """The steps of the first of these events. Their likeliest rows are put in `leaders`."""
+        assembly, layout, count = self._assembly, self._assembly.layout, len(mixture.rows)
+        sensors, start = operations[:, 1], np.array(mixture.rows)
+        if any(assembly.all_monitors(row)[:, MASK].any() for row in start):
+            return []
+        length = len(events)
+        if forward := assembly.forward:
+            edits = np.array(
+                [forward.may_edit(layout, mixture.rows, each) for each in assembly.sensors]
+            )
+            length = _first(edits[sensors])
+        parents, weights = np.empty((length, count), np.int64), np.empty((length + 1, count))
+        merged, spreads = np.empty((length, layout.width)), np.empty((length, layout.size))
+        weights[0] = mixture.weights
+        while length:
+            rows = np.concatenate([start, start])
+            outputs = parents, weights, leaders, merged, spreads
+            done = self._runner(rows, operations[:length], dts, *outputs)
+            merges = are_close(assembly, merged[:done], spreads[:done])
+            needs_tracker = self._tracker.are_out_of_bounds(leaders[:done])
+            length = _first(needs_tracker | (merges & self._is_directing[sensors[:done]]))
+            if length == done:
+                break
+        steps, before = [], mixture.rows
+        stepper, parameters = self._tracker.stepper, assembly.problem.parameters.tobytes()
+        columns = zip(
+            events, dts.tolist(), parents[:length].tolist(), weights[1:].tolist(), strict=False
+        )
+        for at, (event, dt, own, logs) in enumerate(columns):
+            call = dt, event, parameters
+            is_last = at == length - 1
+            after = (
+                list(rows[:count].copy()) if is_last else RecomputedRows(stepper, before, own, call)
+            )
+            mixture = GaussianSum(after, logs, 0, Origin(id(before), after, own, call))
+            status = TrackStatus(mixture, estimate=merged[at])
+            steps.append(Step(*event, Outcome.FUSED, leaders[at], status))
+            before = after
+        return steps
+
+
+def plain_sum(step: Step) -> GaussianSum | None:
+    """The step's Gaussian sum, if that is confirmed and all that it has to remember."""
+    status = step.status or ORDINARY
+    if not status.mixture or status.mixture.tentative or status.alternatives:
+        return None
+    return status.mixture if status._replace(mixture=None).is_ordinary else None
+
+
+def _first(flags: Array) -> int:
+    """The index of the first flag that is set, or else their number."""
+    return int(np.append(flags, True).argmax())
