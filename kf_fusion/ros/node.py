@@ -117,7 +117,7 @@ class FusionNode(Selective, LifecycleNode):  # type: ignore[misc]
         self._pipeline.localiser.compile(self._log_backend)
 
     def _log_backend(self) -> None:
-        # A full collection of all that Numba has loaded would stall the output.
+        # A full collection of all that has been imported would stall the output.
         gc.freeze()
         reason = self._pipeline.localiser.world.backend_reason
         backend = f"NumPy filter, because {reason}" if reason else "compiled filter"

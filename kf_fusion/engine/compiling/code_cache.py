@@ -26,7 +26,8 @@ COMPILER_SOURCES = [
     f"engine/compiling/{name}.py" for name in ("compiler", "*_ir", "machine_code", "python_calls")
 ]
 KERNEL_SOURCES = ("filters/**/*.py", "rotations.py")
-_loaded: dict[str, "Library"] = {}
+#: By version. A failure is kept too, or each new filter would take seconds to repeat it.
+_loaded: dict[str, "Library | CompileError"] = {}
 
 
 class CompileError(Exception):
@@ -53,9 +54,14 @@ def _library(kind: str, request: str, version: str, urgent: bool) -> "Library":
         key = digest(version + source_digest(*COMPILER_SOURCES) + machine_code.platform())
         folder = cache_folder()
         path = folder and folder / f"kf_fusion_{kind}_{key}.o"
-        code = _read_intact(path) or _build(path, kind, request, urgent)
-        _loaded.setdefault(version, machine_code.Library(code))
-    return _loaded[version]
+        try:
+            code = _read_intact(path) or _build(path, kind, request, urgent)
+            _loaded.setdefault(version, machine_code.Library(code))
+        except CompileError as error:
+            _loaded.setdefault(version, error)
+    if isinstance(found := _loaded[version], CompileError):
+        raise found
+    return found
 
 
 def _build(path: Path | None, kind: str, request: str, urgent: bool) -> bytes:

@@ -45,15 +45,21 @@ class Library:
         return address
 
     def function(self, name: str) -> Callable[..., Any]:
-        """A function that `python_calls` wrote, as a built-in whose self is NumPy's array type."""
-        from numpy import ndarray
-
+        """A function that `python_calls` wrote, as a built-in whose self is `classes()`."""
         definition = _MethodDef(name.encode(), self.address(name), METH_FASTCALL, None)
         definition = self._definitions.setdefault(name, definition)
         signature = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
         new = signature(("PyCFunction_NewEx", ctypes.pythonapi))
-        built_in: Callable[..., Any] = new(ctypes.addressof(definition), id(ndarray), None)
+        built_in: Callable[..., Any] = new(ctypes.addressof(definition), id(classes()), None)
         return built_in
+
+
+@cache
+def classes() -> tuple[type, ...]:
+    """Those that compiled code needs. Their C names would do, but Numba redefines some."""
+    from numpy import ndarray  # A model's compiler has no other use for NumPy.
+
+    return ndarray, TypeError, RuntimeError
 
 
 @cache

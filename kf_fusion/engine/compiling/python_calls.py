@@ -12,7 +12,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-BYTE, INT, INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+from kf_fusion.engine.compiling.machine_code import classes
+
+BYTE, INT = ir.IntType(8), ir.IntType(32)
 POINTER, SIZES = BYTE.as_pointer(), cgutils.intp_t.as_pointer()
 _HEAD = ir.ArrayType(BYTE, object.__basicsize__)
 #: The start of PyArray_Descr: the scalar type, and the letters of its kind and its type.
@@ -43,7 +45,7 @@ def add_python_call(module: Any, name: str, arguments: tuple[Any, ...], compiled
     status, result = context.call_conv.call_function(
         builder, kernel, signature.return_type, signature.args, values
     )
-    call.require(builder.not_(status.is_error), "PyExc_RuntimeError", f"{name} raised an exception")
+    call.require(builder.not_(status.is_error), RuntimeError, f"{name} raised an exception")
     builder.ret(call.box(signature.return_type, result))
 
 
@@ -52,14 +54,12 @@ class _Call:
 
     def __init__(self, context: Any, function: Any, usage: str) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self._context, self._usage, self._array_type = context, usage, function.args[0]
+        self._context, self._usage, self._classes = context, usage, function.args[0]
         self._python = context.get_python_api(self.builder)
 
-    def require(self, condition: Any, exception: str = "PyExc_TypeError", text: str = "") -> None:
+    def require(self, condition: Any, exception: type = TypeError, text: str = "") -> None:
         with self.builder.if_then(self.builder.not_(condition), likely=False):
-            # In CPython that name is a pointer to the class. In Numba's runtime it is the class.
-            place = self.builder.bitcast(self._python.get_c_object(exception), POINTER.as_pointer())
-            self._python.err_set_string(self.builder.load(place), text or self._usage)
+            self._python.err_set_string(self._class(exception), text or self._usage)
             self.builder.ret(POINTER(None))
 
     def unbox(self, kind: Any, given: Any) -> Any:
@@ -87,15 +87,14 @@ class _Call:
 
     def _array(self, kind: Any, given: Any) -> Any:
         builder = self.builder
-        self._require_equal(self._c_call("PyObject_IsInstance", INT, given, self._array_type), 1)
+        is_array = self._c_call("PyObject_IsInstance", INT, given, self._class(np.ndarray))
+        self._require_equal(is_array, 1)
         fields = builder.load(builder.bitcast(given, ARRAY.as_pointer()))
         _, data, rank, shape, strides, _, dtype, flags = cgutils.unpack_tuple(builder, fields)
         letter = builder.load(cgutils.gep_inbounds(builder, dtype, 0, 3))
         wanted = np.dtype(str(kind.dtype))
-        same = [ord(each) for each in "?bBhHiIlLqQfd" if np.dtype(each) == wanted]
-        self.require(
-            reduce(builder.or_, (builder.icmp_signed("==", letter, BYTE(n)) for n in same))
-        )
+        letters = [BYTE(ord(each)) for each in "?bBhHiIlLqQfd" if np.dtype(each) == wanted]
+        self.require(reduce(builder.or_, (builder.icmp_signed("==", letter, n) for n in letters)))
         self._require_equal(rank, kind.ndim)
         if kind.layout == "C":
             self._require_equal(builder.and_(flags, INT(C_CONTIGUOUS)), C_CONTIGUOUS)
@@ -114,6 +113,9 @@ class _Call:
             view, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
         )
         return view._getvalue()
+
+    def _class(self, wanted: type) -> Any:
+        return self._python.tuple_getitem(self._classes, classes().index(wanted))
 
     def _require_equal(self, value: Any, expected: int) -> None:
         self.require(self.builder.icmp_signed("==", value, value.type(expected)))
