@@ -48,7 +48,11 @@ class Backend:
 
     def backward_pass(self) -> BackwardPass | None:
         """The compiled smoother, if the filter in use has one."""
-        return self._compiled.backward_pass() if self._compiled else None
+        try:
+            return self._compiled.backward_pass() if self._compiled else None
+        except Exception as error:
+            _report(error)
+            return None
 
     def compile_in_background(self, done: Callable[[], object] | None = None) -> threading.Thread:
         """Switch once the compiled filter is ready. It is built at a low priority."""
@@ -71,12 +75,17 @@ class Backend:
         try:
             self._compiled = CompiledFilter(problem, urgent)
         except Exception as error:  # An old or mismatched Numba fails in many ways.
-            self.reason = f"Numba failed: {error!r:.200}"
-            LOGGER.warning(f"{self.reason}. Going on with NumPy, which is slower.")
-            LOGGER.debug("The compiler's error", exc_info=error)
+            self.reason = _report(error)
             return
         self._stepper.match_moments = self._compiled.match_moments
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
+
+
+def _report(error: Exception) -> str:
+    reason = f"Numba failed: {error!r:.200}"
+    LOGGER.warning(f"{reason}. Going on with NumPy, which is slower.")
+    LOGGER.debug("The compiler's error", exc_info=error)
+    return reason
 
 
 @cache
