@@ -1,7 +1,7 @@
 """The kernels that Python calls. They are compiled in libraries, each when it is first needed.
 
-Arguments are 64-bit integers, doubles, bytes or C-contiguous arrays, and the result is a number or
-nothing.
+Arguments are 64-bit integers, doubles, bytes or C-contiguous arrays, and the result is an integer
+or nothing.
 """
 
 from collections.abc import Callable
