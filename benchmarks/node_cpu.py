@@ -23,7 +23,7 @@ def rows() -> Iterator[Row]:
             subject.await_ready()
         peer, *loads = rig.loads(subjects, SECONDS)
         for subject in subjects:
-            rate = len(subject.output.empty()) / SECONDS
+            rate = len(subject.output.take_all()) / SECONDS
             assert rate > 25, f"{subject.name} sent only {rate:.0f} Hz. Is the machine busy?"
         for subject in ours:
             assert rig.counts(subject)["fused"] > 0.98 * subject.sent, subject.process.output

@@ -40,7 +40,7 @@ def rows() -> Iterator[Row]:
         for _ in range(PARTS):
             rig.drive(subjects, SECONDS / PARTS)
             for subject, outputs in zip(subjects, heard, strict=True):
-                outputs += subject.output.empty()
+                outputs += subject.output.take_all()
         delays = list(map(microseconds, subjects, heard))
     for name, share in (("median", 50), ("99th percentile", 99)):
         our, peer = (np.percentile(each, share) for each in delays)

@@ -19,7 +19,7 @@ UNKNOWN = 1.0
 
 def heading_sigma(subject: Subject) -> float:
     """That of its latest odometry."""
-    odometry = deserialize_message(subject.output.empty()[-1].data, Odometry)
+    odometry = deserialize_message(subject.output.take_all()[-1].data, Odometry)
     return math.sqrt(odometry.pose.covariance[-1])
 
 

@@ -126,7 +126,7 @@ class Rig:
     def loads(self, subjects: list[Subject], seconds: float) -> list[float]:
         """Each one's share of a core, once settled. Their outputs are those of that time."""
         self.drive(subjects, SETTLING)
-        before = [(subject.cpu_seconds(), subject.output.empty())[0] for subject in subjects]
+        before = [(subject.cpu_seconds(), subject.output.take_all())[0] for subject in subjects]
         self.drive(subjects, seconds)
         return [(s.cpu_seconds() - b) / seconds for s, b in zip(subjects, before, strict=True)]
 

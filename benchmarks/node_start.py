@@ -14,7 +14,7 @@ def first_output(rig: Rig, name: str, start: Callable[[Subject], Subject]) -> fl
     """Seconds until the first odometry, while the robot's topics flow."""
     subject, began = Subject(rig, name), time.time_ns()
     start(subject)
-    while not (outputs := subject.output.empty()):
+    while not (outputs := subject.output.take_all()):
         assert subject.process.running, subject.process.output
         rig.drive([subject], 0.2)
     subject.process.close()

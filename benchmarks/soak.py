@@ -78,7 +78,7 @@ def live(minutes: float) -> Row:
         rig.drive([ours], SETTLING)
         for _ in range(parts):
             rig.drive([ours], 60 * minutes / parts)
-            for data, _ in ours.output.empty():
+            for data, _ in ours.output.take_all():
                 odometry = deserialize_message(data, Odometry)
                 both = odometry.pose.covariance, odometry.twist.covariance
                 checks.append(all(is_valid(each.reshape(6, 6)) for each in both))
