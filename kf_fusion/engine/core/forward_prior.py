@@ -86,7 +86,9 @@ class ForwardPrior:
 
     def may_edit(self, layout: Layout, rows: Sequence[Array], sensor: Sensor[Any]) -> bool:
         """Whether a reading of this sensor concerns these components."""
-        if self._can_be_shown and (len(rows) == 1 or not self._memory(layout, rows[0])[OPEN]):
+        if self._can_be_shown and (
+            len(rows) == 1 or not rows[0].item(layout.held + self._held + OPEN)
+        ):
             return False
         return bool(self._directed[sensor.name]) or isinstance(sensor, Locator)
 

@@ -6,6 +6,7 @@ pruned, and once the rest agree they are merged.
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,6 @@ MISS, BIRTH = 4.0, 7.0
 TENTATIVE_SCANS = 10
 #: Components are merged when no more than this share of any state's variance lies between them.
 MERGING = 0.4
-#: The readings after which they may be.
-DIRECTING = Observes.HEADING | Observes.COMPASS
 
 
 class Origin(NamedTuple):
@@ -78,7 +77,7 @@ def advance(
 ) -> tuple[Result, GaussianSum]:
     """Step and reweigh every component. The result is that of the likeliest afterwards."""
     results, assembly = stepper.advance_all(mixture.rows, dt, event, adjust), stepper.assembly
-    outcomes, rows, _, fits = zip(*results, strict=True)
+    outcomes, rows, _, fits, _ = zip(*results, strict=True)
     sensor, fused, is_edited = (
         assembly.sensors[event.sensor],
         Outcome.FUSED in outcomes,
@@ -98,7 +97,7 @@ def advance(
     call = dt, event[:], assembly.problem.parameters.tobytes()
     origin = None if is_edited else Origin(id(mixture.rows), likely, kept, call)
     after = GaussianSum(likely, weights or mixture.weights, mixture.tentative, origin)
-    if weights and sensor.observes & DIRECTING:
+    if weights and is_directing(sensor.observes):
         after = merge_if_close(stepper, after)
     return results[kept[0]], after
 
@@ -145,6 +144,12 @@ def merge_if_close(
     return GaussianSum(mixture.rows[:1]) if is_found else mixture
 
 
+@cache
+def is_directing(observes: Observes) -> bool:
+    """Whether such a sensor's readings can bring the components together."""
+    return bool(observes & (Observes.HEADING | Observes.COMPASS))
+
+
 def are_close(assembly: Assembly, merged: Array, spread: Array) -> Array:
     """Whether components with these moments are to be merged; for one sum, or each of a stack."""
     variances = np.diagonal(assembly.layout.covariance(merged), axis1=-2, axis2=-1)
@@ -182,8 +187,9 @@ def _likely(weights: Sequence[float]) -> tuple[list[int], list[float]]:
     weights = [weight if weight > -math.inf else -1e300 for weight in weights]  # NaN too
     best = max(weights)
     order = sorted(range(len(weights)), key=weights.__getitem__, reverse=True)[:MAX_COMPONENTS]
-    kept = [index for index in order if weights[index] >= best - PRUNING]
-    return kept, [weights[index] - best for index in kept]
+    while weights[order[-1]] < best - PRUNING:
+        order.pop()
+    return order, [weights[index] - best for index in order]
 
 
 def _moments(stepper: Stepper, mixture: GaussianSum) -> tuple[Array, Array]:

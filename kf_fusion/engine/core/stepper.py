@@ -57,6 +57,8 @@ class Result(NamedTuple):
     rejected: tuple[int, ...] = ()
     #: None if nothing was compared.
     log_likelihood: float | None = None
+    #: Whether the step is known to have raised no alarm.
+    is_ordinary: bool = False
 
 
 class Stepper:
@@ -95,7 +97,7 @@ class Stepper:
 
     def advance_plainly(self, row: Array, dt: float, event: Event) -> Array | None:
         """The row that `advance` gives, if that takes one step and rejects nothing; else None."""
-        if not self._is_plain(row, dt, event):
+        if not self.is_plain(row, dt, event):
             return None
         layout, (_, index, _, payload) = self.layout, event
         after, channel = np.empty(layout.width), self._channels[index]
@@ -107,21 +109,21 @@ class Stepper:
         self, rows: Sequence[Array], dt: float, event: Event, adjust: BeforeUpdate | None
     ) -> list[Result]:
         """`advance` for each row. Those whose step is ordinary cost no Python of their own."""
-        if adjust or len(rows) == 1 or not self._is_plain(rows[0], dt, event):
+        if adjust or len(rows) == 1 or not self.is_plain(rows[0], dt, event):
             return [self.advance(row, dt, event, adjust) for row in rows]
         result, (_, index, _, payload) = self.layout.result, event
         table, channel = np.empty((len(rows), self.layout.width)), self._channels[index]
         afters = list(table)
         statuses = list(map(self.step, rows, afters, repeat(dt), repeat(index), repeat(payload)))
         fits = table[:, result + LOG_LIKELIHOOD].tolist()
-        columns = zip(repeat(Outcome.FUSED), afters, repeat(()), fits, strict=False)
+        columns = zip(repeat(Outcome.FUSED), afters, repeat(()), fits, repeat(True), strict=False)
         results = list(map(tuple.__new__, repeat(Result), columns))
         for at, status in enumerate(statuses) if channel.outlier_nis or any(statuses) else ():
             if status != problem.FUSED or channel.is_outlier(afters[at], result):
                 results[at] = self.advance(rows[at], dt, event)
         return results
 
-    def _is_plain(self, row: Array, dt: float, event: Event) -> bool:
+    def is_plain(self, row: Array, dt: float, event: Event) -> bool:
         """Whether the event needs nothing but the filter's step, and no review comes first."""
         layout = self.layout
         is_due = row.item(layout.time) + dt > row.item(layout.review)
@@ -133,7 +135,7 @@ class Stepper:
         """Predict and update. Of several detections, the likeliest is fused."""
         if not adjust and (after := self.advance_plainly(row, dt, event)) is not None:
             fit = after.item(self.layout.result + LOG_LIKELIHOOD)
-            return tuple.__new__(Result, (Outcome.FUSED, after, (), fit))
+            return tuple.__new__(Result, (Outcome.FUSED, after, (), fit, False))
         sensor, payload = self.assembly.sensors[event.sensor], event.payload
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))

@@ -18,7 +18,7 @@ from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters import monitor
 from kf_fusion.filters.layout import NIS
 from kf_fusion.filters.monitor import GAP, HEARD, MASK
-from kf_fusion.measurement import Outcome
+from kf_fusion.measurement import NANOSECONDS, Outcome
 
 MASKED = {
     monitor.IMPOSSIBLE: FaultKind.IMPOSSIBLE,
@@ -48,6 +48,10 @@ class Supervisor:
     def advance(self, last: Step, event: Event, reason: Outcome | None, history: History) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
         before = last.status or ORDINARY
+        if mixture := before.plain_sum:
+            dt = (event.stamp - last.stamp) / NANOSECONDS
+            if step := self.tracker.advance_sum(mixture, dt, event):
+                return step
         dispute: Dispute | None = before.dispute
         track = self._exclusion.advance(dispute.incumbent if dispute else last, event, reason)
         alarms, stop = [], None

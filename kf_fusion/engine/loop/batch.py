@@ -11,7 +11,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.compiling.backend import Backend
 from kf_fusion.engine.core.stepper import Event
 from kf_fusion.engine.loop.counters import NIS_MEMORY
-from kf_fusion.engine.loop.sum_steps import MOST_STEPS, SumSteps, plain_sum
+from kf_fusion.engine.loop.sum_steps import MOST_STEPS, SumSteps
 from kf_fusion.engine.loop.timeline import Timeline
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.filters.program import CURRENT, HAND_BACK, ORDINARY_STEP
@@ -90,7 +90,7 @@ class Batch:
     def _run_from(self, first: int) -> int:
         """Take as many ordinary steps as there are, and return the index after them."""
         last, (stamps, sensors, ids, _) = self._timeline.steps[-1], self._events
-        mixture = plain_sum(last) if self._sums else None
+        mixture = last.status.plain_sum if last.status and self._sums else None
         if last.row is None or (last.status and not mixture):
             return first
         if not first or last[:3] != (stamps[first - 1], sensors[first - 1], ids[first - 1]):

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.engine.core.gaussian_sum import DIRECTING, GaussianSum, Origin, are_close
+from kf_fusion.engine.core.gaussian_sum import GaussianSum, Origin, are_close, is_directing
 from kf_fusion.engine.core.recomputing import RecomputedRows
-from kf_fusion.engine.tracking.step import ORDINARY, Step, TrackStatus
+from kf_fusion.engine.tracking.step import Step, TrackStatus
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.mixture import SumRunner
 from kf_fusion.filters.monitor import MASK
@@ -26,9 +26,9 @@ class SumSteps:
 
     def __init__(self, tracker: Tracker, runner: SumRunner) -> None:
         self._tracker, self._runner, self._assembly = tracker, runner, tracker.assembly
-        self._is_directing = np.array(
-            [bool(s.observes & DIRECTING) for s in self._assembly.sensors]
-        )
+        slots = np.arange(self._assembly.layout.width)
+        self._masks = self._assembly.all_monitors(slots)[:, MASK]
+        self._is_directing = np.array([is_directing(s.observes) for s in self._assembly.sensors])
 
     def follow(
         self,
@@ -41,7 +41,7 @@ class SumSteps:
         """The steps of the first of these events. Their likeliest rows are put in `leaders`."""
         assembly, layout, count = self._assembly, self._assembly.layout, len(mixture.rows)
         sensors, start = operations[:, 1], np.array(mixture.rows)
-        if any(assembly.all_monitors(row)[:, MASK].any() for row in start):
+        if start[:, self._masks].any():
             return []
         length = len(events)
         if forward := assembly.forward:
@@ -77,14 +77,6 @@ class SumSteps:
             steps.append(Step(*event, Outcome.FUSED, leaders[at], status))
             before = after
         return steps
-
-
-def plain_sum(step: Step) -> GaussianSum | None:
-    """The step's Gaussian sum, if that is confirmed and all that it has to remember."""
-    status = step.status or ORDINARY
-    if not status.mixture or status.mixture.tentative or status.alternatives:
-        return None
-    return status.mixture if status._replace(mixture=None).is_ordinary else None
 
 
 def _first(flags: Array) -> int:

@@ -50,9 +50,20 @@ class TrackStatus(NamedTuple):
     @property
     def is_ordinary(self) -> bool:
         """Whether a running track has nothing to remember besides its row."""
-        unsettled = self.mixture or self.rejections or self.reacquisition or self.awaits_compass
-        return not (
-            unsettled
+        return not (self.mixture or self._is_unsettled)
+
+    @property
+    def plain_sum(self) -> GaussianSum | None:
+        """The Gaussian sum, if it is confirmed, and is all that there is to remember."""
+        is_plain = self.mixture and not (self.mixture.tentative or self._is_unsettled)
+        return self.mixture if is_plain else None
+
+    @property
+    def _is_unsettled(self) -> bool:
+        return bool(
+            self.rejections
+            or self.reacquisition
+            or self.awaits_compass
             or self.provisional
             or self.recovered
             or self.partial
@@ -155,6 +166,6 @@ def step_of(
 ) -> Step:
     """The step that leaves the filter with this mixture."""
     if mixture is not None and not mixture.is_single:
-        status = status._replace(mixture=mixture)
+        status = TrackStatus(mixture, *status[1:])
     ordinary = mixture is not None and (status is ORDINARY or status.is_ordinary)
     return Step(*event, outcome, mixture.rows[0] if mixture else None, None if ordinary else status)

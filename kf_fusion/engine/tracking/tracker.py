@@ -83,6 +83,14 @@ class Tracker:
             outcome, mixture, status = self._restart(mixture.rows[0], event)
         return step_of(event, reason or outcome, mixture, status)
 
+    def advance_sum(self, mixture: GaussianSum, dt: float, event: Event) -> Step | None:
+        """The next step of a `plain_sum`, if that is ordinary and so needs no supervision."""
+        if dt > self.assembly.max_gap or not self.stepper.is_plain(mixture.rows[0], dt, event):
+            return None
+        result, after = gaussian_sum.advance(self.stepper, mixture, dt, event)
+        is_ordinary = result.is_ordinary and self._is_within_bounds(after.rows[0])
+        return step_of(event, Outcome.FUSED, after) if is_ordinary else None
+
     def waiting_for(self, step: Step) -> str | None:
         """What must arrive before the filter can start, if anything."""
         status = step.status or ORDINARY
