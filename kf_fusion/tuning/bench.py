@@ -32,9 +32,11 @@ class Bench:
         self.names = list(recordings[0].rows)
         columns = zip(*(_rows(each, n) for n, each in enumerate(recordings)), strict=True)
         #: The sensor's index; the kind; seconds ahead; the stretch, or else the span; the series.
-        self.sources, self.kinds, self.horizons, self.groups, self.series, self.fresh = map(
-            np.concatenate, columns
+        self.sources, self.kinds, self.horizons, self.groups, self.series, self.fresh, outages = (
+            map(np.concatenate, columns)
         )
+        #: For a reading that ends an outage, the share of all the logs that the outage took.
+        self.outages = outages / len(recordings)
         #: For a probe, the row of its reading's one-step innovation.
         self.readings = np.arange(len(self.kinds))
         first = 0
@@ -90,4 +92,5 @@ def _rows(recording: Recording, number: int) -> tuple[Array, ...]:
         ),
         column(recording.series, recording.series[stretches.rows], 0),
         column(recording.fresh, True, True),
+        column(recording.outages, 0.0, 0.0),
     )

@@ -26,6 +26,8 @@ FEWEST_BATCHES = 40
 MARGIN = 4.0
 #: How many values of `repeats` are offered, each this many times smaller than the last.
 RUNGS, RUNG = 6, 2.0
+#: A draft's sigma is often the readings' scatter alone, and a real sensor has slow errors too.
+USUAL_REPEATS = 3.0
 
 
 def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> Iterator[Entry]:
@@ -43,7 +45,9 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
     is_alone = len(entry.structure.sensors) == 1
     most = {param: MARGIN * time for param, time in times.items() if time > 1.0}
     if is_alone and times and (most or is_drafted):
-        most = {param: max(most.get(param, 1.0), _claimed_repeats(entry)) for param in times}
+        most = {
+            param: max(most.get(param, 1.0), _claimed_repeats(entry, is_drafted)) for param in times
+        }
     for rung in range(RUNGS):
         counts = {param: round(count / RUNG**rung) for param, count in most.items()}
         counts = {p: count for p, count in counts.items() if count >= RUNG * entry.params[p].value}
@@ -62,7 +66,7 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
         yield entry._replace(params={**entry.params, **values})
 
 
-def _claimed_repeats(entry: Entry) -> float:
+def _claimed_repeats(entry: Entry, is_drafted: bool) -> float:
     """The `repeats` at which a lone sensor counts for as little as it did in the input.
 
     Its slow errors pass for motion, so only the input can say how large they are. A drift state
@@ -76,7 +80,7 @@ def _claimed_repeats(entry: Entry) -> float:
         if param.kind is Kind.WHITE_NOISE
     ]
     (repeats,) = (param.start for param in entry.params if param.kind is Kind.REPEATS)
-    return repeats * min(shrinkage, default=1.0)
+    return max(repeats * min(shrinkage, default=1.0), USUAL_REPEATS if is_drafted else 1.0)
 
 
 def _correlation_time(bench: Bench, trial: Trial, source: int) -> float:

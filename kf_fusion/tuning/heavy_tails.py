@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -20,19 +21,23 @@ OUTLIER = 4.0
 #: The factors that are offered, as multiples of the one that the residuals call for; and the most.
 MULTIPLES, WIDEST = (1.0, 1.4), 4.0
 #: Robust weights act on the white noise alone, so that must be this many steps of any drift.
-DRIFT_STEPS = 2.0
+DRIFT_STEPS = 3.0
 
 
-def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[Entry]:
-    """Wider and wider configs, if too few withheld readings lie inside their bound."""
+def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[list[Entry]]:
+    """Ways to widen it, each in growing steps, if too few withheld readings lie in their bound."""
     if entry.has_reflections or coverage(bench, trial) >= LEAST:
         return
-    sizes = _residuals(bench, trial)
-    for multiple in MULTIPLES:
-        factor = min(WIDEST, multiple * float(np.quantile(sizes, WANTED)) / BOUND)
-        values = _wider_drifts(entry, bench, factor) or _all_wider(entry, factor)
-        fitted = {param: Fitted(rounded(value)) for param, value in values.items()}
-        yield entry._replace(params={**entry.params, **fitted})
+    needed = float(np.quantile(_residuals(bench, trial), WANTED)) / BOUND
+    for widen in (partial(_wider_drifts, entry, bench), partial(_all_wider, entry)):
+        steps = (widen(min(WIDEST, multiple * needed)) for multiple in MULTIPLES)
+        yield [
+            entry._replace(
+                params={**entry.params, **{p: Fitted(rounded(v)) for p, v in step.items()}}
+            )
+            for step in steps
+            if step
+        ]
 
 
 def coverage(bench: Bench, trial: Trial) -> float:

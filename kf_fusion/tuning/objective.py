@@ -98,11 +98,7 @@ class Objective:
 
     def fit_costs(self, settings: Sequence[Setting]) -> list[Array]:
         """For each setting, the cost of each scored row, before its weight."""
-        return [self._costs(trial, self.fitted) for trial in self.trials(settings)]
-
-    def one_step_costs(self, settings: Sequence[Setting]) -> list[Array]:
-        """For each setting, the cost of each row in `compared`."""
-        return [self._costs(trial, self.compared) for trial in self.trials(settings, False)]
+        return [self._costs(trial) for trial in self.trials(settings)]
 
     def _parameters(self, setting: Setting) -> dict[str, Any]:
         changes: dict[str, Any] = {"fault_detection": False}
@@ -110,8 +106,8 @@ class Objective:
             changes |= self.gating.changes(sensor)
         return self._config.values_with(as_values(setting) | changes)
 
-    def _costs(self, trial: Trial, rows: Array) -> Array:
-        costs, sources = trial.costs[rows], self.bench.sources[rows]
+    def _costs(self, trial: Trial) -> Array:
+        costs, sources = trial.costs[self.fitted], self.bench.sources[self.fitted]
         missing = ~np.isfinite(costs)
         for source in np.unique(sources[missing]):
             others = costs[(sources == source) & ~missing]

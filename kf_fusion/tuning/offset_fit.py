@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.tuning.correlated_errors import CLIP
+from kf_fusion.tuning.likelihood import mixture_nll
 from kf_fusion.tuning.objective import Objective
 from kf_fusion.tuning.parameters import Parameter, Setting
+from kf_fusion.tuning.trial import Trial
 
 #: The changes that are tried first, in seconds.
-COARSE = (-1.5, -0.6, -0.2, -0.06, 0.0, 0.06, 0.2, 0.6, 1.5)
+COARSE = (-2.0, -0.7, -0.2, -0.06, 0.0, 0.06, 0.2, 0.7, 2.0)
 FINE_POINTS = 6
 #: A gain is significant at this many standard errors, taken across the spans of the logs.
-MIN_Z_SCORE = 1.5
+MIN_Z_SCORE = 2.0
 #: A rise in cost under this, three sigmas, may be only a kink.
 CLEAR_RISE = 4.5
 #: An offset is determined if its sigma, in seconds, is below this.
@@ -32,15 +35,27 @@ def fit_offset(
     objective: Objective, setting: Setting, param: Parameter, followers: Sequence[Parameter]
 ) -> Offset:
     """The best offset, with its followers moving alike; its start if the gain is insignificant."""
-    spans = np.unique(objective.bench.groups[objective.compared], return_inverse=True)[1]
-    costs: dict[float, Array] = {}
+    rows = objective.compared
+    spans = np.unique(objective.bench.groups[rows], return_inverse=True)[1]
+    (present,) = objective.trials([setting], False)
+    used = _used_variance(present.residuals[rows], objective.bench.sources[rows])
+
+    def cost(trial: Trial) -> Array:
+        # A wrong offset bends a scale, and so a variance. One that is too large would reward that.
+        with np.errstate(invalid="ignore"):
+            misfit = np.nansum(mixture_nll(trial.residuals[rows].astype(float) ** 2), axis=1)
+        return np.asarray(misfit + used * (trial.costs[rows] - misfit))
+
+    usual = cost(present)
+    costs = {setting[param]: np.bincount(spans, np.nan_to_num(usual))}
 
     def scan(values: Sequence[float]) -> Array:
         new = [value for value in dict.fromkeys(values) if value not in costs]
-        rows = objective.one_step_costs(
-            [setting | shifted(setting, param, v, followers) for v in new]
-        )
-        costs.update((v, np.bincount(spans, each)) for v, each in zip(new, rows, strict=True))
+        settings = [setting | shifted(setting, param, value, followers) for value in new]
+        for value, each in zip(new, map(cost, objective.trials(settings, False)), strict=True):
+            # A reading that moves to before the start tells nothing either way.
+            known = np.where(np.isfinite(each + usual), each, np.nan_to_num(usual))
+            costs[value] = np.bincount(spans, known)
         return np.array([costs[value].sum() for value in values])
 
     coarse = [setting[param] + change for change in COARSE]
@@ -56,7 +71,20 @@ def fit_offset(
     value = min(costs, key=lambda value: costs[value].sum())
     gains = costs[param.start] - costs[value]
     convincing = gains.sum() > max(CLEAR_RISE, MIN_Z_SCORE * gains.std() * math.sqrt(len(gains)))
-    return Offset(value if convincing else param.start, _error(costs, value))
+    error = _error(costs, value)
+    # Where stamps pass each other the cost jumps, by more than so small a change could explain.
+    is_kink = abs(value - param.start) < MIN_Z_SCORE * error < math.inf
+    return Offset(value if convincing and not is_kink else param.start, error)
+
+
+def _used_variance(residuals: Array, sources: Array) -> Array:
+    """For each row, 1; or less where its sensor's innovations have under half their variance."""
+    shares = np.ones(len(sources))
+    for source in np.unique(sources):
+        own = residuals[sources == source]
+        if np.isfinite(own).any():
+            shares[sources == source] = min(1.0, 2 * np.nanmean(own.clip(-CLIP, CLIP) ** 2))
+    return shares
 
 
 def shifted(setting: Setting, param: Parameter, value: float, tied: Sequence[Parameter]) -> Setting:

@@ -29,6 +29,8 @@ MAX_STEP = math.log(1e4)
 MIN_RESPONSE_TIME, MIN_SCALE, MAX_REFLECTED = 0.02, 1e-6, 0.95
 #: A draft's drift is a fair guess. One far larger would only stand in for the model's own errors.
 DRAFT_GROWTH = 1.5
+#: With wheels, the most by which a draft's acceleration noise shrinks, and the most slip.
+CALMER, MOST_SLIP = 3.0, 0.2
 
 
 class Kind(Enum):
@@ -123,6 +125,8 @@ def find_parameters(
             Parameter("imm.quiet_time", imm.quiet_time, least=1e-3, most=1e6),
             Parameter("imm.manoeuvre_time", imm.manoeuvre_time, least=1e-3, most=1e6),
         ]
+    if is_drafted:
+        params = [_within_reason(param, fusion) for param in params]
     is_alone = len(fusion.sensors) == 1
     for sensor in fusion.sensors.values():
         sigmas = np.vstack([payloads_of(each, sensor).sigmas(sensor) for each in recordings])
@@ -133,6 +137,18 @@ def find_parameters(
             params += [*_of_calibration(sensor, is_alone, is_drafted), *_of_others(sensor)]
     written = {key.lower(): key for key in _keys(fusion.config.parameters)}
     return [replace(param, key=_as_written(param.key, written)) for param in params]
+
+
+def _within_reason(param: Parameter, fusion: Engine) -> Parameter:
+    """A draft's process noise, with the bounds beyond which it would excuse another fault."""
+    has_wheels = any("vx" in sensor.errors.scaled for sensor in fusion.sensors.values())
+    if has_wheels and param.key == "model.noise.acceleration":
+        # A speed that lags its sensor teaches it a false scale.
+        return replace(param, least=param.start / CALMER)
+    if has_wheels and param.key == "model.noise.slip":
+        # More would let the position follow a fix's drift.
+        return replace(param, most=max(param.start, MOST_SLIP))
+    return param
 
 
 def _keys(parameters: Mapping[str, Any]) -> set[str]:

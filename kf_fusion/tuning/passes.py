@@ -1,7 +1,7 @@
 """One config on one recording: through the whole engine, or quickly through the bare filter."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from kf_fusion.engine.loop.counters import SensorCounters
 from kf_fusion.engine.loop.timeline import Timeline
 from kf_fusion.engine.tracking.step import NOTHING, Step
 from kf_fusion.engine.tracking.tracker import Tracker
+from kf_fusion.equations.system import slot
+from kf_fusion.fields import POSITION
 from kf_fusion.filters.layout import DOF
 from kf_fusion.filters.problem import FUSED, NO_CHANNEL
 from kf_fusion.filters.program import CURRENT, HAND_BACK, PEEK
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.sensors.base.roles import Stateful
+from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.tuning.payloads import payloads_of
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.schedule import NO_ROW, Schedule, schedule, side_tracks
@@ -39,6 +42,7 @@ class Pass:
     """Its `notes` have a line for each row of the recording, and then one for each probe.
 
     A line is the step's result, as in a row, followed on request by the mean and the variances.
+    Last come the means and the variances of the drifts of the sensors of position.
     """
 
     def __init__(self, recording: Recording, config: Config, with_states: bool = False) -> None:
@@ -64,10 +68,17 @@ class Pass:
             self._is_special[rows] = (packed.counts > 1) | remembers
         order = np.argsort(self.stamps, kind="stable")
         self.order: Array = order[self._channels[order] != NO_CHANNEL]
-        self._slots = np.arange(layout.result, layout.width)
-        if with_states:
-            variances = layout.mean_size + np.arange(layout.size) * (layout.size + 1)
-            self._slots = np.concatenate([self._slots, np.arange(layout.time), variances])
+        states = np.arange(layout.size)
+        variances = layout.mean_size + states * (layout.size + 1)
+        slots = [np.arange(layout.result, layout.width)]
+        slots += [np.arange(layout.time), variances] if with_states else []
+        #: The columns of the notes with each sensor's drifts: the means, and the variances.
+        self.drift_columns: list[Array] = []
+        for sensor in assembly.sensors:
+            own, first = _position_drifts(sensor), sum(map(len, slots))
+            self.drift_columns.append(first + np.arange(2 * len(own)).reshape(2, len(own)))
+            slots += [states[own], variances[own]]
+        self._slots = np.concatenate(slots)
         self.notes = np.full((count + len(recording.stretches.rows), len(self._slots)), np.nan)
         self.rejected = np.zeros(count, bool)
 
@@ -174,3 +185,9 @@ class Pass:
         layout = self.assembly.layout
         notes[notes[:, DOF] == 0.0, : layout.width - layout.result] = np.nan
         self.notes[targets[targets != NO_ROW]] = notes[targets != NO_ROW]
+
+
+def _position_drifts(sensor: Sensor[Any]) -> list[int]:
+    """The states of those of a sensor's drifts that look just like another position."""
+    drifts = sensor.errors.symbols["drift"]
+    return [slot(drifts[axis]) for axis in POSITION if axis in drifts and sensor.is_global]

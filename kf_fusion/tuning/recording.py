@@ -16,7 +16,7 @@ from kf_fusion.logs.log import Log
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.replay.scores import Truth, read_truth
 from kf_fusion.sensors.base.sensor import Sensor
-from kf_fusion.tuning.stretches import Stretches, choose_stretches
+from kf_fusion.tuning.stretches import Stretches, choose_stretches, outage_shares
 
 #: A log is cut into this many spans, across which a gain must hold.
 SPANS = 40
@@ -37,6 +37,8 @@ class Recording:
     #: Whether it differs from the one before. Duplicates are not scored.
     fresh: Array
     stretches: Stretches
+    #: For a reading that ends an outage, the share of the log that the outage took.
+    outages: Array
     truth: Truth | None
     #: What trials have worked out already. It is not sent to workers.
     cache: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
@@ -89,8 +91,14 @@ def load_recording(
     series = np.array([numbers.setdefault((m.sensor, m.id), len(numbers)) for m in measurements])
     locating = [rows[name] for name, sensor in fusion.sensors.items() if sensor.is_global]
     stretches = choose_stretches(stamps, series, np.array(fresh), locating)
+    outages = outage_shares(stamps, stretches)
+    for name, sensor in fusion.sensors.items():
+        # The innovation of a bearing is mostly the heading's error, and no distance.
+        outages[rows[name]] *= "bearing" not in sensor.fused
     truth = _truth(log, fusion) if with_truth else None
-    return Recording(known, measurements, rows, stamps, series, np.array(fresh), stretches, truth)
+    return Recording(
+        known, measurements, rows, stamps, series, np.array(fresh), stretches, outages, truth
+    )
 
 
 def _truth(log: Log, fusion: Engine) -> Truth:

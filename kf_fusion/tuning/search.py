@@ -10,7 +10,7 @@ from kf_fusion.tuning.bench import Bench
 from kf_fusion.tuning.entry import Entry
 from kf_fusion.tuning.fit import Fit
 from kf_fusion.tuning.parameters import find_parameters
-from kf_fusion.tuning.structure import Change, Kind
+from kf_fusion.tuning.structure import Change, Kind, Subject
 from kf_fusion.tuning.trial import Task, Trial
 from kf_fusion.tuning.yardstick import (
     Scores,
@@ -61,7 +61,7 @@ class Search:
         is_drafted: bool = False,
     ) -> None:
         self._bench, self._stage, self._fits = bench, stage, fits
-        self._is_drafted = is_drafted
+        self.is_drafted = is_drafted
 
     def begin(self, config: Config) -> Candidate:
         """The config's own structure. Raises FusionError if it predicts too little to fit."""
@@ -107,7 +107,9 @@ class Search:
 
     def _next(self, kind: Kind, best: Candidate, tried: set[str]) -> Change | None:
         made = {change.key for change in best.best.entry.changes if change.text in tried}
-        found = kind(best.fusion, self._bench.recordings[0])
+        found = kind(
+            Subject(best.fusion, best.best.entry.config, best.scores, self._bench.recordings[0])
+        )
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
     def _is_promising(self, fit: Fit, rival: Candidate) -> bool:
@@ -118,7 +120,7 @@ class Search:
         fusion = Engine(recordings[0].complete(config), compiled=False)
         if not self._fits:
             return fusion, None
-        params = find_parameters(fusion, recordings, self._is_drafted)
+        params = find_parameters(fusion, recordings, self.is_drafted)
         return fusion, Fit(self._bench, config, fusion, params, self._stage, like)
 
     def _candidate(

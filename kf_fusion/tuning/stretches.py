@@ -81,6 +81,17 @@ def choose_stretches(
     )
 
 
+def outage_shares(stamps: Array, stretches: Stretches) -> Array:
+    """For each row that ends a gap of over two short stretches, the gap's share of the log."""
+    shares, rows = np.zeros(len(stamps)), np.flatnonzero(stretches.withheld)
+    if len(short := stretches.horizons[~stretches.is_long[stretches.owners]]):
+        rows = rows[np.argsort(stamps[rows], kind="stable")]
+        gaps, duration = np.diff(stamps[rows]), np.ptp(stamps)
+        is_late = stamps[rows[1:]] > stamps.min() + START_UP * duration
+        shares[rows[1:]] = (is_late & (gaps > 2 * short.max() * NANOSECONDS)) * gaps / duration
+    return shares
+
+
 def usual_period(stamps: Array, series: Array) -> float:
     """The usual time from one reading of an id to its next."""
     order = np.argsort(series, kind="stable")

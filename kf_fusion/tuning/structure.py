@@ -1,8 +1,11 @@
 """The changes of structure that are worth a trial: of the model, and of the errors it estimates."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from kf_fusion.config import Config, flatten
 from kf_fusion.config.writing import rounded
@@ -15,12 +18,15 @@ from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import per_component
 from kf_fusion.tuning.payloads import payloads_of
 from kf_fusion.tuning.recording import Recording
+from kf_fusion.tuning.yardstick import WORSE, Scores, risk
 
 POINT_MODELS = ("constant_velocity", "constant_turn")
 #: Where a fit begins: a car's sideways speed in m/s, and the seconds that an anchor's error lasts.
 SIDE_SLIP, ANCHOR_DRIFT_TIME = 0.3, 5.0
 #: And how many times smaller an IMM's quiet noise is than that of a single mode.
 QUIETER = 5.0
+#: How many times smaller a fix's drift is tried.
+STEADIER = 4.0
 
 
 class Change(NamedTuple):
@@ -37,12 +43,23 @@ class Change(NamedTuple):
 
     @property
     def sensor(self) -> str | None:
-        """The one sensor that it changes, if it leaves the model alone."""
-        return self.key.split(".")[1] if self.key.startswith("sensors.") else None
+        """The one sensor whose noise it changes, if it leaves the others' alone."""
+        is_local = self.key.startswith("sensors.") and not self.refits
+        return self.key.split(".")[1] if is_local else None
+
+
+class Subject(NamedTuple):
+    """What a change is made to."""
+
+    fusion: Engine
+    #: The same with its fitted numbers, and how that predicts.
+    fitted: Config
+    scores: Scores
+    recording: Recording
 
 
 #: The changes of one kind that apply to a filter.
-Kind = Callable[[Engine, Recording], Iterator[Change]]
+Kind = Callable[[Subject], Iterator[Change]]
 
 
 def plain_filter(fusion: Engine) -> Change | None:
@@ -84,37 +101,29 @@ def _ranging(fusion: Engine) -> list[Sensor[Any]]:
     return [s for s in fusion.sensors.values() if s.settings.type in ("range", "tdoa")]
 
 
-def _sigma(sensor: Sensor[Any]) -> float:
-    part = sensor.fused[0]
-    given = per_component(sensor.settings.sigma, sensor.fused, sensor.key)
-    return rounded(given.get(part, sensor.measured[part]), 2)
-
-
-def _models(fusion: Engine, recording: Recording) -> Iterator[Change]:
-    config, is_flat = fusion.config, "z" not in fusion.names
-    if config.model.type not in POINT_MODELS or "y" not in fusion.names:
-        return
-    if is_flat:
+def _models(subject: Subject) -> Iterator[Change]:
+    config, names = subject.fusion.config, subject.fusion.names
+    if config.model.type in POINT_MODELS and "y" in names and "z" not in names:
         (other,) = set(POINT_MODELS) - {config.model.type}
         is_simpler = other == "constant_velocity"
         yield Change("model.type", f"the model {other}", _point_model(config, other, 2), is_simpler)
 
 
-def _simpler_models(fusion: Engine, recording: Recording) -> Iterator[Change]:
+def _simpler_models(subject: Subject) -> Iterator[Change]:
     """Without a fit, a turn model's noise would be a guess, and a poor one can lose the track."""
-    return (change for change in _models(fusion, recording) if change.simplifies)
+    return (change for change in _models(subject) if change.simplifies)
 
 
-def _dimensions(fusion: Engine, recording: Recording) -> Iterator[Change]:
-    config = fusion.config
+def _dimensions(subject: Subject) -> Iterator[Change]:
+    fusion, config = subject.fusion, subject.fusion.config
     if config.model.type in POINT_MODELS and _ranging(fusion) and span_height(config.anchors):
         dimensions = 2 if "z" in fusion.names else 3
         values = _point_model(config, "constant_velocity", dimensions)
         yield Change("model.dimensions", f"{dimensions} dimensions", values)
 
 
-def _constraints(fusion: Engine, recording: Recording) -> Iterator[Change]:
-    model = fusion.config.model
+def _constraints(subject: Subject) -> Iterator[Change]:
+    fusion, model = subject.fusion, subject.fusion.config.model
     imus = [sensor for sensor in fusion.sensors.values() if sensor.settings.type == "imu"]
     if model.type == "inertial" and imus and not imus[0].settings.side_slip_sigma:
         key = f"{imus[0].key}.side_slip_sigma"
@@ -123,18 +132,18 @@ def _constraints(fusion: Engine, recording: Recording) -> Iterator[Change]:
         yield Change("model.holonomic", "sideways drift, as on a boat", {"model.holonomic": True})
 
 
-def _weights(fusion: Engine, recording: Recording) -> Iterator[Change]:
+def _weights(subject: Subject) -> Iterator[Change]:
     """Student's t ignores far readings, which is right for outliers and wrong for manoeuvres."""
-    for sensor in fusion.sensors.values():
+    for sensor in subject.fusion.sensors.values():
         if sensor.is_global and sensor.settings.robust != "none":
             other = "huber" if sensor.settings.robust == "student" else "student"
             key = f"{sensor.key}.robust"
             yield Change(key, f"{other} weights for {sensor.name}", {key: other})
 
 
-def _calibrations(fusion: Engine, recording: Recording) -> Iterator[Change]:
+def _calibrations(subject: Subject) -> Iterator[Change]:
     """A fix's offset and drift stay: they keep the covariance honest, and no trial shows that."""
-    for sensor in _ranging(fusion):
+    for sensor in _ranging(subject.fusion):
         calibrate, key = sensor.settings.calibrate, f"{sensor.key}.calibrate"
         for names in (("scale", "bias"), ("scale",)):
             if all(getattr(calibrate, name) for name in names):
@@ -142,25 +151,53 @@ def _calibrations(fusion: Engine, recording: Recording) -> Iterator[Change]:
                 yield Change(key, text, {f"{key}.{name}": None for name in names}, True)
 
 
-def _anchor_errors(fusion: Engine, recording: Recording) -> Iterator[Change]:
-    for sensor in _ranging(fusion):
-        if "range" in sensor.fused:
-            ranges = payloads_of(recording, sensor).values(sensor)[:, 0]
-            if lies_far_outside(fusion.config.anchors, ranges):
-                continue
+def _anchor_errors(subject: Subject) -> Iterator[Change]:
+    """Neither is larger than the fitted noise. One that could be would pass for a position."""
+    recording = subject.recording
+    for sensor in _ranging(Engine(recording.complete(subject.fitted), compiled=False)):
+        payloads = payloads_of(recording, sensor)
+        if not len(payloads.table) or (
+            "range" in sensor.fused
+            and lies_far_outside(subject.fusion.config.anchors, payloads.values(sensor)[:, 0])
+        ):
+            continue
+        sigma = rounded(float(np.median(payloads.sigmas(sensor)[:, 0])), 2)
         if not sensor.settings.anchor_bias:
             key = f"{sensor.key}.anchor_bias"
-            yield Change(key, f"an offset for each anchor of {sensor.name}", {key: _sigma(sensor)})
+            yield Change(key, f"an offset for each anchor of {sensor.name}", {key: sigma})
         if not sensor.settings.anchor_drift:
             key = f"{sensor.key}.anchor_drift"
-            values = {
-                key: _sigma(sensor) / 2,
-                f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME,
-            }
+            values = {key: sigma / 2, f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME}
             yield Change(key, f"a drift for each anchor of {sensor.name}", values)
 
 
-def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
+def _steadier_fixes(subject: Subject) -> Iterator[Change]:
+    """Dead reckoning's errors pass for a fix's drift, if that may be far larger than it is."""
+    config = subject.fusion.config
+    for name, score in subject.scores.items():
+        sensor = subject.fusion.sensors.get(name)
+        if sensor is None or risk({name: score._replace(unseen=0.0)}, {name: score}) > -WORSE:
+            continue
+        key, calibrate = f"{sensor.key}.calibrate", sensor.settings.calibrate
+        if drifts := per_component(calibrate.drift, sensor.fused, key):
+            offsets = per_component(calibrate.bias, sensor.fused, key)
+            # The whole error keeps its size, and so the covariance its honesty.
+            offsets |= {
+                p: rounded(math.hypot(offsets.get(p, 0.0), d), 2) for p, d in drifts.items()
+            }
+            values: dict[str, Any] = {
+                f"{key}.drift": {part: rounded(size / STEADIER) for part, size in drifts.items()},
+                f"{key}.bias": offsets,
+            }
+            if slip := getattr(getattr(config.model, "noise", None), "slip", 0.0):
+                values["model.noise.slip"] = rounded(STEADIER * slip)
+            yield Change(
+                f"{key}.drift", f"less drift and more offset for {name}", values, refits=True
+            )
+
+
+def _manoeuvres(subject: Subject) -> Iterator[Change]:
+    fusion = subject.fusion
     is_target = all(sensor.is_global for sensor in fusion.sensors.values())
     if is_target and fusion.config.model.type in POINT_MODELS and fusion.config.filter == "ekf":
         model: Any = fusion.config.model
@@ -175,4 +212,10 @@ def _manoeuvres(fusion: Engine, recording: Recording) -> Iterator[Change]:
 #: that holds on the runway may not hold in the air.
 OF_MODEL: tuple[Kind, ...] = (_simpler_models, _dimensions)
 OF_MOTION: tuple[Kind, ...] = (_models, _dimensions, _constraints)
-OF_ERRORS: tuple[Kind, ...] = (_calibrations, _weights, _anchor_errors, _manoeuvres)
+OF_ERRORS: tuple[Kind, ...] = (
+    _steadier_fixes,
+    _calibrations,
+    _weights,
+    _anchor_errors,
+    _manoeuvres,
+)

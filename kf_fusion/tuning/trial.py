@@ -37,6 +37,9 @@ class Trial(NamedTuple):
     #: and the length of their innovation in metres.
     place_costs: Array
     distances: Array
+    #: The length of what the filter takes for a fix's drift, and that estimate's sigma, in metres.
+    drifts: Array
+    drift_sigmas: Array
 
 
 def run_trial(recording: Recording, number: int, task: Task) -> Trial:
@@ -67,9 +70,9 @@ def joined(trials: list[Trial]) -> Trial:
 
 
 def _blank(size: int, width: int) -> Trial:
-    costs, place_costs, distances = np.full((3, size), np.nan, np.float32)
+    costs, *of_place = np.full((5, size), np.nan, np.float32)
     residuals = np.full((size, width), np.nan, np.float32)
-    return Trial(costs.astype(float), residuals, np.zeros(size, bool), place_costs, distances)
+    return Trial(costs.astype(float), residuals, np.zeros(size, bool), *of_place)
 
 
 def _scored(recording: Recording, run: Pass) -> Trial:
@@ -77,7 +80,8 @@ def _scored(recording: Recording, run: Pass) -> Trial:
     width, count = assembly.layout.components, len(recording.stamps)
     trial = _blank(len(run.notes), width)
     trial.rejected[:count] = run.rejected
-    for sensor, payloads in zip(assembly.sensors, run.payloads, strict=True):
+    parts = zip(assembly.sensors, run.payloads, run.drift_columns, strict=True)
+    for sensor, payloads, (means, spreads) in parts:
         rows = recording.rows[sensor.name]
         own = np.flatnonzero((rows.start <= probes) & (probes < rows.stop))
         lines = np.concatenate([np.arange(rows.start, rows.stop), count + own])
@@ -101,6 +105,8 @@ def _scored(recording: Recording, run: Pass) -> Trial:
             ]
             trial.place_costs[lines] = costs
             trial.distances[lines] = _metres(sensor, innovations, values, place)
+            trial.drifts[lines] = np.linalg.norm(notes[:, means].clip(-1e15, 1e15), axis=1)
+            trial.drift_sigmas[lines] = np.sqrt(notes[:, spreads].clip(0.0, 1e30).sum(axis=1))
     return trial
 
 

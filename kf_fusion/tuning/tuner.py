@@ -1,27 +1,19 @@
 """Tunes a config, and keeps the result only if it beats the input when both are run in full."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.tuning import structure
 from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, Bench
-from kf_fusion.tuning.correlated_errors import RUNG, with_repeats
 from kf_fusion.tuning.entry import Entry
-from kf_fusion.tuning.heavy_tails import LEAST, WANTED, coverage, widened
-from kf_fusion.tuning.parameters import Kind
+from kf_fusion.tuning.honesty import Honesty
 from kf_fusion.tuning.recording import Recording
-from kf_fusion.tuning.search import Candidate, Judged, Search
+from kf_fusion.tuning.search import SHARES, Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
-from kf_fusion.tuning.yardstick import (
-    WORSE,
-    Scores,
-    advantage,
-    earns_its_place,
-    farthest,
-    is_as_accurate,
-)
+from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_mistuned, is_more_accurate
 
 #: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
@@ -71,16 +63,11 @@ class Tuner:
             if plain and earns_its_place(plain.scores, best.scores, False):
                 best = plain
             best = search.improve(best, structure.OF_ERRORS)
-        finished = self._finished(best)
         (before,) = search.judge([Entry(config, (), {})])
-        counted = self._allowing_for_correlation(finished, before.scores)
-        chosen = self._covering(counted, before.scores)
-        # Both steps give up some likelihood for honesty, which must not count against the fit.
-        accepted = (
-            advantage(chosen.scores, before.scores)
-            or (chosen is not counted and advantage(counted.scores, before.scores))
-            or _claims_less(chosen, before.scores)
-        )
+        honesty = Honesty(bench, search, before.scores, self._begin)
+        finalists = map(honesty.finalist, self._fits(best, before.scores))
+        first = next(finalists)
+        chosen, accepted = next((each for each in chain([first], finalists) if each.wins), first)
         rejected = {
             name: float(chosen.trial.rejected[rows].mean())
             for source, name in enumerate(bench.names)
@@ -96,52 +83,14 @@ class Tuner:
     def _begin(self, stage: str) -> None:
         self._stage = stage
 
-    def _finished(self, rough: Candidate) -> Judged:
-        """The fit in detail, unless the rough one clearly beats it."""
+    def _fits(self, rough: Candidate, before: Scores) -> Iterator[Judged]:
+        """The fit in detail, unless the rough one clearly beats it; then less of its change."""
         assert rough.fit
         rough.fit.finish()
         self._begin("checking")
         (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
-        return rough.best if advantage(rough.scores, fine.scores) else fine
-
-    def _allowing_for_correlation(self, best: Judged, before: Scores) -> Judged:
-        """The most `repeats` that cost little accuracy; or more, if it is still overconfident."""
-        self._begin("time-correlated errors")
-        rungs = self._search.judge(
-            list(with_repeats(best.entry, self._bench, best.trial, self._restructure))
-        )
-        fewest_first = [best, *reversed(rungs)]
-        chosen = best
-        for rung in fewest_first[1:]:
-            # Reflections swamp the errors, so that nothing seems to cost anything.
-            is_free = not best.entry.has_reflections and all(
-                is_as_accurate(rung.scores, other.scores, WORSE) for other in fewest_first
-            )
-            is_needed = coverage(self._bench, chosen.trial) < LEAST
-            is_cheap = is_as_accurate(farthest(rung.scores), farthest(best.scores), WORSE)
-            if is_free or (is_needed and is_cheap):
-                chosen = rung
-        if chosen is best and len(self._bench.names) == 1:
-            # Nothing else keeps a lone sensor honest, so that is worth all that was gained.
-            return next((rung for rung in rungs if is_as_accurate(rung.scores, before)), best)
-        return chosen
-
-    def _covering(self, best: Judged, before: Scores) -> Judged:
-        """The narrowest config that covers the withheld readings, and is no worse than before."""
-        self._begin("heavy tails")
-        for entry in widened(best.entry, self._bench, best.trial):
-            (wider,) = self._search.judge([entry])
-            if not is_as_accurate(wider.scores, before):
-                break
-            best = wider
-            if coverage(self._bench, best.trial) >= WANTED:
-                break
-        return best
-
-
-def _claims_less(chosen: Judged, before: Scores) -> bool:
-    """Whether it allows for correlated errors that the input ignored, and predicts as well."""
-    return is_as_accurate(farthest(chosen.scores), farthest(before), WORSE) and any(
-        param.kind is Kind.REPEATS and fitted.value >= RUNG * param.start
-        for param, fitted in chosen.entry.params.items()
-    )
+        best = rough.best if is_more_accurate(rough.scores, fine.scores) else fine
+        yield best
+        for share in () if is_mistuned(before) else SHARES[1:]:
+            self._begin("a smaller change")
+            yield from self._search.judge([best.entry.shrunk(share)])

@@ -15,10 +15,12 @@ LEAST_PREDICTED = 0.9
 TRIMMED = 0.95
 #: Errors that differ by less than the first share are the same; by the second, clearly not.
 SAME, WORSE = 0.02, 0.05
-#: In log-likelihood for each reading: a gain that counts, and a loss that no accuracy makes up for.
-GAIN, LOSS = 0.03, 0.5
-#: By how much the two gains together must favour the structure with more states.
+#: In log-likelihood a reading: a change that counts, and a loss that no accuracy makes up for.
+SLIGHT, LOSS = 0.03, 0.5
+#: A clear gain in log-likelihood. The two gains together must favour more states by this much.
 CLEAR = 0.1
+#: The most risk that a tuned config may add, and the coverage below which the input is mistuned.
+RISKIER, MISTUNED = 0.01, 0.8
 #: A filter has run away if an error and its sigma are both this many times the usual error.
 RUNAWAY = 100.0
 #: An error below this many metres is none.
@@ -36,6 +38,11 @@ class Score(NamedTuple):
     cost: float
     #: The share of components inside their own 95% bound.
     coverage: float
+    #: In metres, what the stretches do not show: the error in the log's own outages, and the part
+    #: of the fixes that is put down to drift, which is an error unless they do drift so.
+    unseen: float = 0.0
+    #: The sigma of that drift.
+    drift_sigma: float = 0.0
 
 
 #: By sensor. Where nothing is withheld, a score has no errors, and is of the next reading alone.
@@ -65,10 +72,22 @@ def error_ratios(new: Scores, old: Scores) -> list[float]:
     return [math.exp(np.mean(ours - theirs)) if len(ours) else 1.0 for ours, theirs in logarithms]
 
 
+def risk(new: Scores, old: Scores) -> float:
+    """The largest share by which what the stretches do not show could raise a sensor's error."""
+    ratios = []
+    for name, score in old.items():
+        if name in new and score.errors and FAILED not in (score, new[name]):
+            usual = max(math.hypot(score.errors[0], score.drift_sigma), EXACT)
+            ratios.append(math.hypot(usual, new[name].unseen) / math.hypot(usual, score.unseen))
+    return max(ratios, default=1.0) - 1.0
+
+
 def advantage(new: Scores, old: Scores) -> bool:
-    """Whether one config is more accurate and not much less honest, or as accurate and more so."""
+    """Whether one config is more accurate and not much less honest, or as accurate and sounder."""
     accuracy, honesty = _gains(new, old)
-    return accuracy > SAME or (accuracy > -SAME and honesty > GAIN)
+    is_safer = honesty > -SLIGHT and risk(new, old) < -SAME
+    is_sounder = is_safer or honesty > max(SLIGHT, CLEAR * (1.0 - accuracy / SAME))
+    return accuracy > SAME or (accuracy > -SAME and is_sounder)
 
 
 def is_more_accurate(new: Scores, old: Scores) -> bool:
@@ -81,15 +100,35 @@ def is_as_accurate(new: Scores, old: Scores, slack: float = SAME) -> bool:
     return FAILED not in new.values() and max(error_ratios(new, old), default=1.0) < 1.0 + slack
 
 
+def is_as_safe(new: Scores, old: Scores) -> bool:
+    """Whether it risks no more than the old config, unless that is too wrong to be a measure."""
+    return risk(new, old) < RISKIER or is_mistuned(old)
+
+
+def is_mistuned(found: Scores) -> bool:
+    """Whether far too few of some sensor's readings lie inside their bound."""
+    return any(score.coverage < MISTUNED for score in found.values())
+
+
 def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
-    """Whether one structure should replace another. States must clearly pay for themselves."""
+    """Whether one structure should replace another.
+
+    States must clearly pay for themselves. In a tie, the structure that risks clearly less wins.
+    """
     accuracy, honesty = _gains(new, old)
     total = accuracy + honesty
+    if abs(total) < CLEAR and abs(unseen := risk(new, old)) > WORSE:
+        return unseen < 0.0
     if is_simpler or not CLEAR < total < math.inf:
         return total > (0.0 if is_simpler else CLEAR)
     # A state that only follows a sensor's own error predicts its next readings, but no far ones.
     far = error_ratios(farthest(new), farthest(old))
     return accuracy > -SAME and min(far) < 1.0 - SAME
+
+
+def nearest(found: Scores) -> Scores:
+    """The scores with the errors of the shortest stretches alone."""
+    return {name: score._replace(errors=score.errors[:1]) for name, score in found.items()}
 
 
 def farthest(found: Scores) -> Scores:
@@ -121,7 +160,13 @@ def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
     if (trial.distances[probes] > RUNAWAY * max(errors) * np.maximum(sizes, 1.0)).any():
         return FAILED
     cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
-    return Score(errors, float(cost), _coverage(trial, probes))
+    # An error that grows steadily through an outage has a third of its last square on average.
+    outages = np.nansum(bench.outages[next_ones] * trial.distances[next_ones] ** 2.0) / 3
+    drift, sigma = (
+        np.nanmean(each[next_ones] ** 2.0) for each in (trial.drifts, trial.drift_sigmas)
+    )
+    coverage = _coverage(trial, probes)
+    return Score(errors, float(cost), coverage, math.sqrt(outages + drift), math.sqrt(sigma))
 
 
 def _coverage(trial: Trial, rows: Array) -> float:

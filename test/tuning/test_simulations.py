@@ -11,11 +11,17 @@ from benchmarks.tuning.scoring import Score
 from benchmarks.tuning.summary import WORSE, summary
 
 
-@pytest.mark.parametrize("case", cases.simulations([0, 1, 2, 3, 4, 9]), ids=lambda case: case.name)
+@pytest.mark.parametrize("case", cases.simulations([0, 1, 3, 4, 9, 18]), ids=lambda case: case.name)
 def test_tune_does_not_lose_to_init_and_neither_diverges(case):
     result = run(case)
     assert not result.diverged, str(result)
     assert result.ratio < WORSE, str(result)
+
+
+@pytest.mark.parametrize("seed", [3021, 2043], ids=["the wheels' drift", "the anchors' drift"])
+def test_a_sensors_slow_error_does_not_lead_tune_astray(seed):
+    result = run(cases.simulations([seed])[0])
+    assert result.ratio < 1.0, str(result)
 
 
 def test_init_gives_no_turn_model_to_a_walker_whose_fixes_hide_its_motion():

@@ -20,7 +20,7 @@ from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.summary import terminal_lines
 from kf_fusion.tuning.tuner import Tuner
 from kf_fusion.tuning.workers import on_cores
-from kf_fusion.tuning.yardstick import Score, advantage
+from kf_fusion.tuning.yardstick import Score, advantage, earns_its_place, is_as_safe
 
 
 def tune(config, tmp_path, *runs, truth=False):
@@ -184,6 +184,15 @@ def test_one_sensors_gain_does_not_hide_anothers_loss():
     better, worse = Score((0.1, 0.2), 0.0, 0.95), Score((1.1, 2.2), 1.0, 0.95)
     assert advantage(old | {"gps": better}, old)
     assert not advantage({"gps": better, "uwb": worse}, old)
+
+
+def test_a_tie_goes_to_the_config_that_blames_less_on_the_fixes_drift():
+    modest, bold = ({"gps": Score((1.0, 2.0), 1.0, 0.95, unseen, 1.0)} for unseen in (0.2, 2.0))
+    assert earns_its_place(modest, bold, is_simpler=False)
+    assert not earns_its_place(bold, modest, is_simpler=True)
+    assert advantage(modest, bold)
+    assert not is_as_safe(bold, modest)
+    assert is_as_safe(bold, {"gps": modest["gps"]._replace(coverage=0.5)})
 
 
 def test_matrices_are_scaled_as_a_whole(tmp_path):
