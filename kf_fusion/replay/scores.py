@@ -1,4 +1,4 @@
-"""Compares estimates with a log's truth.csv, which nothing else reads."""
+"""Compares estimates with a log's truth.csv, which no filter reads."""
 
 import math
 from collections.abc import Iterator, Sequence
