@@ -27,7 +27,8 @@ STEP, PEEK, ORDINARY_STEP, SAVE, RESTORE, HAND_BACK = range(6)
 CURRENT, SCRATCH, SAVED = range(3)
 
 #: (rows, operations, their dts, first, last, slots to note, notes): runs from the first operation
-#: up to the last, or to one that needs the caller. Returns where it stopped.
+#: up to the last, or to one that needs the caller. Returns where it stopped. Slots are in
+#: rising order if they are the whole row.
 Runner = Callable[[Array, Array, Array, int, int, Array, Array], int]
 
 

@@ -6,6 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from kf_fusion.config import Config
 from kf_fusion.diagnosis.catalogue import Diagnosis, Finding, Level
 from kf_fusion.diagnosis.fault_findings import fault_findings
@@ -24,11 +26,16 @@ from kf_fusion.replay.statistics import RunStatistics, Trajectory
 
 ESTIMATE, SMOOTHED = "estimate", "smoothed"
 LEVEL_NAMES = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "problem"}
+#: In bytes. glibc heeds none of 32 MiB or more.
+LARGE_ALLOCATION = 30 << 20
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Collect garbage less often: steps are many and hold no cycles."""
+def _thrifty_memory() -> Iterator[None]:
+    """Collect garbage less often, as steps are many and hold no cycles; and reuse freed blocks."""
+    # glibc gives back to the system what exceeds twice the largest allocation yet freed. Without
+    # this one, the pages of each block's arrays would be faulted in anew.
+    np.empty(LARGE_ALLOCATION, np.uint8)
     usual = gc.get_threshold()
     gc.set_threshold(50_000)
     try:
@@ -52,7 +59,7 @@ class Replay:
         self.trajectories: dict[str, Trajectory] = {}
         self.scores: dict[str, Score] = {}
 
-    @_rare_collections()
+    @_thrifty_memory()
     def run(
         self,
         folder: Path,

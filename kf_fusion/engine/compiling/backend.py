@@ -78,6 +78,7 @@ class Backend:
             self.reason = _report(error)
             return
         self._stepper.match_moments = self._compiled.match_moments
+        self._stepper.compare_rows = self._compiled.compare_rows
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from kf_fusion.arrays import Array
 from kf_fusion.engine.compiling import code_cache
 from kf_fusion.filters.compiled.plan import Plan
+from kf_fusion.filters.evidence import RowComparer
 from kf_fusion.filters.mixture import MomentMatcher, SumRunner
 from kf_fusion.filters.problem import Problem
 from kf_fusion.filters.program import Runner
@@ -32,6 +33,7 @@ class CompiledFilter:
         self._plan = Plan(problem, [model.address(name) for name in names])
         self.step: Callable[[Array, Array, float, int, bytes], int] = self._bound("step")
         self.match_moments: MomentMatcher = self._bound("match_moments")
+        self.compare_rows: RowComparer = self._bound("compare_rows")
 
     def runner(self) -> Runner:
         """The loop that runs a program."""

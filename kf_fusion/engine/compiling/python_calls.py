@@ -80,8 +80,8 @@ class _Call:
     def box(self, kind: Any, value: Any) -> Any:
         if kind == types.none:
             return self._python.make_none()
-        assert kind == types.int64, f"a kernel returns {kind}"
-        return self._c_call("PyLong_FromLongLong", POINTER, value)
+        converter = {types.int64: "PyLong_FromLongLong", types.float64: "PyFloat_FromDouble"}[kind]
+        return self._c_call(converter, POINTER, value)
 
     def _array(self, kind: Any, given: Any) -> Any:
         builder = self.builder

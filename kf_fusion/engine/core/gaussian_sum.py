@@ -78,11 +78,8 @@ def advance(
     """Step and reweigh every component. The result is that of the likeliest afterwards."""
     results, assembly = stepper.advance_all(mixture.rows, dt, event, adjust), stepper.assembly
     outcomes, rows, _, fits, _ = zip(*results, strict=True)
-    sensor, fused, is_edited = (
-        assembly.sensors[event.sensor],
-        Outcome.FUSED in outcomes,
-        bool(adjust),
-    )
+    sensor, fused = assembly.sensors[event.sensor], Outcome.FUSED in outcomes
+    is_edited = adjust is not None
     if fused and sensor.is_revised and assembly.sliding:
         for before, row in zip(mixture.rows, rows, strict=True):
             assembly.sliding.follow(stepper.layout, before, row)

@@ -14,6 +14,7 @@ from kf_fusion.engine.core.coasting import Coasting
 from kf_fusion.engine.core.levelling import is_tilt_lost, level
 from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
+from kf_fusion.filters.evidence import RowComparer, compare_rows
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
 from kf_fusion.filters.mixture import MomentMatcher, match_moments
 from kf_fusion.filters.silence import OVERDUE
@@ -66,9 +67,10 @@ class Stepper:
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly, self.layout = assembly, assembly.layout
-        #: Both are replaced when the compiled filter is ready.
+        #: These three are replaced when the compiled filter is ready.
         self.step: Callable[[Array, Array, float, int, bytes], int] = assembly.estimator().step
         self.match_moments: MomentMatcher = partial(match_moments, assembly.layout)
+        self.compare_rows: RowComparer = partial(compare_rows, assembly.layout)
         #: How often a covariance had to be made positive again.
         self.repairs = 0
         self._coasting = Coasting(assembly, self._predict)

@@ -36,9 +36,6 @@ from kf_fusion.pairs import split_pair
 from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.roles import Odometer, Stateful
 
-#: The degrees of freedom of the distribution by which tracks are compared.
-DEGREES = 10.0
-
 
 class Part(NamedTuple):
     """Some components of a sensor; or, with an id, all its readings of one anchor or satellite."""
@@ -96,17 +93,12 @@ class Exclusion:
 
     def sigmas_off(self, track: Step) -> list[float]:
         """The normalised innovation of each component of the step; NaN if it was not compared."""
-        innovations, variances = self._innovations(track)
-        return list(map(truediv, innovations, map(math.sqrt, variances)))
-
-    def _innovations(self, track: Step) -> tuple[list[float], list[float]]:
-        """The step's innovations and their variances; NaN where nothing was compared."""
         row, layout, count = track.row, self.layout, len(self._thresholds[track.sensor])
         result = None if row is None else row[layout.result :].tolist()
         if not (result and result[DOF]):
-            return [math.nan] * count, [math.nan] * count
-        variances = INNOVATIONS + layout.components
-        return result[INNOVATIONS : INNOVATIONS + count], result[variances : variances + count]
+            return [math.nan] * count
+        sigmas = map(math.sqrt, result[INNOVATIONS + layout.components :])
+        return list(map(truediv, result[INNOVATIONS : INNOVATIONS + count], sigmas))
 
     def furthest_off(self, track: Step) -> float:
         """The largest normalised innovation of the step."""
@@ -127,16 +119,8 @@ class Exclusion:
         """The log-likelihood ratio of one reading in two tracks, under Student's t."""
         if track.row is None or other.row is None or without.names(track.sensor, track.id):
             return 0.0
-        total = 0.0
-        for ours, our_variance, theirs, their_variance in zip(
-            *self._innovations(track), *self._innovations(other), strict=True
-        ):
-            misfit = (DEGREES + theirs * theirs / their_variance) / (
-                DEGREES + ours * ours / our_variance
-            )
-            if 0.0 < misfit < math.inf:
-                total += (DEGREES + 1) * math.log(misfit) + math.log(their_variance / our_variance)
-        return total / 2
+        count = len(self._thresholds[track.sensor])
+        return self.tracker.stepper.compare_rows(track.row, other.row, count)
 
     def advance(
         self, track: Step, event: Event, reason: Outcome | None, without: Part | None = None

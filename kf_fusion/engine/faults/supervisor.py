@@ -1,7 +1,6 @@
 """Each step with fault detection: acts on the monitors' alarms, and says which faults last."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from kf_fusion.engine.core.fault import Fault, FaultKind
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
@@ -132,8 +131,8 @@ class Supervisor:
             return track
         starts = {(fault.sensor, fault.kind): fault.start for fault in before}
         faults = tuple(
-            replace(fault, start=starts.get((fault.sensor, fault.kind), fault.start))
-            for fault in (*momentary, *self._faults(track, dispute, is_masked))
+            Fault(new.sensor, new.kind, new.parts, starts.get((new.sensor, new.kind), new.start))
+            for new in (*momentary, *self._faults(track, dispute, is_masked))
         )
         alternatives = tuple(filter(None, others))
         return track._replace(

@@ -64,8 +64,9 @@ def passed_track(exclusion: Exclusion, dispute: Dispute, leader: Explanation) ->
         if trial.realigned and not dispute.drifting:
             continue  # one jump is a loop closure, which the incumbent will follow
         is_over = age >= LONGEST * dispute.window and not is_stuck
-        is_calm = np.abs(exclusion.assembly.all_monitors(row)[:, TREND]).max() < EXPLAINED
-        if is_calm and (is_over or trial.evidence >= PASSES):
+        if not (is_over or trial.evidence >= PASSES):
+            continue
+        if np.abs(exclusion.assembly.all_monitors(row)[:, TREND]).max() < EXPLAINED:
             # A younger trial holds less of the fault's end, and the older one vouches for it.
             alike = [each for each in dispute.trials if each.realigned == trial.realigned]
             return [each for each in alike if now - each.since >= age / 2][-1].track

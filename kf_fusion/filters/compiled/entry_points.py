@@ -1,14 +1,14 @@
 """The kernels that Python calls. They are compiled in libraries, each when it is first needed.
 
-Arguments are 64-bit integers, doubles, bytes or C-contiguous arrays, and the result is an integer
-or nothing.
+Arguments are 64-bit integers, doubles, bytes or C-contiguous arrays, and the result is an integer,
+a double or nothing.
 """
 
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from kf_fusion.filters.compiled import kalman, mixture, program, rts
+from kf_fusion.filters.compiled import evidence, kalman, mixture, program, rts
 
 
 def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
@@ -23,4 +23,5 @@ def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
         "run": (program.make_run(take_step), program.RUN),
         "run_sum": (mixture.make_run_sum(take_step), mixture.RUN_SUM),
         "match_moments": (mixture.match_moments, mixture.MATCH),
+        "compare_rows": (evidence.compare_rows, evidence.COMPARE),
     }

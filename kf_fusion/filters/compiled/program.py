@@ -82,8 +82,7 @@ def make_run(take_step: Callable[..., int]) -> Callable[..., int]:
                 if needs_caller(action, status):
                     break
                 if status % ALARMED != FAILED:
-                    for k in range(len(slots)):
-                        notes[index, k] = after[slots[k]]
+                    _note(notes, index, after, slots)
                     if action != PEEK:
                         current, scratch = scratch, current
             index += 1
@@ -92,3 +91,12 @@ def make_run(take_step: Callable[..., int]) -> Callable[..., int]:
         return index
 
     return run
+
+
+@kernel
+def _note(notes: Array, index: int, row: Array, slots: Array) -> None:
+    if len(slots) == len(row):
+        copy(address_of(notes) + 8 * len(row) * index, address_of(row), len(row))
+    else:
+        for k in range(len(slots)):
+            notes[index, k] = row[slots[k]]
