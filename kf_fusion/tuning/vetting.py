@@ -9,7 +9,7 @@ from kf_fusion.tuning.bench import Bench
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.search import Candidate, Search
 from kf_fusion.tuning.workers import on_cores
-from kf_fusion.tuning.yardstick import FAILED, error_ratios
+from kf_fusion.tuning.yardstick import FAILED, Scores, error_ratios
 
 #: The measurements that are run. So few take less time on NumPy than compiling would.
 MOST = 3000
@@ -40,10 +40,7 @@ def _best(search: Search, config: Config) -> tuple[Candidate, list[str]]:
     plain = change and search.changed(own, change)
     if not plain or FAILED in plain.scores.values() or not plain.scores:
         return best, []
-    if (
-        FAILED not in best.scores.values()
-        and max(error_ratios(best.scores, plain.scores)) < DIVERGED
-    ):
+    if not _has_diverged(best.scores, plain.scores):
         return best, []
     if all(sensor.is_global for sensor in own.fusion.sensors.values()):
         return plain, []
@@ -51,3 +48,9 @@ def _best(search: Search, config: Config) -> tuple[Candidate, list[str]]:
         "In a trial, a plain filter on the locating sensors alone predicted far better. Another "
         "sensor may have the wrong unit, sign, mount or clock: `kf-fusion replay` says which."
     ]
+
+
+def _has_diverged(draft: Scores, plain: Scores) -> bool:
+    """Errors within a fix's own drift are none, however well a plain filter predicts that."""
+    is_far = any(max(score.errors, default=0.0) > score.drift_sigma for score in draft.values())
+    return FAILED in draft.values() or (is_far and max(error_ratios(draft, plain)) >= DIVERGED)
