@@ -167,7 +167,8 @@ def _anchor_errors(subject: Subject) -> Iterator[Change]:
             yield Change(key, f"an offset for each anchor of {sensor.name}", {key: sigma})
         if not sensor.settings.anchor_drift:
             key = f"{sensor.key}.anchor_drift"
-            values = {key: sigma / 2, f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME}
+            size = rounded(sigma / math.sqrt(2), 2)  # half of the variance
+            values = {key: size, f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME}
             yield Change(key, f"a drift for each anchor of {sensor.name}", values)
 
 
