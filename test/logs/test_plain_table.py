@@ -26,7 +26,7 @@ def text(late="219.05,1.0000,a1,2.0000", header="t,x,id,y", end="\n"):
 PLAIN = {
     "usual": text(),
     "windows": "\ufeff" + text().replace("\n", "\r\n"),
-    "preamble and units": text(header="# A run, à midi\nt,x,id,y\ns,cm,,cm"),
+    "preamble and units": text(header="# A run, à midi\nt,x,id,y\nms,cm,,cm"),
     "spaces": text("219.05, 1e3, a1 ,2 "),
     "gaps": text("219.05,,,"),
     "not finite": text("219.05,nan,a1,-inf"),

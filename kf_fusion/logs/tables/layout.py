@@ -11,6 +11,7 @@ from kf_fusion.errors import FusionError
 from kf_fusion.files.text import decode_text, wide_encoding
 from kf_fusion.logs.tables.headings import Heading, read_heading
 from kf_fusion.logs.tables.time_column import may_be_time
+from kf_fusion.logs.tables.units import TIME_UNITS
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_SEARCH_LINES = 100
@@ -73,7 +74,8 @@ def read_layout(path: Path, text: str, key: str, example: str) -> FileLayout:
             if is_named or (key == "t" and len(cells) > 1 and any(map(may_be_time, headings))):
                 layout = FileLayout(path, lines, index, delimiter, headings)
                 has_numbers, begins_with_one = _numbers_below(layout)
-                if is_named or begins_with_one:
+                is_units = any(_gives_time_unit(layout, above) for above in found.values())
+                if is_named or (begins_with_one and not is_units):
                     found.setdefault((has_numbers, begins_with_one, is_named), layout)
     if not found:
         raise NoHeader(
@@ -81,6 +83,15 @@ def read_layout(path: Path, text: str, key: str, example: str) -> FileLayout:
             f"such as: {example}"
         )
     return found[max(found)]
+
+
+def _gives_time_unit(row: FileLayout, header: FileLayout) -> bool:
+    """`ms` may name a clock, but right below `t` it is that column's unit."""
+    is_below = row.header == header.header + 1 and len(row.headings) == len(header.headings)
+    pairs = zip(header.headings, row.headings, strict=False)
+    return is_below and any(
+        name.name == "t" and unit.spelling in TIME_UNITS for name, unit in pairs
+    )
 
 
 def _numbers_below(layout: FileLayout) -> tuple[bool, bool]:
