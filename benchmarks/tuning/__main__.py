@@ -17,7 +17,11 @@ from benchmarks.tuning.summary import summary
 
 PUBLIC = {"logs": cases.logs, "variations": cases.varied_logs}
 #: The parts that take seeds, and their usual numbers of runs.
-SEEDED = {"simulations": (cases.simulations, 200), "readme": (cases.readme, 20)}
+SEEDED = {
+    "simulations": (cases.simulations, 200),
+    "readme": (cases.readme, 20),
+    "tutorial": (cases.tutorial, 20),
+}
 
 
 def main() -> None:
@@ -25,7 +29,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.tuning", description=__doc__)
     parser.add_argument("part", choices=[*PUBLIC, *SEEDED])
     parser.add_argument("--first-seed", type=int, default=0, help="1000 on are for final checks")
-    parser.add_argument("--runs", type=int, help="seeds; by default 200, or 20 for readme")
+    parser.add_argument("--runs", type=int, help="seeds; by default 200 simulations, or else 20")
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--only", default="*", metavar="GLOB", help="of names, as in 'car/*'")
     parser.add_argument("--init-only", action="store_true", help="do not tune")

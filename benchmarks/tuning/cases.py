@@ -11,18 +11,19 @@ from benchmarks.tuning.tables import SIDE_FILES, Table, read_folder, read_table,
 
 
 class Case(NamedTuple):
-    """A public log or a variation of it; else a simulation; else the README's sequence."""
+    """A public log or a variation of it; else a simulation; else a scenario of the manual."""
 
     name: str
     log: Path | None = None
     variation: str = ""
     seed: int = 0
-    is_readme: bool = False
+    #: The arguments of `kf-fusion simulate`.
+    scenario: tuple[str, ...] = ()
 
     def record(self, folder: Path) -> dict[str, Table]:
         """Write the recording, without its truth. Return its tables, with the truth."""
-        if self.is_readme:
-            kf_fusion("simulate", "woods_robot", "--bag", "--seed", self.seed, "--out", folder)
+        if self.scenario:
+            kf_fusion("simulate", *self.scenario, "--bag", "--seed", self.seed, "--out", folder)
             truth = read_table(folder / "truth.csv")
             (folder / "truth.csv").unlink()
             return {"truth": truth}
@@ -56,7 +57,13 @@ def simulations(seeds: Iterable[int]) -> list[Case]:
 
 def readme(seeds: Iterable[int]) -> list[Case]:
     """The README's simulated bag for each seed."""
-    return [Case(f"readme/{seed}", seed=seed, is_readme=True) for seed in seeds]
+    scenario = ("woods_robot", "--duration", "300")
+    return [Case(f"readme/{seed}", seed=seed, scenario=scenario) for seed in seeds]
+
+
+def tutorial(seeds: Iterable[int]) -> list[Case]:
+    """The tutorial's simulated bag for each seed. One long outage decides its error."""
+    return [Case(f"tutorial/{seed}", seed=seed, scenario=("wheeled_robot",)) for seed in seeds]
 
 
 def _columns(log: Path) -> dict[str, list[str]]:
