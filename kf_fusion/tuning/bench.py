@@ -35,7 +35,7 @@ class Bench:
         self.sources, self.kinds, self.horizons, self.groups, self.series, self.fresh, outages = (
             map(np.concatenate, columns)
         )
-        #: For a reading that ends an outage, the share of all the logs that the outage took.
+        #: How much a row's squared innovation adds to the mean, if it follows an outage.
         self.outages = outages / len(recordings)
         #: For a probe, the row of its reading's one-step innovation.
         self.readings = np.arange(len(self.kinds))

@@ -16,7 +16,7 @@ from kf_fusion.logs.log import Log
 from kf_fusion.measurement import NANOSECONDS, Measurement, Outcome
 from kf_fusion.replay.scores import Truth, read_truth
 from kf_fusion.sensors.base.sensor import Sensor
-from kf_fusion.tuning.stretches import Stretches, choose_stretches, outage_shares
+from kf_fusion.tuning.stretches import Stretches, choose_stretches, outage_weights
 
 #: A log is cut into this many spans, across which a gain must hold.
 SPANS = 40
@@ -37,7 +37,7 @@ class Recording:
     #: Whether it differs from the one before. Duplicates are not scored.
     fresh: Array
     stretches: Stretches
-    #: For a reading that ends an outage, the share of the log that the outage took.
+    #: How much its squared innovation adds to the mean, if it follows an outage.
     outages: Array
     truth: Truth | None
     #: What trials have worked out already. It is not sent to workers.
@@ -91,10 +91,10 @@ def load_recording(
     series = np.array([numbers.setdefault((m.sensor, m.id), len(numbers)) for m in measurements])
     locating = [rows[name] for name, sensor in fusion.sensors.items() if sensor.is_global]
     stretches = choose_stretches(stamps, series, np.array(fresh), locating)
-    outages = outage_shares(stamps, stretches)
+    outages = outage_weights(stamps, stretches)
     for name, sensor in fusion.sensors.items():
-        # The innovation of a bearing is mostly the heading's error, and no distance.
-        outages[rows[name]] *= "bearing" not in sensor.fused
+        # The innovation of a landmark's bearing is mostly the heading's error, and no distance.
+        outages[rows[name]] *= sensor.settings.type != "range_bearing"
     truth = _truth(log, fusion) if with_truth else None
     return Recording(
         known, measurements, rows, stamps, series, np.array(fresh), stretches, outages, truth

@@ -22,6 +22,8 @@ HORIZONS = (0.125, 0.25, 0.5, 0.75, 1.0)
 MOST_STRETCHES, MOST_IDS = 150, 8
 #: Stretches overlap until they hold about this many measurements, but only so many times over.
 BUDGET, MOST_OVERLAP = 10_000, 3.0
+#: The readings in which a filter finds its track again after an outage.
+RECOVERY = 10
 #: The share of a log that is start-up.
 START_UP = 0.1
 
@@ -81,15 +83,21 @@ def choose_stretches(
     )
 
 
-def outage_shares(stamps: Array, stretches: Stretches) -> Array:
-    """For each row that ends a gap of over two short stretches, the gap's share of the log."""
-    shares, rows = np.zeros(len(stamps)), np.flatnonzero(stretches.withheld)
+def outage_weights(stamps: Array, stretches: Stretches) -> Array:
+    """How much each row's squared innovation adds to the log's mean, in and after its outages.
+
+    An outage is a gap of over two short stretches. It counts if other sensors carry the estimate.
+    """
+    weights, rows = np.zeros(len(stamps)), np.flatnonzero(stretches.withheld)
     if len(short := stretches.horizons[~stretches.is_long[stretches.owners]]):
-        rows = rows[np.argsort(stamps[rows], kind="stable")]
-        gaps, duration = np.diff(stamps[rows]), np.ptp(stamps)
-        is_late = stamps[rows[1:]] > stamps.min() + START_UP * duration
-        shares[rows[1:]] = (is_late & (gaps > 2 * short.max() * NANOSECONDS)) * gaps / duration
-    return shares
+        times, firsts = np.unique(stamps[rows], return_index=True)
+        rows, gaps = rows[firsts[1:]], np.diff(times) / np.ptp(stamps)
+        is_late = times[1:] > stamps.min() + START_UP * np.ptp(stamps)
+        ends = is_late & (np.diff(times) > 2 * short.max() * NANOSECONDS)
+        recovers = np.convolve(ends, np.ones(RECOVERY))[: len(ends)] > 0
+        # An error that grows steadily has a third of its last square on average.
+        weights[rows] = gaps * np.where(ends, (not stretches.withheld.all()) / 3, recovers)
+    return weights
 
 
 def usual_period(stamps: Array, series: Array) -> float:

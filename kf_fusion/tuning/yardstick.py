@@ -160,8 +160,7 @@ def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
     if (trial.distances[probes] > RUNAWAY * max(errors) * np.maximum(sizes, 1.0)).any():
         return FAILED
     cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
-    # An error that grows steadily through an outage has a third of its last square on average.
-    outages = np.nansum(bench.outages[next_ones] * trial.distances[next_ones] ** 2.0) / 3
+    outages = np.nansum(bench.outages[next_ones] * trial.distances[next_ones] ** 2.0)
     drift, sigma = (
         np.nanmean(each[next_ones] ** 2.0) for each in (trial.drifts, trial.drift_sigmas)
     )
