@@ -31,10 +31,10 @@ def _spelt(*factors: tuple[float, str]) -> dict[str, float]:
 TIME_UNITS: dict[str, int] = {
     unit: 10**power
     for power, units in (
-        (9, "s sec secs seconds"),
-        (6, "ms msec millis milliseconds"),
-        (3, "us μs usec micros microseconds"),
-        (0, "ns nsec nanos nanoseconds"),
+        (9, "s sec secs second seconds"),
+        (6, "ms msec millis millisecond milliseconds"),
+        (3, "us μs usec micros microsecond microseconds"),
+        (0, "ns nsec nanos nanosecond nanoseconds"),
     )
     for unit in units.split()
 }
