@@ -144,7 +144,8 @@ class Fit:
         if self._has_truth:
             values = {k: o.value for k, o in offsets.items() if o.error < math.inf}
         else:
-            values = anchored(offsets, list(filter(self._is_command, offsets)))
+            commands = list(filter(self._is_command, offsets))
+            values = anchored(offsets, commands, self._bench.locating)
         # The reference gets the smallest error of the offsets measured against it.
         least = min((offset.error for offset in offsets.values() if offset.error), default=math.inf)
         results = {}

@@ -18,6 +18,8 @@ COARSE = (-2.0, -0.7, -0.2, -0.06, 0.0, 0.06, 0.2, 0.7, 2.0)
 FINE_POINTS = 6
 #: A gain is significant at this many standard errors, taken across the spans of the logs.
 MIN_Z_SCORE = 2.0
+#: A change must also be this many times its own standard error.
+MIN_ERRORS = 4.0
 #: A rise in cost under this, three sigmas, may be only a kink.
 CLEAR_RISE = 4.5
 #: An offset is determined if its sigma, in seconds, is below this.
@@ -72,9 +74,9 @@ def fit_offset(
     gains = costs[param.start] - costs[value]
     convincing = gains.sum() > max(CLEAR_RISE, MIN_Z_SCORE * gains.std() * math.sqrt(len(gains)))
     error = _error(costs, value)
-    # Where stamps pass each other the cost jumps, by more than so small a change could explain.
-    is_kink = abs(value - param.start) < MIN_Z_SCORE * error < math.inf
-    return Offset(value if convincing and not is_kink else param.start, error)
+    # The cost also jumps where stamps pass each other, and is flat where nothing shows a delay.
+    is_clear = abs(value - param.start) > MIN_ERRORS * error
+    return Offset(value if convincing and is_clear else param.start, error)
 
 
 def _used_variance(residuals: Array, sources: Array) -> Array:
@@ -92,17 +94,25 @@ def shifted(setting: Setting, param: Parameter, value: float, tied: Sequence[Par
     return {param: value} | {other: setting[other] + value - setting[param] for other in tied}
 
 
-def anchored(offsets: Mapping[Parameter, Offset], commands: Sequence[Parameter]) -> Setting:
+def anchored(
+    offsets: Mapping[Parameter, Offset], commands: Sequence[Parameter], locating: Sequence[str]
+) -> Setting:
     """Fix the offsets' common shift, which is unobservable.
 
     A driver can stamp a reading late but not early, so the least delayed sensor keeps its offset.
+    But a false delay of a locating sensor would move the whole track. So that keeps its own if a
+    second sensor agrees with it, and only a sensor whose offset is determined can lead it.
     """
     known = {
         param: value
         for param, (value, error) in offsets.items()
         if error < DETERMINED or value != param.start
     }
-    lead = max((value - k.start for k, value in known.items() if k not in commands), default=0.0)
+    changes = {k: value - k.start for k, value in known.items() if k not in commands}
+    own = [change for k, change in changes.items() if k.sensor in locating]
+    agreed = [change for change in own if list(changes.values()).count(change) > 1]
+    sure = [change for k, change in changes.items() if offsets[k].error < DETERMINED]
+    lead = max(agreed or sure + own, default=0.0)
     return {param: value - lead for param, value in known.items()}
 
 

@@ -15,7 +15,8 @@ from kf_fusion.replay.blocks import BlockFilter
 from kf_fusion.scenarios.catalog import find_scenario
 from kf_fusion.scenarios.simulation import Faults, simulate
 from kf_fusion.tuning.likelihood import mixture_nll, robust_cost
-from kf_fusion.tuning.parameters import as_values, find_parameters
+from kf_fusion.tuning.offset_fit import Offset, anchored
+from kf_fusion.tuning.parameters import Parameter, as_values, find_parameters
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.summary import terminal_lines
 from kf_fusion.tuning.tuner import Tuner
@@ -106,6 +107,22 @@ def test_a_delay_is_blamed_on_the_late_sensor_even_if_that_is_the_fastest(tmp_pa
     values = changed(tune(point_config(), tmp_path, point_run(3, late)))
     assert values["sensors.speed.time_offset"] == pytest.approx(-0.1, abs=0.02)
     assert "sensors.camera.time_offset" not in values
+
+
+@pytest.mark.parametrize(
+    ("found", "wanted"),
+    [
+        ([(-0.2, 0.01), (0.0, 0.0), (0.0, 0.01)], [-0.2, 0.0, 0.0]),
+        ([(0.0, 0.03), (0.0, 0.0), (0.5, 0.01)], [0.0, 0.0, 0.5]),
+        ([(-0.2, 0.01), (0.0, 0.0), (0.5, 0.15)], [-0.2, 0.0, 0.5]),
+        ([(-0.2, 0.01), (0.0, 0.0), (0.1, 0.01)], [-0.3, -0.1, 0.0]),
+    ],
+    ids=["late fixes", "fixes that the gyro confirms", "a doubtful lead", "a sure lead"],
+)
+def test_the_fixes_are_moved_in_time_only_on_good_evidence(found, wanted):
+    params = [Parameter(f"sensors.{name}.time_offset", 0.0) for name in ("gps", "imu", "odom")]
+    offsets = {param: Offset(*each) for param, each in zip(params, found, strict=True)}
+    assert list(anchored(offsets, [], ["gps"]).values()) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("factor", [30, 1 / 30])
