@@ -24,7 +24,7 @@ class Quantity(Enum):
     TURN_RATE = ANGULAR_VELOCITY
     FORCE = ACCELERATION
     #: Anything that a user or a new kind of sensor has named.
-    OTHER = ()
+    OTHER = ("other",)  # Python 3.11.2 takes an empty tuple for no value
 
 
 #: The largest size, and the fastest growth in a second, in SI units. They are far beyond any robot,
