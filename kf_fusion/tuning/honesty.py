@@ -54,22 +54,25 @@ class Honesty:
         self._stage("time-correlated errors")
         entries = with_repeats(fit.entry, self._bench, fit.trial, self._search.is_drafted)
         rungs = self._search.judge(list(entries))
-        is_alone, chosen = len(self._bench.names) == 1, fit
+        chosen = fit
         for rung in reversed(rungs):
-            if is_alone:
-                # Its gains are meant to stay as they are, which the nearest errors show.
-                is_free = is_as_accurate(nearest(rung.scores), nearest(fit.scores))
-            else:
-                is_free = all(is_as_accurate(rung.scores, o.scores, WORSE) for o in (fit, *rungs))
-            # Reflections swamp the errors, so that nothing seems to cost anything.
-            is_free = is_free and not fit.entry.has_reflections
             is_needed = coverage(self._bench, chosen.trial) < LEAST
             is_cheap = is_as_accurate(farthest(rung.scores), farthest(fit.scores), WORSE)
-            if is_free or (is_needed and is_cheap):
+            if self._is_free(rung, fit, rungs) or (is_needed and is_cheap):
                 chosen = rung
-        if chosen is fit and is_alone:
+        if chosen is fit and len(self._bench.names) == 1:
             return self._bought_with_the_gain(fit, rungs)
         return chosen
+
+    def _is_free(self, rung: Judged, fit: Judged, rungs: list[Judged]) -> bool:
+        if fit.entry.has_reflections:
+            return False  # they swamp the errors, so that nothing seems to cost anything
+        if self._search.is_drafted and not is_as_accurate(rung.scores, self._before):
+            return False
+        if len(self._bench.names) == 1:
+            # A lone sensor's gains are meant to stay as they are, which the nearest errors show.
+            return is_as_accurate(nearest(rung.scores), nearest(fit.scores))
+        return all(is_as_accurate(rung.scores, other.scores, WORSE) for other in (fit, *rungs))
 
     def _bought_with_the_gain(self, fit: Judged, rungs: list[Judged]) -> Judged:
         """Nothing else keeps a lone sensor honest. That is worth half the gain; the least, all."""
