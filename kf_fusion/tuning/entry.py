@@ -38,6 +38,14 @@ class Entry(NamedTuple):
         """Whether a sensor has a model of reflections, which gives it a heavy tail of its own."""
         return any(param.kind is Kind.REFLECTED_SHARE for param in self.params)
 
+    @property
+    def is_strained(self) -> bool:
+        """Whether a process noise was fitted to about the most that is reasonable."""
+        return any(
+            param.kind is Kind.PROCESS_NOISE and fitted.value > 0.9 * param.most
+            for param, fitted in self.params.items()
+        )
+
     def shrunk(self, share: float) -> "Entry":
         """With each noise moved by just this share of its fitted change, on a log scale."""
         if share == 1.0:

@@ -80,7 +80,9 @@ class Search:
             while change := self._next(kind, best, tried):
                 tried.add(change.text)
                 other = self.changed(best, change)
-                if other and earns_its_place(other.scores, best.scores, change.simplifies):
+                if other is None or (other.best.entry.is_strained > best.best.entry.is_strained):
+                    continue
+                if earns_its_place(other.scores, best.scores, change.simplifies):
                     best = other
         return best
 

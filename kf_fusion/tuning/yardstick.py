@@ -87,7 +87,7 @@ def advantage(new: Scores, old: Scores) -> bool:
     accuracy, honesty = _gains(new, old)
     is_safer = honesty > -SLIGHT and risk(new, old) < -SAME
     is_sounder = is_safer or honesty > max(SLIGHT, CLEAR * (1.0 - accuracy / SAME))
-    return accuracy > SAME or (accuracy > -SAME and is_sounder)
+    return accuracy > SAME or (accuracy > -SAME / 4 and is_sounder)
 
 
 def is_more_accurate(new: Scores, old: Scores) -> bool:
