@@ -19,7 +19,7 @@ SAME, WORSE = 0.02, 0.05
 SLIGHT, LOSS = 0.03, 0.5
 #: A clear gain in log-likelihood. The two gains together must favour more states by this much.
 CLEAR = 0.1
-#: The most risk that a tuned config may add, and the coverage below which the input is mistuned.
+#: A change in risk that counts, and the coverage below which the input is mistuned.
 RISKIER, MISTUNED = 0.01, 0.8
 #: A filter has run away if an error and its sigma are both this many times the usual error.
 RUNAWAY = 100.0
@@ -85,7 +85,7 @@ def risk(new: Scores, old: Scores) -> float:
 def advantage(new: Scores, old: Scores) -> bool:
     """Whether one config is more accurate and not much less honest, or as accurate and sounder."""
     accuracy, honesty = _gains(new, old)
-    is_safer = honesty > -SLIGHT and risk(new, old) < -SAME
+    is_safer = honesty > -SLIGHT and risk(new, old) < -RISKIER
     is_sounder = is_safer or honesty > max(SLIGHT, CLEAR * (1.0 - accuracy / SAME))
     return accuracy > SAME or (accuracy > -SAME / 4 and is_sounder)
 
