@@ -21,6 +21,7 @@ ORDER = [
     "measurement_block",
     "rotations",
     "progress",
+    "text_table",
     "files",
     "settings",
     "plugins",

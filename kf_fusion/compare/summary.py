@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from kf_fusion.compare.comparison import Accuracy, Comparison
 from kf_fusion.diagnosis.units import with_unit
 from kf_fusion.logs.tables.stamps import format_stamp
+from kf_fusion.text_table import table_lines
 
 ABSENT = "-"
 
@@ -56,9 +57,7 @@ def tables(comparison: Comparison) -> Iterator[Figures]:
 def terminal_lines(comparison: Comparison) -> Iterator[str]:
     for title, explanation, headings, rows in tables(comparison):
         yield f"{title}. {explanation}"
-        widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-        for row in (headings, *rows):
-            yield "  ".join(["", *map(str.ljust, row, widths)]).rstrip()
+        yield from (f"  {line}" for line in table_lines(headings, rows))
     yield from (f"note: {note}" for note in comparison.notes())
 
 

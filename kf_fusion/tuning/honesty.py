@@ -30,7 +30,7 @@ class Finalist(NamedTuple):
 
 
 class Honesty:
-    """Trades a little of a fit's accuracy for a covariance that holds, never past the input's."""
+    """Trades a little of a fit's accuracy for a covariance that holds."""
 
     def __init__(
         self, bench: Bench, search: Search, before: Scores, stage: Callable[[str], Any]

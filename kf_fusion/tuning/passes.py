@@ -69,7 +69,7 @@ class Pass:
         order = np.argsort(self.stamps, kind="stable")
         self.order: Array = order[self._channels[order] != NO_CHANNEL]
         states = np.arange(layout.size)
-        variances = layout.mean_size + states * (layout.size + 1)
+        variances = np.array([layout.variance(state) for state in range(layout.size)])
         slots = [np.arange(layout.result, layout.width)]
         slots += [np.arange(layout.time), variances] if with_states else []
         #: The columns of the notes with each sensor's drifts: the means, and the variances.

@@ -8,6 +8,7 @@ from dataclasses import replace
 from kf_fusion.config import Config
 from kf_fusion.config.comments import Comments
 from kf_fusion.config.writing import Draft, rounded
+from kf_fusion.text_table import table_lines
 from kf_fusion.tuning.entry import Fitted
 from kf_fusion.tuning.parameters import Kind, Parameter
 from kf_fusion.tuning.tuner import Tuning
@@ -21,7 +22,7 @@ NOTE, NOTE_WIDTH = "# tune: ", 80
 
 def terminal_lines(tuning: Tuning) -> Iterator[str]:
     """The fitted values, the changes of structure, the scores and the conclusion."""
-    yield from _table(
+    yield from table_lines(
         ("Setting", "Before", "After", ""),
         [
             (param.label, f"{param.start:.6g}", f"{fitted.value:.6g}", _verdict(param, fitted))
@@ -81,7 +82,7 @@ def _scores(tuning: Tuning) -> Iterator[str]:
         for label, found in columns.items()
         if name in found
     ]
-    return _table(("Predicting", "Config", *lengths, "Inside 95%", "Log-likelihood"), rows)
+    return table_lines(("Predicting", "Config", *lengths, "Inside 95%", "Log-likelihood"), rows)
 
 
 def _cells(score: Score, count: int) -> list[str]:
@@ -116,9 +117,3 @@ def _verdict(param: Parameter, fitted: Fitted) -> str:
     if fitted.determined:
         return f"+/- {math.ceil(100 * fitted.error)}%"
     return "rough: the data only rule the old value out"
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    for row in (headings, *rows):
-        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
