@@ -8,6 +8,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.filters.layout import Layout
 
+MAX_COMPONENTS = 48
 #: These are log-likelihood ratios. A component this far behind the best is pruned.
 PRUNING = 16.0
 #: One measurement's ratio grows only slowly past the first, up to the second: it may be an outlier.

@@ -15,12 +15,11 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.recomputing import Call
 from kf_fusion.engine.core.stepper import BeforeUpdate, Event, Result, Stepper
-from kf_fusion.filters.mixture import PRUNING, reweighed
+from kf_fusion.filters.mixture import MAX_COMPONENTS, PRUNING, reweighed
 from kf_fusion.filters.monitor import HELD, MASK
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.kind import Observes
 
-MAX_COMPONENTS = 48
 #: The sigma, in radians, below which the heading counts as known.
 KNOWN_HEADING = 0.35
 #: As log-likelihood ratios: what a missed detection costs among clutter, and what a new track does.

@@ -13,6 +13,7 @@ from kf_fusion.engine.core.stepper import Event, Stepper
 from kf_fusion.engine.startup.least_squares import Fix, fit
 from kf_fusion.engine.startup.prior import DIFFUSE, Belief, Prior
 from kf_fusion.filters.layout import DOF
+from kf_fusion.filters.mixture import MAX_COMPONENTS
 from kf_fusion.filters.problem import LARGEST_STATE, MAX_ANGLE_SIGMA
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.sensors.base.roles import Locator
@@ -148,7 +149,7 @@ class Initialiser:
         sensor = self._sensors[events[-1].sensor]
         # Older scans are too ambiguous to use.
         others = [e for e in events[:-1] if len(e.payload) == self._sensors[e.sensor].payload_size]
-        candidates = self._stepper.detections(events[-1])[: gaussian_sum.MAX_COMPONENTS]
+        candidates = self._stepper.detections(events[-1])[: MAX_COMPONENTS]
         fixes = [
             fix
             for event in candidates

@@ -6,7 +6,6 @@ from kf_fusion.arrays import Array
 from kf_fusion.filters.compiled.memory import (
     address_of,
     copy,
-    doubles_at,
     inlined,
     integers_at,
     kernel,
@@ -14,7 +13,12 @@ from kf_fusion.filters.compiled.memory import (
     vector,
 )
 from kf_fusion.filters.compiled.plan import COLUMNS, ENTRIES, ROW
-from kf_fusion.filters.compiled.simd import sum_listed_rows, sum_rows
+from kf_fusion.filters.compiled.simd import (
+    ROWS_AT_ONCE,
+    average_with_transpose,
+    sum_listed_rows,
+    sum_rows,
+)
 from kf_fusion.filters.covariance import NEGLIGIBLE_PIVOT
 
 
@@ -29,10 +33,18 @@ def clear(target: Array) -> None:
 @reordering_kernel
 def sum_of_squares(values: Array) -> float:
     """values' values."""
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i] * values[i]
-    return total
+    # One sum would wait for each addition, so four quarters are summed side by side.
+    quarter, start = len(values) // 4, address_of(values)
+    second, third = vector(start + 8 * quarter, quarter), vector(start + 16 * quarter, quarter)
+    fourth, a, b, c, d = vector(start + 24 * quarter, quarter), 0.0, 0.0, 0.0, 0.0
+    for i in range(quarter):
+        a += values[i] * values[i]
+        b += second[i] * second[i]
+        c += third[i] * third[i]
+        d += fourth[i] * fourth[i]
+    for i in range(4 * quarter, len(values)):
+        a += values[i] * values[i]
+    return a + b + c + d
 
 
 @kernel
@@ -95,11 +107,7 @@ def transpose(target: Array, source: Array) -> None:
 @kernel
 def symmetrise(square: Array) -> None:
     """Average a matrix with its transpose."""
-    size, cells = len(square), doubles_at(address_of(square))
-    for i in range(size):
-        for j in range(i):
-            mean = 0.5 * (cells[size * i + j] + cells[size * j + i])
-            cells[size * i + j] = cells[size * j + i] = mean
+    average_with_transpose(address_of(square), len(square))
 
 
 @kernel
@@ -108,7 +116,7 @@ def upper_root(root: Array, covariance: Array) -> None:
     size, first = len(root), address_of(root)
     copy(first, address_of(covariance), size * size)
     for i in range(size):
-        _eliminate(first + 8 * size * i, 1.0, first + 8 * i, size, first, i, size)
+        _eliminate_down(first, i, 1.0, first, size, size)
         pivot = root[i, i]
         scale = 1.0 / math.sqrt(pivot) if pivot > NEGLIGIBLE_PIVOT * covariance[i, i] else 0.0
         for j in range(size):
@@ -120,22 +128,33 @@ def solve_lower(root: Array, right: Array) -> None:
     """Replace `right` by the inverse of root' times it."""
     (size, width), first = right.shape, address_of(right)
     for i in range(size):
-        column = address_of(root) + 8 * i
-        _eliminate(first + 8 * width * i, 1.0 / root[i, i], column, size, first, i, width)
+        _eliminate_down(first, i, 1.0 / root[i, i], address_of(root), size, width)
 
 
 @kernel
 def solve_upper(root: Array, right: Array) -> None:
     """Replace `right` by the inverse of root times it."""
-    size, width = right.shape
+    (size, width), first = right.shape, address_of(right)
     for i in range(size - 1, -1, -1):
-        row, weights = address_of(right) + 8 * width * i, address_of(root) + 8 * (size * i + i + 1)
-        _eliminate(row, 1.0 / root[i, i], weights, 1, row + 8 * width, size - 1 - i, width)
+        row, weights = first + 8 * width * i, address_of(root) + 8 * size * i
+        top = i - i % ROWS_AT_ONCE
+        end = min(top + ROWS_AT_ONCE, size)
+        if i + 1 == end < size:
+            corner, rest = address_of(root) + 8 * (size * top + end), row + 8 * width
+            group = first + 8 * width * top
+            sum_rows(group, ROWS_AT_ONCE, 1.0, -1.0, corner, size, 1, rest, size - end, width)
+        scale, nearer = 1.0 / root[i, i], weights + 8 * (i + 1)
+        sum_rows(row, 1, scale, -scale, nearer, 0, 1, row + 8 * width, end - 1 - i, width)
 
 
-@inlined
-def _eliminate(
-    row: int, scale: float, weights: int, stride: int, rows: int, count: int, width: int
-) -> None:
-    """row = scale (row - the weighted sum of `count` other rows)."""
-    sum_rows(row, 1, scale, -scale, weights, 0, stride, rows, count, width)
+@kernel
+def _eliminate_down(first: int, i: int, scale: float, root: int, size: int, width: int) -> None:
+    """Row i = scale (row i - the rows above it, weighted by the root's column i).
+
+    Rows go in groups, whose first takes out of all of them the rows above the group.
+    """
+    row, column, top = first + 8 * width * i, root + 8 * i, i - i % ROWS_AT_ONCE
+    if i == top > 0:
+        sum_rows(row, min(ROWS_AT_ONCE, size - i), 1.0, -1.0, column, 1, size, first, i, width)
+    nearer, group = column + 8 * size * top, first + 8 * width * top
+    sum_rows(row, 1, scale, -scale, nearer, 0, size, group, i - top, width)

@@ -113,24 +113,24 @@ def match_moments(address: int, rows: Array, logs: Array, merged: Array, spread:
     for k in range(count):
         logs[k] = math.exp(logs[k])
         total += logs[k]
-    algebra.product(matrix(target, 1, width), 1.0 / total, matrix(address_of(logs), 1, count), rows)
+    weights = matrix(address_of(logs), 1, count)
+    algebra.product(matrix(target, 1, width), 1.0 / total, weights, rows)
     result = plan[at.MEAN_SIZE] + size * size
     copy(target, first, plan[at.MEAN_SIZE])
     copy(target + 8 * result, first + 8 * result, width - result)
 
-    change, shift = matrix(plan[at.CHANGE], 1, size), doubles_at(plan[at.SHIFT])
-    for i in range(size):
-        shift[i] = spread[i] = 0.0
+    # Each component's deviation from the mean, times the root of its weight.
+    deviations, shift = matrix(plan[at.DEVIATIONS], count, size), plan[at.SHIFT]
     for k in range(count):
-        states.minus(plan, plan[at.CHANGE], first + 8 * width * k, first)
+        states.minus(plan, address_of(deviations) + 8 * size * k, first + 8 * width * k, first)
+    algebra.product(matrix(shift, 1, size), 1.0 / total, weights, deviations)
+    algebra.clear(spread)
+    for k in range(count):
+        root = math.sqrt(logs[k] / total)
         for i in range(size):
-            shift[i] += logs[k] / total * change[0, i]
+            deviations[k, i] = deviation = root * (deviations[k, i] - doubles_at(shift)[i])
+            spread[i] += deviation * deviation
     covariance = matrix(target + 8 * plan[at.MEAN_SIZE], size, size)
-    for k in range(count):
-        states.minus(plan, plan[at.CHANGE], first + 8 * width * k, first)
-        for i in range(size):
-            change[0, i] -= shift[i]
-            spread[i] += logs[k] / total * change[0, i] * change[0, i]
-        algebra.add_transposed_product(covariance, logs[k] / total, change, change)
+    algebra.add_transposed_product(covariance, 1.0, deviations, deviations)
     algebra.symmetrise(covariance)
     states.plus(plan, target, target, plan[at.SHIFT])

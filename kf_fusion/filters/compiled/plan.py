@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.filters.mixture import MAX_COMPONENTS
 from kf_fusion.filters.problem import Problem
 
 SIZE, MEAN_SIZE, COMPONENTS, ATTITUDE, FIXED_STEP, TRANSITION = range(6)
@@ -58,8 +59,9 @@ class Plan:
         table[NOISY] = self._keep(np.array(problem.module.NOISY, dtype=np.int64))
         table[NOISY_COUNT] = len(problem.module.NOISY)
         longest = max(layout.size, layout.components)
+        room = max(2 * longest * longest, MAX_COMPONENTS * layout.size, layout.mean_size)
         for area in range(JACOBIAN, MODES):
-            table[area] = self._keep(np.zeros(max(2 * longest * longest, layout.mean_size)))
+            table[area] = self._keep(np.zeros(room))
         if modes := problem.modes:
             self._plans = [Plan(replace(problem, modes=None), functions) for _ in range(2)]
             numbers = [modes.manoeuvre, modes.quiet_time, modes.manoeuvre_time]
