@@ -70,6 +70,7 @@ class Segment(NamedTuple):
     stamps: Array
     #: Packed, and NaN before the start. Most steps have no other ancestor.
     estimates: Array
+    #: Whole rows, end to end.
     others: Array
     #: Each step's first ancestor, counted through the estimates and then the others; their number.
     spans: Array
@@ -78,7 +79,7 @@ class Segment(NamedTuple):
     def table(self, packer: RowPacker) -> Array:
         """The estimates and then the others."""
         length = len(self.stamps)
-        table = np.empty((length + len(self.others), packer.width))
+        table = np.empty((length + len(self.others) // packer.width, packer.width))
         packer.unpack(self.estimates, table[:length])
         table[length:] = self.others.reshape(-1, packer.width)
         return table
@@ -89,45 +90,49 @@ def segment_of(steps: Sequence[Step], stamps: Array, estimates: Array) -> Segmen
     spans = np.column_stack([np.arange(len(steps)), np.ones(len(steps), np.int64)])
     others: list[Array] = []
     runs: list[Run] = []
+    changed: list[tuple[int, int, int]] = []
     for first, linked in _linked(steps):
         last = first + len(linked) - 1
         for index, mixtures in enumerate(linked, first):
-            kept = (each for each in mixtures if index in (first, last) or len(each.rows) == 1)
-            rows = [row for mixture in kept for row in mixture.rows]
-            spans[index] = len(steps) + len(others), len(rows)
-            others += rows
+            start, is_end = len(others), index in (first, last)
+            for mixture in mixtures:
+                others += mixture.rows if is_end or len(mixture.rows) == 1 else ()
+            changed.append((index, len(steps) + start, len(others) - start))
         if last - first > 1:
             runs.append(Run(first, last, _lineages(linked)))
-    return Segment(stamps, estimates, np.array(others), spans, runs)
+    table = np.array(changed, np.int64).reshape(-1, 3)
+    spans[table[:, 0]] = table[:, 1:]
+    return Segment(stamps, estimates, np.concatenate(others or [[]]), spans, runs)
 
 
 def _linked(steps: Sequence[Step]) -> Iterator[tuple[int, list[list[GaussianSum]]]]:
     """The steps with several ancestors, in groups: the first one's index, and each one's sums."""
-    first, linked = 0, list[list[GaussianSum]]()
+    first, linked, former = 0, list[list[GaussianSum]](), list[int]()
     for index in compress(count(), map(attrgetter("status"), steps)):
         mixtures = steps[index].ancestors()
-        if sum(len(mixture.rows) for mixture in mixtures) < 2:
+        sizes = [len(mixture.rows) for mixture in mixtures]
+        if sum(sizes) < 2:
             continue
         is_next = bool(linked) and index == first + len(linked)
         is_full = len(linked) >= RUN_LENGTH and not isinstance(linked[-1][0].rows, RecomputedRows)
-        if is_full or not (is_next and _goes_on(linked[-1], mixtures)):
+        has_sums = sizes == former and max(sizes) > 1
+        if is_full or not (is_next and has_sums and _goes_on(linked[-1], mixtures)):
             if linked:
                 yield first, linked
             first, linked = index, []
         linked.append(mixtures)
+        former = sizes
     if linked:
         yield first, linked
 
 
 def _goes_on(before: list[GaussianSum], after: list[GaussianSum]) -> bool:
-    """Whether there are Gaussian sums, and each of their rows follows from one before."""
-    if [len(each.rows) for each in before] != [len(each.rows) for each in after]:
-        return False
-    pairs = [(old, new) for old, new in zip(before, after, strict=True) if len(new.rows) > 1]
-    return bool(pairs) and all(
-        new.origin and new.origin.before == id(old.rows) and new.origin.after is new.rows
-        for old, new in pairs
-    )
+    """Whether each row of the Gaussian sums follows from one before."""
+    for old, (rows, _, _, origin) in zip(before, after, strict=True):
+        follows = origin and origin.before == id(old.rows) and origin.after is rows
+        if not follows and len(rows) > 1:
+            return False
+    return True
 
 
 def _lineages(linked: list[list[GaussianSum]]) -> list[Lineage | None]:

@@ -125,7 +125,8 @@ class Smoother:
     def _go_back(self, work: _Work, table: Array, spans: Array, first: int, at: int) -> None:
         """Smooth the steps from the one before `at` down to the first."""
         estimates, dts, smoothed, leads = work
-        spans[(dts < 0.0) | (dts > self._assembly.max_gap), 1] = 0
+        gaps = dts[first:at]
+        spans[first:at][(gaps < 0.0) | (gaps > self._assembly.max_gap), 1] = 0
         while at > first:
             if self._backward:
                 at = self._backward(table, spans, dts, first, at, self._unchanged, smoothed, leads)

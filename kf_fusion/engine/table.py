@@ -10,7 +10,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.stepper import Stepper
 from kf_fusion.engine.tracking.step import Step
-from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS
+from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD, NIS, Layout
 from kf_fusion.filters.modes import MANOEUVRING
 from kf_fusion.measurement import Outcome
 from kf_fusion.rotations import eulers_from_quaternions
@@ -41,21 +41,17 @@ class StepTable(NamedTuple):
     rows: Array
 
 
-def step_table(stepper: Stepper, steps: Sequence[Step], rows: Array | None = None) -> StepTable:
-    """The table of these steps. `rows` are their estimates, if those are an array already."""
+def step_table(stepper: Stepper, steps: Sequence[Step]) -> StepTable:
+    """The table of these steps."""
     assembly = stepper.assembly
     layout, modes = assembly.layout, assembly.problem.modes
     columns = list(zip(*steps, strict=True)) or [()] * len(Step._fields)
     stamps, indices, _, payloads, outcomes, likeliest, statuses = columns
-    if rows is None:
-        estimates, blank = list(likeliest), np.full(layout.width, np.nan)
-        for at in compress(count(), statuses):
-            estimates[at] = blank if estimates[at] is None else steps[at].estimate(stepper)
-        rows = np.concatenate(estimates or [blank[:0]]).reshape(len(steps), layout.width)
+    estimates, blank = list(likeliest), np.full(layout.width, np.nan)
+    for at in compress(count(), statuses):
+        estimates[at] = blank if estimates[at] is None else steps[at].estimate(stepper)
+    rows = np.concatenate(estimates or [blank[:0]]).reshape(len(steps), layout.width)
     started, sensors = ~np.isnan(rows[:, 0]), np.array(indices, dtype=int)
-    means = rows[:, : layout.size].copy()
-    if (at := layout.attitude) >= 0:
-        means[:, at : at + 3] = eulers_from_quaternions(rows[:, layout.quaternion_slots])
     dof = np.where(started, rows[:, layout.result + DOF], 0.0).astype(int)
     rows[dof == 0, layout.result :] = np.nan
     sizes = np.array([len(sensor.outputs) for sensor in assembly.sensors])
@@ -65,7 +61,7 @@ def step_table(stepper: Stepper, steps: Sequence[Step], rows: Array | None = Non
         sensors,
         list(outcomes),
         started,
-        means,
+        named_states(layout, rows),
         layout.covariance(rows),
         rows[:, layout.result + NIS],
         dof,
@@ -76,6 +72,14 @@ def step_table(stepper: Stepper, steps: Sequence[Step], rows: Array | None = Non
         rows[:, modes.start + MANOEUVRING] if modes else None,
         rows,
     )
+
+
+def named_states(layout: Layout, rows: Array) -> Array:
+    """`Layout.values` of each row."""
+    means = rows[:, : layout.size].copy()
+    if (at := layout.attitude) >= 0:
+        means[:, at : at + 3] = eulers_from_quaternions(rows[:, layout.quaternion_slots])
+    return means
 
 
 def _measured(assembly: Assembly, sensors: Array, payloads: Sequence[bytes]) -> Array:

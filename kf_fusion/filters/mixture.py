@@ -16,6 +16,8 @@ FULL_EVIDENCE, MAX_EVIDENCE = 3.0, 8.0
 
 #: `match_moments`, of either back end, for one layout.
 MomentMatcher = Callable[[Array, Array, Array, Array], None]
+#: `add_scatter`, likewise.
+ScatterAdder = Callable[[Array, float, Array, float], None]
 #: `compiled.mixture.make_run_sum`, for one problem.
 SumRunner = Callable[[Array, Array, Array, Array, Array, Array, Array, Array], int]
 
@@ -28,6 +30,13 @@ def reweighed(weight: float, shortfall: float, repeats: float) -> float:
     if shortfall > FULL_EVIDENCE:
         shortfall = min(FULL_EVIDENCE + math.log1p(shortfall - FULL_EVIDENCE), MAX_EVIDENCE)
     return weight - shortfall / repeats
+
+
+def add_scatter(layout: Layout, row: Array, kept: float, other: Array, weight: float) -> None:
+    """P = kept P + weight (P' + d d'), in place, for another row with P' at a distance d."""
+    apart, covariance = layout.minus(other, row), layout.covariance(row)
+    covariance *= kept
+    covariance += weight * (layout.covariance(other) + np.outer(apart, apart))
 
 
 def match_moments(layout: Layout, rows: Array, logs: Array, merged: Array, spread: Array) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.filters.layout import DOF, NIS, Layout
 from kf_fusion.filters.modes import Modes
+from kf_fusion.filters.monitor import WIDTH
 
 #: (x, p, c, out, jacobian, noise, dt, full), as the equations' generator describes.
 ModelFunction: TypeAlias = Callable[[Any, Any, Any, Any, Any, Any, float, bool], None]
@@ -97,6 +98,11 @@ class Channel:
     #: If its readings are commands: the held value of each, and the seconds for which they last.
     commands: tuple[int, ...] = ()
     timeout: float = 0.0
+
+    def monitor_slots(self, slot: int, count: int | None = None) -> slice:
+        """Where a row has this slot of each component's monitor, or of the first few."""
+        count = self.size if count is None else min(count, self.size)
+        return slice(self.monitors + slot, self.monitors + count * WIDTH, WIDTH)
 
     def is_outlier(self, row: Array, result: int) -> bool:
         """Whether the reading fused into a row, whose result begins there, counts as rejected."""

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress, repeat
+from itertools import islice
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -13,19 +13,21 @@ from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.engine.core.recomputing import RecomputedRows
 from kf_fusion.engine.internal import Engine
+from kf_fusion.engine.loop.sum_steps import MOST_STEPS
 from kf_fusion.engine.segments import Segment, segment_of
 from kf_fusion.engine.smoother import Smoother
 from kf_fusion.engine.table import StepTable, step_table
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.files.spool import Spool
 from kf_fusion.logs.log import Progress
-from kf_fusion.measurement import Measurement, Outcome
+from kf_fusion.measurement import Measurement
 from kf_fusion.measurement_block import MeasurementBlock
+from kf_fusion.replay.estimates import EstimateReader, Estimates, last_of_each_stamp
 
 #: A block ends at about this many steps, or at this many numbers in their rows.
 BLOCK, BLOCK_NUMBERS = 4096, 1 << 19
 #: The share of smoothing's time that the backward pass takes. The rest goes to writing.
-BACKWARD_SHARE = 0.6
+BACKWARD_SHARE = 0.8
 
 
 class Block(NamedTuple):
@@ -43,11 +45,6 @@ class Block(NamedTuple):
     @property
     def means(self) -> Array:
         return self.table.means[self.estimates]
-
-    @property
-    def variances(self) -> Array:
-        """The diagonals of their covariances."""
-        return np.asarray(np.diagonal(self.table.covariances, axis1=1, axis2=2)[self.estimates])
 
     def covariance(self, first: int, second: int) -> Array:
         """One element of each estimate's covariance."""
@@ -71,7 +68,7 @@ class BlockFilter:
         for _ in self._feed_all(blocks):
             if len(final) > counted:
                 rows, counted = rows + _row_count(final[counted:]), len(final)
-            if rows >= self._most_rows and (end := _stamp_boundary(final, len(final) - 1)):
+            if rows >= self._most_rows and (end := _block_end(final)):
                 yield block_of(self.fusion, final[:end])
                 del final[:end]
                 counted = rows = 0
@@ -104,8 +101,8 @@ class BlockSmoother:
     """The backward pass. All but the block in hand waits on disk, in two spools."""
 
     def __init__(self, fusion: Engine, folder: Path) -> None:
-        self._fusion, self._smoother = fusion, Smoother(fusion)
-        self._filtered, self._smoothed = Spool[Segment](folder), Spool[tuple[Array, Array]](folder)
+        self._smoother = Smoother(fusion)
+        self._filtered, self._smoothed = Spool[Segment](folder), Spool[Estimates](folder)
 
     def close(self) -> None:
         """Release the spools."""
@@ -118,40 +115,41 @@ class BlockSmoother:
         self._filtered.push(segment_of(block.steps, block.table.stamps, estimates))
         return block
 
-    def run(self, progress: Progress) -> Iterator[Block]:
-        """Smooth what was kept. The blocks hold the estimates alone, and no measurements."""
-        packer, total = self._smoother.packer, len(self._filtered)
+    def run(self, reader: EstimateReader, progress: Progress) -> Iterator[Estimates]:
+        """Smooth what was kept."""
+        total = len(self._filtered)
         for segment in self._filtered.drain():
-            rows = self._smoother.smooth(segment)
-            if len(chosen := _estimates(segment.stamps, ~np.isnan(rows[:, 0]))):
-                self._smoothed.push((segment.stamps[chosen], packer.pack(rows)[chosen]))
+            self._smoothed.push(reader.read(segment.stamps, self._smoother.smooth(segment)))
             progress(BACKWARD_SHARE * (1 - len(self._filtered) / total))
-        for stamps, packed in self._smoothed.drain():
-            blanks, rows = map(repeat, (0, "", b"", Outcome.FUSED)), packer.unpack(packed)
-            columns = zip(stamps.tolist(), *blanks, rows, repeat(None), strict=False)
-            yield block_of(self._fusion, list(map(tuple.__new__, repeat(Step), columns)), rows)
+        for estimates in self._smoothed.drain():
+            yield estimates
             progress(1 - (1 - BACKWARD_SHARE) * len(self._smoothed) / total)
 
 
-def block_of(fusion: Engine, steps: Sequence[Step], rows: Array | None = None) -> Block:
+def block_of(fusion: Engine, steps: Sequence[Step]) -> Block:
     """The block of steps that end with all of their last stamp's."""
-    table = step_table(fusion.stepper, steps, rows)
-    return Block(steps, table, _estimates(table.stamps, table.started))
-
-
-def _estimates(stamps: Array, started: Array) -> Array:
-    return np.flatnonzero(np.append(stamps[1:] != stamps[:-1], True) & started)
+    table = step_table(fusion.stepper, steps)
+    return Block(steps, table, last_of_each_stamp(table.stamps, table.started))
 
 
 def _row_count(steps: Sequence[Step]) -> int:
     """About how many rows the steps keep in memory."""
-    unusual = compress(steps, map(attrgetter("status"), steps))
-    kept = (each.rows for step in unusual for each in step.ancestors())
-    return len(steps) + sum(1 if isinstance(rows, RecomputedRows) else len(rows) for rows in kept)
+    count = len(steps)
+    for status in filter(None, map(attrgetter("status"), steps)):
+        candidate = status.reacquisition and status.reacquisition.candidate
+        for mixture in filter(None, (status.mixture, candidate, *status.alternatives)):
+            count += 1 if type(mixture.rows) is RecomputedRows else len(mixture.rows)
+        count += status.dispute is not None
+    return count
 
 
-def _stamp_boundary(steps: Sequence[Step], index: int) -> int:
-    """The first step with the stamp of this one."""
-    while index > 0 and steps[index - 1].stamp == steps[index].stamp:
-        index -= 1
-    return max(index, 0)
+def _block_end(steps: Sequence[Step]) -> int:
+    """The latest place between two stamps; if possible, one where the smoother has all rows."""
+    ends = (at for at in range(len(steps) - 1, 0, -1) if steps[at - 1].stamp != steps[at].stamp)
+    latest = list(islice(ends, MOST_STEPS))
+    return next((at for at in latest if _has_rows(steps[at - 1])), max(latest, default=0))
+
+
+def _has_rows(step: Step) -> bool:
+    mixture = step.status and step.status.mixture
+    return not (mixture and isinstance(mixture.rows, RecomputedRows))

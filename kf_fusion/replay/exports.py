@@ -16,12 +16,12 @@ from kf_fusion.logs.bag_writer import recording, require_ros_time
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_odometry, is_in_map
-from kf_fusion.replay.blocks import Block
+from kf_fusion.replay.estimates import Estimates
 from kf_fusion.replay.number_text import lines
 from kf_fusion.replay.statistics import Thinned
 from kf_fusion.rotations import quaternion_from_euler
 
-Sink = Callable[[Block], None]
+Sink = Callable[[Estimates], None]
 Writer = Callable[[Path, Engine], AbstractContextManager[Sink]]
 ODOMETRY_TOPIC = "/odometry/filtered"
 #: Map viewers slow down beyond this.
@@ -40,10 +40,10 @@ def write_csv(path: Path, fusion: Engine) -> Iterator[Sink]:
         csv.writer(file, lineterminator="\n").writerow(map(as_text_cell, header))
     with path.open("ab") as rows:
 
-        def write(block: Block) -> None:
+        def write(block: Estimates) -> None:
             columns = [block.means, block.variances, *(block.covariance(*pair) for pair in plane)]
-            if (probabilities := block.table.manoeuvre_probabilities) is not None:
-                columns.append(probabilities[block.estimates])
+            if block.manoeuvre_probabilities is not None:
+                columns.append(block.manoeuvre_probabilities)
             rows.write(lines(block.stamps, np.column_stack(columns), ","))
 
         yield write
@@ -54,7 +54,7 @@ def write_tum(path: Path, fusion: Engine) -> Iterator[Sink]:
     """The TUM trajectory format: time, position and quaternion x, y, z, w."""
     with path.open("wb") as file:
 
-        def write(block: Block) -> None:
+        def write(block: Estimates) -> None:
             angles = _states(block, fusion, *ANGLES).tolist()
             turns = np.reshape([quaternion_from_euler(*each) for each in angles], (-1, 4))
             poses = np.column_stack([_states(block, fusion, *POSITION), turns])
@@ -68,7 +68,7 @@ def write_geojson(path: Path, fusion: Engine) -> Iterator[Sink]:
     """The track as a line on the globe; it has no geometry if there never was a datum."""
     track = Thinned(GEOJSON_POINTS)
 
-    def write(block: Block) -> None:
+    def write(block: Estimates) -> None:
         seconds = block.stamps / NANOSECONDS
         track.add(np.column_stack([seconds, _states(block, fusion, *POSITION)]))
 
@@ -95,13 +95,14 @@ def write_mcap(path: Path, fusion: Engine) -> Iterator[Sink]:
     folder = path.with_suffix("")
     with recording(folder, {ODOMETRY_TOPIC: "nav_msgs/msg/Odometry"}) as record:
 
-        def write(block: Block) -> None:
+        def write(block: Estimates) -> None:
             nonlocal last_slot
-            for stamp, index in zip(block.stamps.tolist(), block.estimates.tolist(), strict=True):
+            assert block.rows is not None
+            for index, stamp in enumerate(block.stamps.tolist()):
                 if stamp // period != last_slot:
                     last_slot = stamp // period
                     require_ros_time(stamp)
-                    odometry = reader.read(stamp, block.table.rows[index])
+                    odometry = reader.read(stamp, block.rows[index])
                     record(ODOMETRY_TOPIC, stamp, encode_odometry(odometry, *frames))
 
         yield write
@@ -115,9 +116,11 @@ WRITERS: dict[str, Writer] = {
     "geojson": write_geojson,
     "mcap": write_mcap,
 }
+#: The formats that need the whole covariance.
+NEED_ROWS = frozenset({"mcap"})
 
 
-def _states(block: Block, fusion: Engine, *names: str) -> Array:
+def _states(block: Estimates, fusion: Engine, *names: str) -> Array:
     """These states of each estimate, with zeros for those that the model lacks."""
-    padded = np.column_stack([block.means, np.zeros(len(block.estimates))])
+    padded = np.column_stack([block.means, np.zeros(len(block.stamps))])
     return padded[:, [fusion.names.index(name) if name in fusion.names else -1 for name in names]]

@@ -20,7 +20,8 @@ from kf_fusion.fields import GEODETIC
 from kf_fusion.logs.log import Log, Progress
 from kf_fusion.progress import stage
 from kf_fusion.replay.blocks import Block, BlockFilter, BlockSmoother
-from kf_fusion.replay.exports import WRITERS
+from kf_fusion.replay.estimates import EstimateReader, Estimates
+from kf_fusion.replay.exports import NEED_ROWS, WRITERS
 from kf_fusion.replay.scores import Score, Scorer, Truth, read_truth
 from kf_fusion.replay.statistics import RunStatistics, Trajectory
 
@@ -72,13 +73,18 @@ class Replay:
         Smoothing keeps its steps there too, as the system's temporary folder is often in memory.
         """
         blocks = self._filtered(progress)
+        reader = EstimateReader(self.fusion.assembly, not NEED_ROWS.isdisjoint(formats))
+
+        def read(block: Block) -> Estimates:
+            return reader.read(block.table.stamps, block.table.rows, block.table.means)
+
         if not smoothing:
-            self._write(ESTIMATE, blocks, folder, formats)
+            self._write(ESTIMATE, map(read, blocks), folder, formats)
             return
         with closing(BlockSmoother(self.fusion, folder)) as smoother:
-            self._write(ESTIMATE, map(smoother.keep, blocks), folder, formats)
+            self._write(ESTIMATE, map(read, map(smoother.keep, blocks)), folder, formats)
             with stage("Smoothing") as smoothed:
-                self._write(SMOOTHED, smoother.run(smoothed), folder, formats)
+                self._write(SMOOTHED, smoother.run(reader, smoothed), folder, formats)
 
     def findings(self) -> list[Finding]:
         """The findings of the finished run, the most severe first."""
@@ -109,7 +115,7 @@ class Replay:
             yield block
 
     def _write(
-        self, name: str, blocks: Iterable[Block], folder: Path, formats: Sequence[str]
+        self, name: str, blocks: Iterable[Estimates], folder: Path, formats: Sequence[str]
     ) -> None:
         trajectory = self.trajectories[name] = Trajectory(self.fusion)
         scorer = Scorer(self.truth, self.fusion) if self.truth else None
@@ -119,7 +125,7 @@ class Replay:
                 for suffix in formats
             ]
             sinks += [scorer.add] if scorer else []
-            for block in blocks:
+            for block in (each for each in blocks if len(each.stamps)):
                 trajectory.add(block, self.statistics.origin)
                 for sink in sinks:
                     sink(block)

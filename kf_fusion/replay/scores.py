@@ -16,7 +16,7 @@ from kf_fusion.logs.side_files import find_table
 from kf_fusion.logs.tables.stamps import read_stamps
 from kf_fusion.logs.tables.table import Table
 from kf_fusion.measurement import NANOSECONDS
-from kf_fusion.replay.blocks import Block
+from kf_fusion.replay.estimates import Estimates
 from kf_fusion.settings.parsing import LARGEST_NUMBER
 
 #: The share of a log that is start-up, and not scored.
@@ -97,9 +97,7 @@ class Scorer:
         self._found = np.full((len(truth.stamps), len(self._states) + 3), np.nan)
         self._previous = np.empty((0, len(self._states) + 4))
 
-    def add(self, block: Block) -> None:
-        if not len(block.estimates):
-            return
+    def add(self, block: Estimates) -> None:
         a, b = self._pair
         spread = [block.covariance(*pair) for pair in ((a, a), (b, b), (a, b))]
         rows = np.column_stack([self._seconds(block.stamps), block.means[:, self._states], *spread])

@@ -8,6 +8,7 @@ from kf_fusion.diagnosis.sensor_checks import CLIP
 from kf_fusion.engine.internal import Engine
 from kf_fusion.measurement import NANOSECONDS, Outcome
 from kf_fusion.replay.blocks import Block
+from kf_fusion.replay.estimates import Estimates
 from kf_fusion.replay.readings import reader_of
 
 #: The kinds of outcome that a report tells apart.
@@ -153,7 +154,7 @@ class Trajectory:
         self.count = 0
         self._rows = Thinned(2 * POINTS)
 
-    def add(self, block: Block, origin: int) -> None:
+    def add(self, block: Estimates, origin: int) -> None:
         """Add the next estimates. Times count from the stamp `origin`."""
         cross = block.covariance(*(self.plane if len(self.plane) == 2 else (0, 0)))
         times = (block.stamps - float(origin)) / NANOSECONDS

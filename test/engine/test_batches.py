@@ -14,6 +14,7 @@ from kf_fusion.engine.smoother import smooth
 from kf_fusion.measurement import Measurement, Outcome
 from kf_fusion.measurement_block import MeasurementBlock
 from kf_fusion.replay import blocks
+from kf_fusion.replay.estimates import EstimateReader
 
 pytest.importorskip("numba")
 
@@ -118,7 +119,8 @@ def test_smoothing_on_disk_gives_the_rows_of_smoothing_at_once(tmp_path, monkeyp
     forward = blocks.BlockFilter(parse_config({"model": {"type": "wheeled"}, "sensors": sensors}))
     smoother = blocks.BlockSmoother(forward.fusion, tmp_path)
     kept = [smoother.keep(block) for block in forward.run([MeasurementBlock(journey(sensors))])]
-    means = np.vstack([block.means for block in smoother.run(lambda share: None)])
+    smoothed = smoother.run(EstimateReader(forward.fusion.assembly), lambda share: None)
+    means = np.vstack([block.means for block in smoothed])
     smoother.close()
     fusion, steps = fused(sensors, False)
     expected = blocks.block_of(fusion, smooth(fusion, steps)).means

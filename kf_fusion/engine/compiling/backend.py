@@ -39,12 +39,12 @@ class Backend:
     def runner(self) -> Runner:
         """What runs a program of steps on the filter in use."""
         if self._compiled:
-            return self._compiled.runner()
+            return self._compiled.run
         return numpy_runner(self._stepper.assembly.problem, self._stepper.step)
 
     def sum_runner(self) -> SumRunner | None:
         """The same for a Gaussian sum. In NumPy that would be no quicker than single steps."""
-        return self._compiled.sum_runner() if self._compiled else None
+        return self._compiled.run_sum if self._compiled else None
 
     def backward_pass(self) -> BackwardPass | None:
         """The compiled smoother, if the filter in use has one."""
@@ -78,6 +78,7 @@ class Backend:
             self.reason = _report(error)
             return
         self._stepper.match_moments = self._compiled.match_moments
+        self._stepper.add_scatter = self._compiled.add_scatter
         self._stepper.compare_rows = self._compiled.compare_rows
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
 

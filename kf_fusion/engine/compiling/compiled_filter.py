@@ -10,7 +10,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.compiling import code_cache
 from kf_fusion.filters.compiled.plan import Plan
 from kf_fusion.filters.evidence import RowComparer
-from kf_fusion.filters.mixture import MomentMatcher, SumRunner
+from kf_fusion.filters.mixture import MomentMatcher, ScatterAdder, SumRunner
 from kf_fusion.filters.problem import Problem
 from kf_fusion.filters.program import Runner
 from kf_fusion.filters.rts import BackwardPass
@@ -33,15 +33,10 @@ class CompiledFilter:
         self._plan = Plan(problem, [model.address(name) for name in names])
         self.step: Callable[[Array, Array, float, int, bytes], int] = self._bound("step")
         self.match_moments: MomentMatcher = self._bound("match_moments")
+        self.add_scatter: ScatterAdder = self._bound("add_scatter")
         self.compare_rows: RowComparer = self._bound("compare_rows")
-
-    def runner(self) -> Runner:
-        """The loop that runs a program."""
-        return self._bound("run")
-
-    def sum_runner(self) -> SumRunner:
-        """The loop that runs a program on a Gaussian sum."""
-        return self._bound("run_sum")
+        self.run: Runner = self._bound("run")
+        self.run_sum: SumRunner = self._bound("run_sum")
 
     def backward_pass(self) -> BackwardPass | None:
         """The smoother's loop. The IMM has none."""

@@ -28,6 +28,7 @@ MISS, BIRTH = 4.0, 7.0
 TENTATIVE_SCANS = 10
 #: Components are merged when no more than this share of any state's variance lies between them.
 MERGING = 0.4
+_new = tuple.__new__
 
 
 class Origin(NamedTuple):
@@ -61,6 +62,11 @@ class GaussianSum(NamedTuple):
         return self.rows[0] if len(self.rows) == 1 else _moments(stepper, self)[0]
 
 
+def single(row: Array) -> GaussianSum:
+    """The sum of one confirmed Gaussian."""
+    return _new(GaussianSum, ([row], (0.0,), 0, None))
+
+
 def pruned(rows: Sequence[Array], weights: Sequence[float], tentative: int = 0) -> GaussianSum:
     """The sum of the likely ones among these components."""
     kept, weights = _likely(weights)
@@ -75,24 +81,22 @@ def advance(
     adjust: BeforeUpdate | None = None,
 ) -> tuple[Result, GaussianSum]:
     """Step and reweigh every component. The result is that of the likeliest afterwards."""
-    results, assembly = stepper.advance_all(mixture.rows, dt, event, adjust), stepper.assembly
+    assembly, sensor = stepper.assembly, stepper.assembly.sensors[event.sensor]
+    if len(mixture.rows) == 1:
+        result = stepper.advance(mixture.rows[0], dt, event, adjust)
+        if result.outcome is Outcome.FUSED:
+            _revise(assembly, mixture.rows, [result.row], event)
+        return result, _new(GaussianSum, ([result.row], mixture.weights, mixture.tentative, None))
+    results = stepper.advance_all(mixture.rows, dt, event, adjust)
     outcomes, rows, _, fits, _ = zip(*results, strict=True)
-    sensor, fused = assembly.sensors[event.sensor], Outcome.FUSED in outcomes
-    is_edited = adjust is not None
-    if fused and sensor.is_revised and assembly.sliding:
-        for before, row in zip(mixture.rows, rows, strict=True):
-            assembly.sliding.follow(stepper.layout, before, row)
-        is_edited = True
-    if fused and assembly.forward:
-        is_edited |= assembly.forward.apply(stepper.layout, rows, sensor, event.payload)
-    if len(rows) == 1:
-        return results[0], GaussianSum(rows, mixture.weights, mixture.tentative)
+    fused = Outcome.FUSED in outcomes
+    is_edited = (fused and _revise(assembly, mixture.rows, rows, event)) or adjust is not None
     weights = _reweighed(stepper, mixture.weights, rows, fits, event) if fused else None
     kept, weights = _likely(weights) if weights else (range(len(rows)), None)
     likely = [rows[index] for index in kept]
     call = dt, event[:], assembly.problem.parameters.tobytes()
-    origin = None if is_edited else Origin(id(mixture.rows), likely, kept, call)
-    after = GaussianSum(likely, weights or mixture.weights, mixture.tentative, origin)
+    origin = None if is_edited else _new(Origin, (id(mixture.rows), likely, kept, call))
+    after = _new(GaussianSum, (likely, weights or mixture.weights, mixture.tentative, origin))
     if weights and is_directing(sensor.observes):
         after = merge_if_close(stepper, after)
     return results[kept[0]], after
@@ -161,6 +165,20 @@ def _is_heading_found(assembly: Assembly, merged: Array) -> Array:
     return np.asarray(variance <= KNOWN_HEADING**2)
 
 
+def _revise(
+    assembly: Assembly, befores: Sequence[Array], rows: Sequence[Array], event: Event
+) -> bool:
+    """Apply the assumptions on a vehicle to the rows that fused a reading. False if none does."""
+    sensor, is_edited = assembly.sensors[event.sensor], False
+    if sensor.is_revised and assembly.sliding:
+        for before, row in zip(befores, rows, strict=True):
+            assembly.sliding.follow(assembly.layout, before, row)
+        is_edited = True
+    if assembly.forward:
+        is_edited |= assembly.forward.apply(assembly.layout, rows, sensor, event.payload)
+    return is_edited
+
+
 def _reweighed(
     stepper: Stepper,
     weights: Sequence[float],
@@ -171,8 +189,9 @@ def _reweighed(
     """The weights after a reading with these log-likelihoods; None if they cannot be compared."""
     known = [-math.inf if fit is None else fit for fit in fits]
     best, assembly = max(known), stepper.assembly
+    masks = assembly.problem.channels[event.sensor].monitor_slots(MASK)
     # While a reading is held, only some components may have fused it.
-    if best == -math.inf or HELD in assembly.monitors(rows[0], event.sensor)[:, MASK].tolist():
+    if best == -math.inf or HELD in rows[0][masks].tolist():
         return None
     repeats = assembly.sensors[event.sensor].settings.repeats
     return [reweighed(old, best - fit, repeats) for old, fit in zip(weights, known, strict=True)]
@@ -191,5 +210,6 @@ def _likely(weights: Sequence[float]) -> tuple[list[int], list[float]]:
 def _moments(stepper: Stepper, mixture: GaussianSum) -> tuple[Array, Array]:
     """The mixture as a row, and each state's variance between the components."""
     merged, spread = np.empty(stepper.layout.width), np.empty(stepper.layout.size)
-    stepper.match_moments(np.array(mixture.rows), np.array(mixture.weights, float), merged, spread)
+    rows = np.concatenate(mixture.rows).reshape(len(mixture.rows), -1)
+    stepper.match_moments(rows, np.array(mixture.weights, float), merged, spread)
     return merged, spread

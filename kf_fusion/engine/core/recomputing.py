@@ -16,7 +16,7 @@ def advance_again(stepper: Stepper, row: Array, call: Call) -> Array:
     """The row that the call gave, even if a mount has moved since."""
     (dt, event, former), parameters = call, stepper.assembly.problem.parameters
     if former == (present := parameters.tobytes()):
-        return stepper.advance(row, dt, Event(*event)).row
+        return stepper.advance(row, dt, Event._make(event)).row
     parameters[:] = np.frombuffer(former)
     try:
         return stepper.advance(row, dt, Event(*event)).row

@@ -16,7 +16,7 @@ from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
 from kf_fusion.filters.evidence import RowComparer, compare_rows
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
-from kf_fusion.filters.mixture import MomentMatcher, match_moments
+from kf_fusion.filters.mixture import MomentMatcher, ScatterAdder, add_scatter, match_moments
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
@@ -37,6 +37,7 @@ LEFT_OUT: dict[float, Outcome] = {
 }
 #: Changes a predicted row in place, given the payload that is about to be fused.
 BeforeUpdate: TypeAlias = Callable[[Array, bytes], None]
+_FUSED, _new, _empty = Outcome.FUSED, tuple.__new__, np.empty
 
 
 class Event(NamedTuple):
@@ -67,9 +68,10 @@ class Stepper:
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly, self.layout = assembly, assembly.layout
-        #: These three are replaced when the compiled filter is ready.
+        #: These four are replaced when the compiled filter is ready.
         self.step: Callable[[Array, Array, float, int, bytes], int] = assembly.estimator().step
         self.match_moments: MomentMatcher = partial(match_moments, assembly.layout)
+        self.add_scatter: ScatterAdder = partial(add_scatter, assembly.layout)
         self.compare_rows: RowComparer = partial(compare_rows, assembly.layout)
         #: How often a covariance had to be made positive again.
         self.repairs = 0
@@ -78,6 +80,11 @@ class Stepper:
         self._plain_sizes = [
             -1 if isinstance(sensor, Stateful) else sensor.payload_size
             for sensor in assembly.sensors
+        ]
+        #: For each sensor, where the masks of its fused components are in a row.
+        self._masks = [
+            channel.monitor_slots(monitor.MASK, len(sensor.fused))
+            for sensor, channel in zip(assembly.sensors, self._channels, strict=True)
         ]
 
     def predict(self, row: Array, dt: float) -> Array:
@@ -90,40 +97,29 @@ class Stepper:
         return row, dt
 
     def _predict(self, row: Array, dt: float) -> Array:
-        status, after = self._run(row, dt, problem.NO_CHANNEL, b"")
+        after = _empty(self.layout.width)
+        status = self._repaired(self.step(row, after, dt, problem.NO_CHANNEL, b""), after)
         if status == problem.FAILED:
             after[:] = row
             after[self.layout.time] += dt
             after[self.layout.result + DOF] = 0.0
         return after
 
-    def advance_plainly(self, row: Array, dt: float, event: Event) -> Array | None:
-        """The row that `advance` gives, if that takes one step and rejects nothing; else None."""
-        if not self.is_plain(row, dt, event):
-            return None
-        layout, (_, index, _, payload) = self.layout, event
-        after, channel = np.empty(layout.width), self._channels[index]
-        if self.step(row, after, dt, index, payload) % problem.ALARMED != problem.FUSED:
-            return None
-        return None if channel.outlier_nis and channel.is_outlier(after, layout.result) else after
-
     def advance_all(
         self, rows: Sequence[Array], dt: float, event: Event, adjust: BeforeUpdate | None
     ) -> list[Result]:
         """`advance` for each row. Those whose step is ordinary cost no Python of their own."""
-        if adjust or len(rows) == 1 or not self.is_plain(rows[0], dt, event):
+        if adjust or not self.is_plain(rows[0], dt, event):
             return [self.advance(row, dt, event, adjust) for row in rows]
         result, (_, index, _, payload) = self.layout.result, event
         table, channel = np.empty((len(rows), self.layout.width)), self._channels[index]
         afters = list(table)
         statuses = list(map(self.step, rows, afters, repeat(dt), repeat(index), repeat(payload)))
+        if channel.outlier_nis or any(statuses):
+            return list(map(self._result, statuses, rows, afters, repeat(dt), repeat(index)))
         fits = table[:, result + LOG_LIKELIHOOD].tolist()
-        columns = zip(repeat(Outcome.FUSED), afters, repeat(()), fits, repeat(True), strict=False)
-        results = list(map(tuple.__new__, repeat(Result), columns))
-        for at, status in enumerate(statuses) if channel.outlier_nis or any(statuses) else ():
-            if status != problem.FUSED or channel.is_outlier(afters[at], result):
-                results[at] = self.advance(rows[at], dt, event)
-        return results
+        columns = zip(repeat(_FUSED), afters, repeat(()), fits, repeat(True), strict=False)
+        return list(map(_new, repeat(Result), columns))
 
     def is_plain(self, row: Array, dt: float, event: Event) -> bool:
         """Whether the event needs nothing but the filter's step, and no review comes first."""
@@ -135,9 +131,8 @@ class Stepper:
         self, row: Array, dt: float, event: Event, adjust: BeforeUpdate | None = None
     ) -> Result:
         """Predict and update. Of several detections, the likeliest is fused."""
-        if not adjust and (after := self.advance_plainly(row, dt, event)) is not None:
-            fit = after.item(self.layout.result + LOG_LIKELIHOOD)
-            return tuple.__new__(Result, (Outcome.FUSED, after, (), fit, False))
+        if not adjust and self.is_plain(row, dt, event):
+            return self._fuse(row, dt, event.sensor, event.payload)
         sensor, payload = self.assembly.sensors[event.sensor], event.payload
         if not payload:
             return Result(Outcome.MISSING, self.predict(row, dt))
@@ -216,28 +211,35 @@ class Stepper:
         return -math.inf if fit is None else fit
 
     def _fuse(self, row: Array, dt: float, channel: int, payload: bytes) -> Result:
-        status, after = self._run(row, dt, channel, payload)
-        result, size = self.layout.result, self._channels[channel].size
+        after = _empty(self.layout.width)
+        return self._result(self.step(row, after, dt, channel, payload), row, after, dt, channel)
+
+    def _result(self, status: int, row: Array, after: Array, dt: float, index: int) -> Result:
+        """What came of the filter's step from `row` to `after`."""
+        result, channel = self.layout.result, self._channels[index]
+        if status == problem.FUSED and not (
+            channel.outlier_nis and channel.is_outlier(after, result)
+        ):
+            return _new(Result, (_FUSED, after, (), after.item(result + LOG_LIKELIHOOD), True))
+        status = self._repaired(status, after)
         if status == problem.FAILED:
-            return Result(Outcome.FAILED, self._predict(row, dt), tuple(range(size)))
-        if not after.item(self.layout.result + DOF):
-            masks = self.assembly.monitors(after, channel)[
-                : len(self.assembly.sensors[channel].fused), monitor.MASK
-            ]
-            return Result(LEFT_OUT.get(masks.max(initial=0), OUTCOMES[status]), after)
-        is_outlier = status != problem.FUSED or self._channels[channel].is_outlier(after, result)
-        rejected = self._rejected(after, channel) if is_outlier else ()
+            return Result(Outcome.FAILED, self._predict(row, dt), tuple(range(channel.size)))
+        if not after.item(result + DOF):
+            mask = max(after[self._masks[index]].tolist(), default=0.0)
+            return _new(Result, (LEFT_OUT.get(mask, OUTCOMES[status]), after, (), None, False))
+        is_outlier = status != problem.FUSED or channel.is_outlier(after, result)
+        rejected = self._rejected(after, index) if is_outlier else ()
         return Result(OUTCOMES[status], after, rejected, after.item(result + LOG_LIKELIHOOD))
 
-    def _run(self, row: Array, dt: float, channel: int, payload: bytes) -> tuple[int, Array]:
-        after = np.empty(self.layout.width)
-        status = self.step(row, after, dt, channel, payload) % problem.ALARMED
+    def _repaired(self, status: int, after: Array) -> int:
+        """A step's status without its flags, once its covariance is positive."""
+        status %= problem.ALARMED
         if status >= problem.INDEFINITE:
             self.repairs += 1
             covariance = self.layout.covariance(after)
             covariance[:] = nearest_covariance(covariance)
             status -= problem.INDEFINITE
-        return status, after
+        return status
 
     def _rejected(self, row: Array, index: int) -> tuple[int, ...]:
         channel, layout = self.assembly.problem.channels[index], self.layout

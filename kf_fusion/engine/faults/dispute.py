@@ -61,6 +61,12 @@ class Explanation(NamedTuple):
         is_supported = self.convincing or self.evidence >= self.needed
         return is_supported and not self.suspect.indispensable
 
+    def followed(self, track: Step, evidence: float, adrift: bool, travel: float) -> "Explanation":
+        """The same a step later. `_replace` would take as long as that step."""
+        suspect, _, cost, due, _, alarmed, convincing, needed, _, _ = self
+        fields = suspect, track, cost, due, evidence, alarmed, convincing, needed, adrift, travel
+        return tuple.__new__(Explanation, fields)
+
     def weighed(self, sigmas_off: float) -> "Explanation":
         """The same after a reading of the alarming sensor, this far off the incumbent."""
         # An inertial track is lost without its accelerometer, so only gross errors count there.

@@ -28,7 +28,6 @@ from kf_fusion.filters.monitor import (
     SLACK,
     THRESHOLD,
     TREND,
-    WIDTH,
 )
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import NANOSECONDS, Outcome
@@ -46,7 +45,7 @@ class Part(NamedTuple):
 
     def names(self, sensor: int, id: str) -> bool:
         """Whether a reading is of this part's anchor, alone or as one of a pair."""
-        if sensor != self.sensor or self.id is None:
+        if self.id is None or sensor != self.sensor:
             return False
         anchor, reference = split_pair(id)
         return self.id == id or (bool(reference) and self.id in (anchor, reference))
@@ -65,8 +64,7 @@ class Exclusion:
         self._thresholds = [channel.limits[:, THRESHOLD].tolist() for channel in channels]
         #: For each sensor, where its components' trends, slacks and masks are in a row.
         self._trends, self._slacks, self._masks = (
-            [slice(c.monitors + slot, c.monitors + c.size * WIDTH, WIDTH) for c in channels]
-            for slot in (TREND, SLACK, MASK)
+            [channel.monitor_slots(slot) for channel in channels] for slot in (TREND, SLACK, MASK)
         )
 
     def monitors(self, track: Step, sensor: int) -> Array:
@@ -117,10 +115,10 @@ class Exclusion:
 
     def ratio(self, track: Step, other: Step, without: Part) -> float:
         """The log-likelihood ratio of one reading in two tracks, under Student's t."""
-        if track.row is None or other.row is None or without.names(track.sensor, track.id):
+        _, sensor, id, _, _, row, _ = track
+        if row is None or other.row is None or without.names(sensor, id):
             return 0.0
-        count = len(self._thresholds[track.sensor])
-        return self.tracker.stepper.compare_rows(track.row, other.row, count)
+        return self.tracker.stepper.compare_rows(row, other.row, len(self._thresholds[sensor]))
 
     def advance(
         self, track: Step, event: Event, reason: Outcome | None, without: Part | None = None

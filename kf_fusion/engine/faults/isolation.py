@@ -157,11 +157,11 @@ class Isolation:
         for step, usual in zip_longest(steps, baseline):
             if exclusion.alarms(step):
                 return None
-            leaps += exclusion.furthest_off(step) > CLIP
+            leaps += leaps < LEAPS_COUNTED and exclusion.furthest_off(step) > CLIP
             evidence = max(0.0, evidence + exclusion.ratio(step, usual or step, suspect.part))
         if not self._is_explained(step, component):
             return None
-        cost = suspect.cost + LEAP_COST * min(leaps, LEAPS_COUNTED)
+        cost = suspect.cost + LEAP_COST * leaps
         slack = exclusion.monitors(track, track.sensor)[component, SLACK]
         needed = CONVINCING * max(1.0, slack) ** 2
         return Explanation(suspect, step, cost, track.stamp, evidence, needed=needed)

@@ -53,11 +53,11 @@ class Resolution:
         holding = tuple(each for each in stepped if self._holds(each, dispute))
         if self._assembly.sensors[event.sensor].is_global:
             holding = self._reranked(holding)
-        dispute = dispute._replace(explanations=holding)
+        dispute = Dispute(*dispute[:2], holding, *dispute[3:])
         if holding and not dispute.contradicted:
             dispute = self._after_stop(dispute, dt)
         leader = dispute.leader
-        if not (leader and former and leader.suspect is former.suspect):
+        if dispute.trials and not (leader and former and leader.suspect is former.suspect):
             dispute = dispute._replace(trials=())
         if leader:
             if dispute.audited:
@@ -90,7 +90,7 @@ class Resolution:
         adrift = old.adrift or self._is_adrift(track)
         speed = 0.0 if track.row is None else sum(map(track.row.item, self._forward))
         travel = old.travel + speed * (track.stamp - old.track.stamp) / NANOSECONDS
-        new = old._replace(track=track, evidence=evidence, adrift=adrift, travel=travel)
+        new = old.followed(track, evidence, adrift, travel)
         if event.sensor == dispute.witness and not old.convincing:
             return new.weighed(exclusion.furthest_off(dispute.incumbent))
         return new
@@ -101,8 +101,7 @@ class Resolution:
         missing = {
             each.suspect
             for each in rates
-            if each.track.outcome is Outcome.GATED
-            or self._exclusion.furthest_off(each.track) > CLIP
+            if each.track.outcome is Outcome.GATED or self._exclusion.furthest_off(each.track) > CLIP
         }
         if not 0 < len(missing) < len(rates):
             return explanations
@@ -114,7 +113,7 @@ class Resolution:
     def _is_adrift(self, track: Step) -> bool:
         if track.row is None or (track.status and track.status.mixture):
             return True
-        return any(track.row.item(at) > KNOWN_HEADING**2 for at in self._angle_variances)
+        return max(map(track.row.item, self._angle_variances), default=0.0) > KNOWN_HEADING**2
 
     def _after_stop(self, dispute: Dispute, dt: float) -> Dispute:
         """A standstill is contradicted by a turn, and by a gyro's bias that squares it with one."""

@@ -1,6 +1,7 @@
 """Each step with fault detection: acts on the monitors' alarms, and says which faults last."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from kf_fusion.engine.core.fault import Fault, FaultKind
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
@@ -28,6 +29,10 @@ MASKED = {
 CREDIBLE_LEAD = 1
 #: How much a threshold is raised when its alarm has come to nothing, and when its dispute has.
 FALSE_ALARM_SLACK, UNPROVEN_SLACK = 1.0, 2.0
+#: A fault's sensor, kind, parts and start.
+_Finding = tuple[str, FaultKind, tuple[str, ...], int]
+#: A fault lasts for many steps, which then share one record, and compare it at a glance.
+_fault = lru_cache(maxsize=256)(Fault)
 
 
 class Supervisor:
@@ -103,9 +108,7 @@ class Supervisor:
                 return track, better
         if alarms:
             dispute = dispute._replace(last_alarm=track.stamp, contradicted=True)
-        result = self._resolution.advance(
-            dispute._replace(incumbent=track), Event(*track[:4]), reason
-        )
+        result = self._resolution.advance(Dispute(track, *dispute[1:]), Event(*track[:4]), reason)
         if isinstance(result, Dispute):
             return track, result
         if dispute.contradicted and not (dispute.persistent or dispute.audited):
@@ -126,27 +129,24 @@ class Supervisor:
         if (attempt := status.reacquisition) and attempt.lead.length >= CREDIBLE_LEAD:
             others.append(attempt.candidate)
         momentary = list(self._momentary_faults(track))
-        is_masked = track.row is not None and any(track.row[self._masks].tolist())
-        if not (is_masked or dispute or others or momentary):
+        masks = [] if track.row is None else track.row[self._masks].tolist()
+        if not (dispute or others or momentary or any(masks)):
             return track
         starts = {(fault.sensor, fault.kind): fault.start for fault in before}
         faults = tuple(
-            Fault(new.sensor, new.kind, new.parts, starts.get((new.sensor, new.kind), new.start))
-            for new in (*momentary, *self._faults(track, dispute, is_masked))
+            _fault(sensor, kind, parts, starts.get((sensor, kind), start))
+            for sensor, kind, parts, start in (*momentary, *self._faults(track, dispute, masks))
         )
-        alternatives = tuple(filter(None, others))
-        return track._replace(
-            status=status._replace(faults=faults, dispute=dispute, alternatives=alternatives)
-        )
+        return Step(*track[:6], status.with_faults(faults, dispute, tuple(filter(None, others))))
 
-    def _momentary_faults(self, track: Step) -> Iterator[Fault]:
+    def _momentary_faults(self, track: Step) -> Iterator[_Finding]:
         sensor, row = self._assembly.sensors[track.sensor], track.row
         if track.outcome is Outcome.RESTARTED:
-            yield Fault(sensor.name, FaultKind.RESTARTED, (), track.stamp)
+            yield sensor.name, FaultKind.RESTARTED, (), track.stamp
         if track.outcome is Outcome.FROZEN and not self._is_frozen(track):
-            yield Fault(sensor.name, FaultKind.FROZEN, sensor.fused, track.stamp)  # a lost pose
+            yield sensor.name, FaultKind.FROZEN, sensor.fused, track.stamp  # a lost pose
         if track.status and track.status.diverged:
-            yield Fault(sensor.name, FaultKind.DIVERGED, (), track.stamp)
+            yield sensor.name, FaultKind.DIVERGED, (), track.stamp
         if row is not None and row.item(self._assembly.layout.result + NIS) > monitor.FAR**2:
             # A rate really can jump, and the model's noise seldom allows for that.
             pairs = zip(sensor.fused, self._exclusion.sigmas_off(track), strict=False)
@@ -154,16 +154,16 @@ class Supervisor:
                 part for part, z in pairs if abs(z) > monitor.FAR and part not in sensor.rates()
             )
             if wild:
-                yield Fault(sensor.name, FaultKind.OUTLIER, wild, track.stamp)
+                yield sensor.name, FaultKind.OUTLIER, wild, track.stamp
 
     def _is_frozen(self, track: Step) -> bool:
         return bool(
             (self._exclusion.monitors(track, track.sensor)[:, MASK] == monitor.FROZEN).any()
         )
 
-    def _faults(self, track: Step, dispute: Dispute | None, is_masked: bool) -> Iterator[Fault]:
+    def _faults(self, track: Step, dispute: Dispute | None, masks: list[float]) -> Iterator[_Finding]:
         sensors = self._assembly.sensors
-        for index in range(len(sensors)) if is_masked else ():
+        for index in () if MASKED.keys().isdisjoint(masks) else range(len(sensors)):
             yield from self._masked_faults(track, index)
         if dispute is None or not dispute.has_culprit:
             return
@@ -175,9 +175,9 @@ class Supervisor:
             if index not in named and each.is_plausible:
                 named.add(index)
                 parts = tuple(sensors[index].fused[i] for i in components) if id is None else (id,)
-                yield Fault(sensors[index].name, kind, parts, dispute.onset)
+                yield sensors[index].name, kind, parts, dispute.onset
 
-    def _masked_faults(self, track: Step, index: int) -> Iterator[Fault]:
+    def _masked_faults(self, track: Step, index: int) -> Iterator[_Finding]:
         sensor = self._assembly.sensors[index]
         monitors = self._exclusion.monitors(track, index)[: len(sensor.fused)].tolist()
         for mask in sorted({slots[MASK] for slots in monitors} & MASKED.keys()):
@@ -188,4 +188,4 @@ class Supervisor:
                 start = min(start, self._exclusion.stamp_of(track, heard + gap * (gap < heard)))
             if kind is FaultKind.FROZEN and self._frozen.is_unfilled(track, index, chosen[0]):
                 kind = FaultKind.UNFILLED
-            yield Fault(sensor.name, kind, tuple(sensor.fused[i] for i in chosen), start)
+            yield sensor.name, kind, tuple(sensor.fused[i] for i in chosen), start

@@ -36,7 +36,7 @@ def stepped_trials(
         track = exclusion.advance(trial.track, event, reason)
         evidence = trial.evidence + exclusion.ratio(track, leader.track, part)
         if track.row is not None and evidence > FAILS and not exclusion.alarms(track):
-            trials.append(trial._replace(track=track, evidence=evidence))
+            trials.append(Trial(track, trial.since, evidence, trial.realigned))
         else:
             dispute = dispute._replace(
                 persistent=True, drifting=dispute.drifting or trial.realigned

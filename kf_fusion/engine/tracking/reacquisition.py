@@ -121,7 +121,7 @@ class CandidateTracker:
     ) -> Reacquisition | None:
         """The attempt after an event, whose result on the track itself is given."""
         sensor = self._stepper.assembly.sensors[event.sensor]
-        counts = isinstance(sensor, Locator) and (
+        counts = event.sensor in self._initialiser.locators and (
             result.log_likelihood is not None or bool(result.rejected)
         )
         rejected = counts and 0 in result.rejected
@@ -160,7 +160,7 @@ class CandidateTracker:
     ) -> GaussianSum | None:
         """The candidate, if it has just been confirmed."""
         sensor = self._stepper.assembly.sensors[event.sensor]
-        if not (reacquisition.candidate and isinstance(sensor, Locator) and result.rejected):
+        if not (result.rejected and reacquisition.candidate and isinstance(sensor, Locator)):
             return None
         overdue = reacquisition.run._replace(length=reacquisition.closer)
         # A track that has run far off gets no more patience than one that a manoeuvre left behind.
@@ -184,7 +184,7 @@ class CandidateTracker:
         else:
             result, candidate = gaussian_sum.advance(self._stepper, candidate, dt, event)
         if track is None:
-            return reacquisition._replace(candidate=candidate)
+            return Reacquisition._make((*reacquisition[:3], candidate, *reacquisition[4:]))
         hit = result.outcome is Outcome.FUSED and 0 not in result.rejected
         hits, misses = reacquisition.hits + hit, reacquisition.misses + (not hit)
         lead = Rejections(

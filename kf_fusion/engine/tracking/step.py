@@ -4,11 +4,9 @@ from collections.abc import Callable
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.fault import Fault
-from kf_fusion.engine.core.gaussian_sum import GaussianSum
+from kf_fusion.engine.core.gaussian_sum import GaussianSum, single
 from kf_fusion.engine.core.stepper import Event, Stepper
 from kf_fusion.engine.startup.initialiser import Recent
 from kf_fusion.engine.tracking.reacquisition import (
@@ -19,6 +17,7 @@ from kf_fusion.measurement import Outcome
 
 #: The weight of each alternative in the covariance. Its mean then lies within 1.7 sigmas.
 ALTERNATIVE_WEIGHT = 0.35
+_new = tuple.__new__
 
 
 class TrackStatus(NamedTuple):
@@ -58,6 +57,12 @@ class TrackStatus(NamedTuple):
         is_plain = self.mixture and not (self.mixture.tentative or self._is_unsettled)
         return self.mixture if is_plain else None
 
+    def with_faults(
+        self, faults: tuple[Fault, ...], dispute: Any, alternatives: tuple[GaussianSum, ...]
+    ) -> "TrackStatus":
+        """The same, with what fault detection adds."""
+        return _new(TrackStatus, (*self[:-4], faults, dispute, alternatives, self.estimate))
+
     @property
     def _is_unsettled(self) -> bool:
         return bool(
@@ -92,15 +97,16 @@ class Step(NamedTuple):
     def mixture(self) -> GaussianSum | None:
         """The Gaussian sum, or None before the start."""
         several = self.status and self.status.mixture
-        return several or (None if self.row is None else GaussianSum([self.row]))
+        return several or (None if self.row is None else single(self.row))
 
     def ancestors(self) -> list[GaussianSum]:
         """The tracks from which a later estimate may come, a candidate's included, each once."""
         status = self.status or ORDINARY
-        mixtures = [self.mixture, *status.alternatives]
-        mixtures += [status.reacquisition.candidate] if status.reacquisition else []
-        mixtures += [status.dispute.incumbent.mixture] if status.dispute else []
-        found = [each for each in mixtures if each]
+        found = [own, *status.alternatives] if (own := self.mixture) else [*status.alternatives]
+        if status.reacquisition and status.reacquisition.candidate:
+            found.append(status.reacquisition.candidate)
+        if status.dispute and (incumbent := status.dispute.incumbent.mixture):
+            found.append(incumbent)
         return found if len(found) < 2 else list({id(m.rows[0]): m for m in found}.values())
 
     def estimate(self, stepper: Stepper) -> Array | None:
@@ -108,21 +114,17 @@ class Step(NamedTuple):
 
         For an alternative at a distance d, P becomes (1 - w) P + w (P' + d d').
         """
-        status, layout = self.status, stepper.layout
+        status = self.status
         if status is None or self.row is None:
             return self.row
         if status.estimate is not None:
             return status.estimate
         row = status.mixture.merged(stepper) if status.mixture else self.row
         if status.alternatives:
-            row = row.copy()
-            covariance = layout.covariance(row)
-            covariance *= 1.0 - ALTERNATIVE_WEIGHT
-            for other in (each.merged(stepper) for each in status.alternatives):
-                apart = layout.minus(other, row)
-                covariance += ALTERNATIVE_WEIGHT * (
-                    layout.covariance(other) + np.outer(apart, apart)
-                )
+            row, kept = row.copy(), 1.0 - ALTERNATIVE_WEIGHT
+            for other in status.alternatives:
+                stepper.add_scatter(row, kept, other.merged(stepper), ALTERNATIVE_WEIGHT)
+                kept = 1.0
         return row
 
     def detached(self) -> "Step":
@@ -166,6 +168,7 @@ def step_of(
 ) -> Step:
     """The step that leaves the filter with this mixture."""
     if mixture is not None and not mixture.is_single:
-        status = TrackStatus(mixture, *status[1:])
+        status = _new(TrackStatus, (mixture, *status[1:]))
     ordinary = mixture is not None and (status is ORDINARY or status.is_ordinary)
-    return Step(*event, outcome, mixture.rows[0] if mixture else None, None if ordinary else status)
+    row = mixture.rows[0] if mixture else None
+    return _new(Step, (*event, outcome, row, None if ordinary else status))

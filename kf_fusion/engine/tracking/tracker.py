@@ -30,6 +30,7 @@ from kf_fusion.sensors.base.roles import Locator, Stateful
 DIVERGED, DIVERGED_CUSTOM = 1e10, 1e20
 #: After this many failed updates in a row, with nothing else fused, the filter starts again.
 MAX_FAILURES = 5
+_new = tuple.__new__
 
 
 class Tracker:
@@ -53,16 +54,16 @@ class Tracker:
 
     def advance(self, last: Step, event: Event, reason: Outcome | None) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
-        dt = (event.stamp - last.stamp) / NANOSECONDS
+        dt, row = (event.stamp - last.stamp) / NANOSECONDS, last.row
         if (
             last.status is None
-            and last.row is not None
+            and row is not None
             and dt <= self.assembly.max_gap
             and not self.assembly.sensors[event.sensor].is_revised
-            and (row := self.stepper.advance_plainly(last.row, dt, event)) is not None
-            and self._is_within_bounds(row)
         ):
-            return tuple.__new__(Step, (*event, Outcome.FUSED, row, None))
+            outcome, row, rejected, _, _ = self.stepper.advance(row, dt, event)
+            if not rejected and self._is_within_bounds(row):
+                return _new(Step, (*event, reason or outcome, row, None))
         mixture = last.mixture
         before = last.status or ORDINARY
         if mixture is None:
@@ -237,7 +238,7 @@ class Tracker:
         return (
             result.outcome,
             after,
-            TrackStatus(rejections=rejections, reacquisition=reacquisition, partial=partly),
+            TrackStatus(None, rejections, reacquisition, partial=partly),
         )
 
     def _branch(self, mixture: GaussianSum, dt: float, event: Event) -> tuple[Result, GaussianSum]:

@@ -23,5 +23,6 @@ def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
         "run": (program.make_run(take_step), program.RUN),
         "run_sum": (mixture.make_run_sum(take_step), mixture.RUN_SUM),
         "match_moments": (mixture.match_moments, mixture.MATCH),
+        "add_scatter": (mixture.add_scatter, mixture.SCATTER),
         "compare_rows": (evidence.compare_rows, evidence.COMPARE),
     }

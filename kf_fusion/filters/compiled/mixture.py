@@ -18,6 +18,7 @@ from kf_fusion.filters.compiled.memory import (
     matrix,
     vector,
 )
+from kf_fusion.filters.compiled.simd import sum_rows
 from kf_fusion.filters.layout import LOG_LIKELIHOOD
 from kf_fusion.filters.mixture import PRUNING, reweighed
 from kf_fusion.filters.problem import FUSED
@@ -28,6 +29,7 @@ register_jitable(error_model="numpy")(reweighed)
 
 _ROW, _TABLE, _INDICES = types.float64[::1], types.float64[:, ::1], types.int64[:, ::1]
 MATCH = types.void(types.int64, _TABLE, _ROW, _ROW, _ROW)
+SCATTER = types.void(types.int64, _ROW, types.float64, _ROW, types.float64)
 RUN_SUM = types.int64(types.int64, _TABLE, _INDICES, _ROW, _INDICES, *[_TABLE] * 4)
 
 
@@ -103,6 +105,18 @@ def _reweigh(
             return False
         weights[line, k] -= best
     return True
+
+
+@kernel
+def add_scatter(address: int, row: Array, kept: float, other: Array, weight: float) -> None:
+    """The `ScatterAdder`."""
+    plan = integers_at(address)
+    size, offset, apart = plan[at.SIZE], 8 * plan[at.MEAN_SIZE], plan[at.CHANGE]
+    own, theirs, one = address_of(row) + offset, address_of(other) + offset, plan[at.SHIFT]
+    states.minus(plan, apart, address_of(other), address_of(row))
+    doubles_at(one)[0] = 1.0
+    sum_rows(own, 1, kept, weight, one, 0, 0, theirs, 1, size * size)
+    sum_rows(own, size, 1.0, weight, apart, 1, 0, apart, 1, size)
 
 
 @kernel
