@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from kf_fusion.config.keys import PARAMETERS, WILDCARD, assign, flatten, unflatten
-from kf_fusion.config.migration.conversion import convert
 from kf_fusion.config.migration.sections import is_robot_localization, sections_in
 from kf_fusion.config.root import Config, parse_config
 from kf_fusion.config.yaml_file import parse_yaml, read_yaml
@@ -31,6 +30,8 @@ def read_parameters(path: str | PathLike[str]) -> dict[str, Any]:
     """
     theirs = sections_in(read_yaml(Path(path), allow_repeats=True))
     if is_robot_localization(theirs):
+        from kf_fusion.config.migration.conversion import convert  # slow to import
+
         return convert(theirs, str(path)).parameters
     content = read_yaml(Path(path))
     if not isinstance(content, Mapping) or not content:

@@ -7,7 +7,6 @@ import shutil
 import signal
 import tempfile
 import threading
-import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,7 +20,7 @@ SCRATCH = ".partial-"
 @contextmanager
 def atomic_path(target: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `target` if the block succeeds, and is removed if not."""
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+    scratch = target.with_name(f".{os.urandom(4).hex()}.{target.name}")
     try:
         yield scratch
         with scratch.open("rb") as written:

@@ -3,8 +3,6 @@
 from pathlib import Path
 
 from kf_fusion.errors import FusionError
-from kf_fusion.logs.bag import Bag
-from kf_fusion.logs.bag_files import is_bag_file
 from kf_fusion.logs.folder import LogFolder
 from kf_fusion.logs.formats import READABLE
 from kf_fusion.logs.log import Log
@@ -21,6 +19,8 @@ def open_log(path: Path | str) -> Log:
     if path.is_file() and path.name == METADATA:
         path = path.parent
     if _is_bag(path):
+        from kf_fusion.logs.bag import Bag  # slow to import
+
         return Bag(path)
     log = LogFolder(path, body)
     if not log.holds_data():
@@ -39,6 +39,8 @@ def _without_body(path: Path) -> tuple[Path, str | None]:
 
 def _is_bag(path: Path) -> bool:
     if not path.is_dir():
+        from kf_fusion.logs.bag_files import is_bag_file
+
         return is_bag_file(path)
     if (path / METADATA).is_file() and bag_files_in(path):
         return True

@@ -12,7 +12,6 @@ from kf_fusion.arrays import Array
 from kf_fusion.engine.core.odometry import OdometryReader
 from kf_fusion.engine.internal import Engine
 from kf_fusion.fields import ANGLES, POSITION
-from kf_fusion.logs.bag_writer import recording, require_ros_time
 from kf_fusion.logs.folder_writer import as_text_cell
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.messages.outputs import encode_odometry, is_in_map
@@ -89,6 +88,8 @@ def write_geojson(path: Path, fusion: Engine) -> Iterator[Sink]:
 @contextmanager
 def write_mcap(path: Path, fusion: Engine) -> Iterator[Sink]:
     """nav_msgs/Odometry, at no more than the config's frequency."""
+    from kf_fusion.logs.bag_writer import recording, require_ros_time  # slow to import
+
     config, reader = fusion.config, OdometryReader(fusion.assembly)
     frames = config.map_frame if is_in_map(fusion) else config.odom_frame, config.base_frame
     period, last_slot = max(round(NANOSECONDS / config.frequency), 1), None
