@@ -151,21 +151,6 @@ class Problem:
         spread = self.sigma_points.spread(self.layout.size) if self.sigma_points else 1.0
         return min(MAX_ANGLE_SIGMA, 3.0 / spread) ** 2
 
-    def linearise(self, channel: int, mean: Array, payload: bytes) -> tuple[Array, Array, Array]:
-        """Residual, Jacobian and noise of the components that are present, at a mean."""
-        sensor = self.channels[channel]
-        count = sensor.size
-        data = np.frombuffer(payload)
-        predicted, jacobian = [0.0] * count, np.zeros(count * self.layout.size)
-        inputs = mean[: self.layout.mean_size].tolist(), self.parameters.data, data[count:].tolist()
-        sensor.function(*inputs, predicted, jacobian.data, None, 0.0, True)
-        present = np.isfinite(data[:count])
-        residual = np.where(present, data[:count], 0.0) - predicted
-        for index in sensor.angles:
-            residual[index] = math.remainder(residual[index], math.tau)
-        noise = data[count + sensor.context :].reshape(count, count)
-        return residual[present], jacobian.reshape(count, -1)[present], noise[present][:, present]
-
 
 class Estimator(Protocol):
     """A filter. It keeps nothing between steps: all that it knows is in the rows."""

@@ -149,7 +149,7 @@ class Initialiser:
         sensor = self._sensors[events[-1].sensor]
         # Older scans are too ambiguous to use.
         others = [e for e in events[:-1] if len(e.payload) == self._sensors[e.sensor].payload_size]
-        candidates = self._stepper.detections(events[-1])[: MAX_COMPONENTS]
+        candidates = self._stepper.detections(events[-1])[:MAX_COMPONENTS]
         fixes = [
             fix
             for event in candidates

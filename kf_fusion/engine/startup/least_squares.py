@@ -10,7 +10,8 @@ from kf_fusion import chi_squared
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.stepper import Event
-from kf_fusion.filters.weighting import REFLECTED_SHARE, REFLECTED_SIZE
+from kf_fusion.filters.readings import Readings
+from kf_fusion.filters.weighting import GATES, REFLECTED_SHARE, REFLECTED_SIZE
 from kf_fusion.measurement import NANOSECONDS
 
 MAX_ITERATIONS = 25
@@ -29,15 +30,12 @@ class Fix(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """A row, with the residuals of measurements and prior in sigmas, and their slopes."""
+    """A row, with the residuals of measurements and prior in sigmas, and the former's slopes."""
 
     row: Array
     residual: Array
     slopes: Array
-
-    @property
-    def cost(self) -> float:
-        return float(self.residual.dot(self.residual))
+    cost: float
 
 
 def fit(assembly: Assembly, prior: Array, events: Sequence[Event], stamp: int) -> Fix | None:
@@ -59,7 +57,8 @@ class _Search:
         self._sigmas = np.sqrt(self._layout.covariance(prior).diagonal())
         self._wander = np.array([state.wander or 0.0 for state in assembly.system.states])
         self._change = np.zeros(self._layout.size)
-        self._terms = [(event, *self._noise(event, stamp)) for event in events]
+        self._readings = Readings(self._problem, [(each.sensor, each.payload) for each in events])
+        self._mean, self._whitener = self._noise(events, stamp)
 
     def run(self) -> Fix:
         best = self._descend(1.0)
@@ -74,25 +73,27 @@ class _Search:
         self._layout.covariance(best.row)[:] = factor.dot(factor.T)
         return Fix(best.row, weight)
 
-    def _noise(self, event: Event, stamp: int) -> tuple[Array, Array]:
-        """The mean of an event's noise, and the matrix that whitens it."""
-        _, jacobian, noise = self._problem.linearise(event.sensor, self._prior, event.payload)
+    def _noise(self, events: Sequence[Event], stamp: int) -> tuple[Array, Array]:
+        """The mean of the readings' noise, and the matrix that whitens it."""
+        readings = self._readings
         # The robot may have moved since an older measurement was taken.
-        age = (stamp - event.stamp) / NANOSECONDS
-        noise = noise + np.diag(np.square(jacobian * self._wander * age).sum(axis=1))
-        share, size = self._problem.channels[event.sensor].tuning[[REFLECTED_SHARE, REFLECTED_SIZE]]
-        mean = np.zeros(len(noise))
-        if share and math.isfinite(np.frombuffer(event.payload, count=1).item()):
-            mean[0] = share * size
-            noise[0, 0] += share * (2 - share) * size**2
-        return mean, np.linalg.inv(np.linalg.cholesky(noise))
+        ages = np.array([(stamp - event.stamp) / NANOSECONDS for event in events])
+        moves = readings.linearise(self._prior)[1] * self._wander * ages[readings.owners, None]
+        tunings = np.array(
+            [self._problem.channels[event.sensor].tuning[:GATES] for event in events]
+        )
+        share = tunings[readings.owners, REFLECTED_SHARE] * (readings.components == 0)
+        size = tunings[readings.owners, REFLECTED_SIZE]
+        added = np.square(moves).sum(axis=1) + share * (2 - share) * size**2
+        return share * size, np.linalg.inv(np.linalg.cholesky(readings.noise + np.diag(added)))
 
     def _descend(self, trust: float) -> _Trial:
         best, step = self._evaluate(self._change, trust), None
         for _ in range(MAX_ITERATIONS):
             if step is None:
-                step = np.linalg.lstsq(best.slopes, best.residual, rcond=None)[0]
-            if np.square(best.slopes.dot(step)).sum() < CONVERGED:
+                step = self._step(best)
+            promised = best.slopes.dot(step)
+            if promised.dot(promised) + step.dot(step) < CONVERGED:
                 break
             trial = self._evaluate(self._change + step, trust)
             if trial.cost < best.cost:
@@ -101,20 +102,25 @@ class _Search:
                 step /= 4
         return best
 
+    def _step(self, trial: _Trial) -> Array:
+        """Gauss and Newton's. The many states that no reading sees just go back to the prior."""
+        count, seen = len(trial.slopes), np.flatnonzero(trial.slopes.any(axis=0))
+        step = trial.residual[count:].copy()
+        if len(seen):
+            slopes = np.concatenate([trial.slopes[:, seen], np.eye(len(seen))])
+            residual = np.concatenate([trial.residual[:count], step[seen]])
+            step[seen] = np.linalg.lstsq(slopes, residual, rcond=None)[0]
+        return step
+
     def _evaluate(self, change: Array, trust: float) -> _Trial:
         row = self._prior.copy()
         self._layout.plus(row, change * self._sigmas)
-        residuals, slopes = [], []
-        for event, mean, whitener in self._terms:
-            residual, jacobian, _ = self._problem.linearise(event.sensor, row, event.payload)
-            residuals.append(trust * whitener.dot(residual - mean))
-            slopes.append(trust * whitener.dot(jacobian) * self._sigmas)
-        return _Trial(
-            row,
-            np.concatenate([*residuals, -change]),
-            np.concatenate([*slopes, np.eye(len(change))]),
-        )
+        residual, jacobian = self._readings.linearise(row)
+        residual = np.concatenate([trust * self._whitener.dot(residual - self._mean), -change])
+        slopes = trust * self._whitener.dot(jacobian) * self._sigmas
+        return _Trial(row, residual, slopes, float(residual.dot(residual)))
 
     @staticmethod
     def _root(trial: _Trial) -> Array:
-        return np.asarray(np.linalg.qr(trial.slopes, mode="r"))
+        slopes = np.concatenate([trial.slopes, np.eye(trial.slopes.shape[1])])
+        return np.asarray(np.linalg.qr(slopes, mode="r"))

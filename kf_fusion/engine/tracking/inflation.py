@@ -7,6 +7,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.filters.problem import LARGEST_STATE
+from kf_fusion.filters.readings import Readings
 
 #: A constant that has strayed this many starting sigmas is taken to be part of the trouble.
 STRAYED = 3.0
@@ -21,11 +22,11 @@ def inflate(
     them would throw the states that the sensor does not see.
     """
     covariance = assembly.layout.covariance(row)
-    values = np.frombuffer(payload, count=assembly.problem.channels[channel].size)
-    chosen = np.isin(np.flatnonzero(np.isfinite(values)), components)
+    reading = Readings(assembly.problem, [(channel, payload)])
+    chosen = np.isin(reading.components, components)
     try:
         with np.errstate(all="ignore"):
-            residual, jacobian, _ = assembly.problem.linearise(channel, row, payload)
+            residual, jacobian = reading.linearise(row)
             # The floor lets a state move that was thought to be exactly known.
             cross = jacobian @ (covariance + 1e-12 * np.eye(len(covariance)))
             error = cross.T @ np.linalg.lstsq(cross @ jacobian.T, residual * chosen, rcond=None)[0]
