@@ -82,7 +82,7 @@ def sensor_findings(counter: SensorCounters, window: Window) -> Iterator[Finding
 def recent_rms(counter: SensorCounters, layout: Layout) -> dict[str, float]:
     """Each component's RMS of normalised innovations, over the latest measurements."""
     rows = np.reshape(
-        [row[layout.innovations :] for row in counter.recent], (-1, 2, layout.components)
+        [row[-2 * layout.components :] for row in counter.recent], (-1, 2, layout.components)
     )
     with np.errstate(all="ignore"):
         squares = np.minimum(rows[:, 0] ** 2 / rows[:, 1], CLIP**2)

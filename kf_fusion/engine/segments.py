@@ -30,16 +30,21 @@ class RowPacker:
         covariance = layout.covariance(sources)
         covariance[:] = np.minimum(covariance, covariance.T)
         self._kept, self._places = np.unique(sources, return_inverse=True)
+        self.epoch = layout.epoch
 
     def pack(self, rows: Array) -> Array:
         """The rows' short form."""
-        packed = rows.take(self._kept, axis=1)
+        packed = rows.take(self._kept, axis=1, mode="wrap")
         packed[:, 0] = 0.0
         return packed
 
-    def unpack(self, packed: Array, out: Array | None = None) -> Array:
-        """The rows again, with zeros for what was left out."""
-        return np.asarray(packed.take(self._places, axis=1, out=out, mode="clip"))
+    def unpack(self, packed: Array, rows: Array) -> None:
+        """Fill in the rows again, with zeros for what was left out."""
+        packed.take(self._places, axis=1, out=rows, mode="wrap")
+
+    def epochs(self, packed: Array) -> Array:
+        """Those of packed rows."""
+        return packed[:, self._places[self.epoch]]
 
 
 class Lineage(NamedTuple):
@@ -70,19 +75,51 @@ class Segment(NamedTuple):
     stamps: Array
     #: Packed, and NaN before the start. Most steps have no other ancestor.
     estimates: Array
-    #: Whole rows, end to end.
-    others: Array
+    others: Sequence[Array]
     #: Each step's first ancestor, counted through the estimates and then the others; their number.
     spans: Array
     runs: list[Run]
 
+    def last_others(self) -> Sequence[Array]:
+        """The ancestors of the last step, unless that has its estimate alone."""
+        first = self.spans[-1, 0] - len(self.stamps)
+        return self.others[first:] if first >= 0 else ()
+
+
+class StoredSegment(NamedTuple):
+    """A segment without those of its other ancestors that cannot be followed."""
+
+    segment: Segment
+    #: How many it had.
+    total: int
+    #: The indices of those that are left, and their rows end to end.
+    kept: Array
+    rows: Array
+
     def table(self, packer: RowPacker) -> Array:
-        """The estimates and then the others."""
-        length = len(self.stamps)
-        table = np.empty((length + len(self.others) // packer.width, packer.width))
-        packer.unpack(self.estimates, table[:length])
-        table[length:] = self.others.reshape(-1, packer.width)
+        """The estimates and then the others. One that was left out has no epoch, and is not set."""
+        length = len(self.segment.stamps)
+        table = np.empty((length + self.total, packer.width))
+        packer.unpack(self.segment.estimates, table[:length])
+        table[length:, packer.epoch] = np.nan
+        table[length + self.kept] = self.rows.reshape(-1, packer.width)
         return table
+
+
+def stored(segments: Sequence[Segment], packer: RowPacker) -> Iterator[StoredSegment]:
+    """Consecutive segments, with only the ancestors that the smoother may come to.
+
+    It keeps to one epoch, or else takes up an estimate's. So a track that ends within these
+    segments without ever being the estimate, as most in a dispute do, is of no use.
+    """
+    epochs = {row.item(packer.epoch) for row in segments[-1].last_others()}
+    for segment in segments:
+        epochs.update(packer.epochs(segment.estimates).tolist())
+    for segment in segments:
+        others = segment.others
+        kept = [at for at, row in enumerate(others) if row.item(packer.epoch) in epochs]
+        rows = np.concatenate([others[at] for at in kept] or [np.empty(0)])
+        yield StoredSegment(segment._replace(others=()), len(others), np.array(kept, int), rows)
 
 
 def segment_of(steps: Sequence[Step], stamps: Array, estimates: Array) -> Segment:
@@ -102,7 +139,7 @@ def segment_of(steps: Sequence[Step], stamps: Array, estimates: Array) -> Segmen
             runs.append(Run(first, last, _lineages(linked)))
     table = np.array(changed, np.int64).reshape(-1, 3)
     spans[table[:, 0]] = table[:, 1:]
-    return Segment(stamps, estimates, np.concatenate(others or [[]]), spans, runs)
+    return Segment(stamps, estimates, others, spans, runs)
 
 
 def _linked(steps: Sequence[Step]) -> Iterator[tuple[int, list[list[GaussianSum]]]]:

@@ -10,7 +10,15 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.assembly import KALMAN_FILTERS
 from kf_fusion.engine.internal import Engine
-from kf_fusion.engine.segments import RUN_LENGTH, Lineage, RowPacker, Run, Segment, segment_of
+from kf_fusion.engine.segments import (
+    RUN_LENGTH,
+    Lineage,
+    RowPacker,
+    Run,
+    StoredSegment,
+    segment_of,
+    stored,
+)
 from kf_fusion.engine.tracking.step import Step
 from kf_fusion.errors import FusionError
 from kf_fusion.filters import interacting_rts, rts
@@ -62,9 +70,10 @@ class Smoother:
         #: The slots whose change, by a resized drift or a turn, the compiled pass leaves to NumPy.
         self._unchanged = layout.held + np.array(held, dtype=np.int64)
 
-    def smooth(self, segment: Segment) -> Array:
+    def smooth(self, kept: StoredSegment) -> Array:
         """The smoothed rows of the segment before the last one given. NaN before the start."""
-        table, stop = segment.table(self.packer), len(segment.stamps)
+        segment, table = kept.segment, kept.table(self.packer)
+        stop = len(segment.stamps)
         stamps = np.append(segment.stamps, self._later_stamp)
         dts, smoothed = np.diff(stamps) / NANOSECONDS, np.empty((stop + 1, self._layout.width))
         work = _Work(table[:stop], dts, smoothed, np.zeros(stop))
@@ -85,7 +94,11 @@ class Smoother:
         that at every step, those before it are checked at their ends alone, while that holds. This
         spares working out eleven other filters.
         """
-        every, nearest = list(filter(None, run.lineages)), spans[:, NEAREST]
+        epoch, nearest = self._layout.epoch, spans[:, NEAREST]
+        # A step can follow only the next step's epoch, which may be that step's estimate's.
+        epochs = {work.smoothed[run.last, epoch], *work.estimates[run.first : run.last, epoch]}
+        roots = table[spans[run.first, 0] :, epoch]
+        every = [each for each in run.lineages if each and roots[each.root] in epochs]
         if self._steady_lead and nearest[run.last] != NONE:
             chosen = run.lineages[nearest[run.last]]
             is_unbroken = self._try(work, table, spans, run, [chosen] if chosen else [])
@@ -170,7 +183,8 @@ class Smoother:
 def smooth(fusion: Engine, steps: Sequence[Step]) -> list[Step]:
     """The same steps with smoothed rows, all at once."""
     smoother, table = Smoother(fusion), fusion.table(steps)
-    rows = smoother.smooth(segment_of(steps, table.stamps, smoother.packer.pack(table.rows)))
+    segment = segment_of(steps, table.stamps, smoother.packer.pack(table.rows))
+    rows = smoother.smooth(*stored([segment], smoother.packer))
     return [
         step if step.row is None else step._replace(row=row, status=None)
         for step, row in zip(steps, rows, strict=True)

@@ -14,7 +14,7 @@ from kf_fusion.config import Config
 from kf_fusion.engine.core.recomputing import RecomputedRows
 from kf_fusion.engine.internal import Engine
 from kf_fusion.engine.loop.sum_steps import MOST_STEPS
-from kf_fusion.engine.segments import Segment, segment_of
+from kf_fusion.engine.segments import Segment, StoredSegment, segment_of, stored
 from kf_fusion.engine.smoother import Smoother
 from kf_fusion.engine.table import StepTable, step_table
 from kf_fusion.engine.tracking.step import Step
@@ -26,6 +26,8 @@ from kf_fusion.replay.estimates import EstimateReader, Estimates, last_of_each_s
 
 #: A block ends at about this many steps, or at this many numbers in their rows.
 BLOCK, BLOCK_NUMBERS = 4096, 1 << 19
+#: Until it is known which of several tracks is kept, this many numbers of their rows may wait.
+WAITING_NUMBERS = 1 << 22
 #: The share of smoothing's time that the backward pass takes. The rest goes to writing.
 BACKWARD_SHARE = 0.8
 
@@ -102,7 +104,8 @@ class BlockSmoother:
 
     def __init__(self, fusion: Engine, folder: Path) -> None:
         self._smoother = Smoother(fusion)
-        self._filtered, self._smoothed = Spool[Segment](folder), Spool[Estimates](folder)
+        self._filtered, self._smoothed = Spool[StoredSegment](folder), Spool[Estimates](folder)
+        self._waiting: list[Segment] = []
 
     def close(self) -> None:
         """Release the spools."""
@@ -112,14 +115,25 @@ class BlockSmoother:
     def keep(self, block: Block) -> Block:
         """Note the forward pass's next block, and hand it on."""
         estimates = self._smoother.packer.pack(block.table.rows)
-        self._filtered.push(segment_of(block.steps, block.table.stamps, estimates))
+        self._waiting.append(segment_of(block.steps, block.table.stamps, estimates))
+        packer, rivals = self._smoother.packer, self._waiting[-1].last_others()
+        rows = sum(len(each.stamps) + len(each.others) for each in self._waiting)
+        is_settled = len({row.item(packer.epoch) for row in rivals}) < 2
+        if is_settled or rows * packer.width > WAITING_NUMBERS:
+            self._store()
         return block
+
+    def _store(self) -> None:
+        for segment in stored(self._waiting, self._smoother.packer) if self._waiting else ():
+            self._filtered.push(segment)
+        self._waiting.clear()
 
     def run(self, reader: EstimateReader, progress: Progress) -> Iterator[Estimates]:
         """Smooth what was kept."""
+        self._store()
         total = len(self._filtered)
-        for segment in self._filtered.drain():
-            self._smoothed.push(reader.read(segment.stamps, self._smoother.smooth(segment)))
+        for kept in self._filtered.drain():
+            self._smoothed.push(reader.read(kept.segment.stamps, self._smoother.smooth(kept)))
             progress(BACKWARD_SHARE * (1 - len(self._filtered) / total))
         for estimates in self._smoothed.drain():
             yield estimates

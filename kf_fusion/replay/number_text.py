@@ -46,6 +46,11 @@ def lines(stamps: Array, numbers: Array, separator: str) -> bytes:
     return b"".join(texts)
 
 
+def _at(table: Array, indices: Array) -> Array:
+    """table[indices], in the way that is quickest."""
+    return table.take(indices, mode="wrap")
+
+
 def _split(whole: Array, *divisors: int) -> list[Array]:
     """The quotient by each divisor in turn, and the remainder. `divmod` is several times slower."""
     parts = []
@@ -81,12 +86,12 @@ def _scientific(values: Array, starts: Array) -> Array:
     sizes[~usual] = 1.0
     # The nudge takes a number that will round up to a power of ten into that power.
     exponents = np.floor(np.log10(sizes * (1 + 5.1e-13))).astype(np.int64) + _LIMIT
-    digits = np.rint(sizes * _POWERS.take(exponents) * usual).astype(np.int64)
+    digits = np.rint(sizes * _at(_POWERS, exponents) * usual).astype(np.int64)
     first, high, middle, low = _split(digits, 10**11, 10**7, 10**3)
     cells = np.empty((len(values), _WORDS_IN_NUMBER), dtype=np.uint32)
-    cells[:, 0] = starts.take(first + 10 * (values < 0), mode="clip")
-    cells[:, 1], cells[:, 2] = _FOUR_DIGITS.take(high), _FOUR_DIGITS.take(middle)
-    cells[:, 3], cells[:, 4] = _THREE_DIGITS.take(low), _EXPONENTS.take(exponents)
+    cells[:, 0] = _at(starts, first + 10 * (values < 0))
+    cells[:, 1], cells[:, 2] = _at(_FOUR_DIGITS, high), _at(_FOUR_DIGITS, middle)
+    cells[:, 3], cells[:, 4] = _at(_THREE_DIGITS, low), _at(_EXPONENTS, exponents)
     for index in np.flatnonzero(~usual & (values != 0)):
         text = b"%.11e" % values[index]
         cells[index].view(np.uint8)[1:] = list(text.ljust(4 * _WORDS_IN_NUMBER - 1, b"\0"))

@@ -79,7 +79,7 @@ class Backend:
             return
         self._stepper.match_moments = self._compiled.match_moments
         self._stepper.add_scatter = self._compiled.add_scatter
-        self._stepper.compare_rows = self._compiled.compare_rows
+        self._stepper.tests = self._compiled.tests
         self._stepper.step, self.name, self.reason = self._compiled.step, "numba", None
 
 

@@ -9,10 +9,10 @@ from typing import Any
 from kf_fusion.arrays import Array
 from kf_fusion.engine.compiling import code_cache
 from kf_fusion.filters.compiled.plan import Plan
-from kf_fusion.filters.evidence import RowComparer
 from kf_fusion.filters.mixture import MomentMatcher, ScatterAdder, SumRunner
 from kf_fusion.filters.problem import Problem
 from kf_fusion.filters.program import Runner
+from kf_fusion.filters.row_tests import RowTests
 from kf_fusion.filters.rts import BackwardPass
 
 NOT_INSTALLED = (
@@ -34,7 +34,7 @@ class CompiledFilter:
         self.step: Callable[[Array, Array, float, int, bytes], int] = self._bound("step")
         self.match_moments: MomentMatcher = self._bound("match_moments")
         self.add_scatter: ScatterAdder = self._bound("add_scatter")
-        self.compare_rows: RowComparer = self._bound("compare_rows")
+        self.tests = RowTests(*map(self._bound, ("compare_rows", "furthest_off", "is_beyond")))
         self.run: Runner = self._bound("run")
         self.run_sum: SumRunner = self._bound("run_sum")
 

@@ -73,7 +73,7 @@ class _Function:
                 return self._emit(f"fneg double {self._value(operand)}")
             case ast.BinOp(left, operator, right):
                 operands = f"{self._value(left)}, {self._value(right)}"
-                return self._emit(f"{OPERATORS[type(operator)]} contract double {operands}")
+                return self._emit(f"{OPERATORS[type(operator)]} double {operands}")
             case ast.IfExp(ast.Compare(left, [operator], [right]), chosen, otherwise):
                 values = map(self._value, (left, right, chosen, otherwise))
                 return self._select(COMPARISONS[type(operator)], *values)

@@ -14,9 +14,9 @@ from kf_fusion.engine.core.coasting import Coasting
 from kf_fusion.engine.core.levelling import is_tilt_lost, level
 from kf_fusion.filters import monitor, problem, weighting
 from kf_fusion.filters.covariance import nearest_covariance
-from kf_fusion.filters.evidence import RowComparer, compare_rows
 from kf_fusion.filters.layout import DOF, LOG_LIKELIHOOD
 from kf_fusion.filters.mixture import MomentMatcher, ScatterAdder, add_scatter, match_moments
+from kf_fusion.filters.row_tests import plain_row_tests
 from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
@@ -72,7 +72,7 @@ class Stepper:
         self.step: Callable[[Array, Array, float, int, bytes], int] = assembly.estimator().step
         self.match_moments: MomentMatcher = partial(match_moments, assembly.layout)
         self.add_scatter: ScatterAdder = partial(add_scatter, assembly.layout)
-        self.compare_rows: RowComparer = partial(compare_rows, assembly.layout)
+        self.tests = plain_row_tests(assembly.layout)
         #: How often a covariance had to be made positive again.
         self.repairs = 0
         self._coasting = Coasting(assembly, self._predict)

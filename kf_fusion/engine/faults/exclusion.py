@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from operator import gt, truediv
+from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +61,12 @@ class Exclusion:
             tracker.assembly.layout,
         )
         channels = self.assembly.problem.channels
-        self._thresholds = [channel.limits[:, THRESHOLD].tolist() for channel in channels]
+        self._stepper, slots = tracker.stepper, np.arange(self.layout.width)
+        self._thresholds = [channel.limits[:, THRESHOLD].copy() for channel in channels]
         #: For each sensor, where its components' trends, slacks and masks are in a row.
-        self._trends, self._slacks, self._masks = (
-            [channel.monitor_slots(slot) for channel in channels] for slot in (TREND, SLACK, MASK)
-        )
+        self._trends = [slots[channel.monitor_slots(TREND)].copy() for channel in channels]
+        self._slacks = [channel.monitor_slots(SLACK) for channel in channels]
+        self._masks = [channel.monitor_slots(MASK) for channel in channels]
 
     def monitors(self, track: Step, sensor: int) -> Array:
         """A sensor's monitors in the track's likeliest row."""
@@ -83,11 +84,11 @@ class Exclusion:
         _, sensor, _, payload, _, row, _ = track
         if row is None or not payload:
             return []
-        trends, limits = row[self._trends[sensor]].tolist(), self._thresholds[sensor]
-        if not any(map(gt, map(abs, trends), limits)):
+        trends, limits = self._trends[sensor], self._thresholds[sensor]
+        if not self._stepper.tests.is_beyond(row, trends, limits):
             return []
-        slacks = row[self._slacks[sensor]].tolist()
-        return [i for i, trend in enumerate(trends) if abs(trend) > limits[i] + slacks[i]]
+        raised = limits + row[self._slacks[sensor]]
+        return list(np.flatnonzero(np.abs(row[trends]) > raised).tolist())
 
     def sigmas_off(self, track: Step) -> list[float]:
         """The normalised innovation of each component of the step; NaN if it was not compared."""
@@ -100,7 +101,8 @@ class Exclusion:
 
     def furthest_off(self, track: Step) -> float:
         """The largest normalised innovation of the step."""
-        return max([0.0, *map(abs, self.sigmas_off(track))])  # A NaN is never the larger.
+        row, count = track.row, len(self._thresholds[track.sensor])
+        return 0.0 if row is None else self._stepper.tests.furthest_off(row, count)
 
     def repeats(self, track: Step, part: Part) -> bool:
         """Whether each component of a part has just repeated its value."""
@@ -118,7 +120,7 @@ class Exclusion:
         _, sensor, id, _, _, row, _ = track
         if row is None or other.row is None or without.names(sensor, id):
             return 0.0
-        return self.tracker.stepper.compare_rows(row, other.row, len(self._thresholds[sensor]))
+        return self._stepper.tests.compare(row, other.row, len(self._thresholds[sensor]))
 
     def advance(
         self, track: Step, event: Event, reason: Outcome | None, without: Part | None = None

@@ -66,7 +66,8 @@ class Isolation:
             return None
         if own[0].is_rate and not self._fits_alone(track, component, stretch, witnesses):
             return None
-        baseline = list(exclusion.rerun(stretch, track, ()))
+        # Its likeliest rows are all that is needed, and a Gaussian sum's would fill the memory.
+        baseline = [Step(*s[:6], None).detached() for s in exclusion.rerun(stretch, track, ())]
         if anchor := worst_anchor(exclusion, baseline, track.sensor):
             own.append(anchor)
         elif not witnesses:

@@ -53,7 +53,7 @@ class Resolution:
         holding = tuple(each for each in stepped if self._holds(each, dispute))
         if self._assembly.sensors[event.sensor].is_global:
             holding = self._reranked(holding)
-        dispute = Dispute(*dispute[:2], holding, *dispute[3:])
+        dispute = Dispute(dispute.incumbent, dispute.last_alarm, holding, *dispute[3:])
         if holding and not dispute.contradicted:
             dispute = self._after_stop(dispute, dt)
         leader = dispute.leader
@@ -101,7 +101,8 @@ class Resolution:
         missing = {
             each.suspect
             for each in rates
-            if each.track.outcome is Outcome.GATED or self._exclusion.furthest_off(each.track) > CLIP
+            if each.track.outcome is Outcome.GATED
+            or self._exclusion.furthest_off(each.track) > CLIP
         }
         if not 0 < len(missing) < len(rates):
             return explanations

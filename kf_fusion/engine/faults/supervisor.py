@@ -161,7 +161,9 @@ class Supervisor:
             (self._exclusion.monitors(track, track.sensor)[:, MASK] == monitor.FROZEN).any()
         )
 
-    def _faults(self, track: Step, dispute: Dispute | None, masks: list[float]) -> Iterator[_Finding]:
+    def _faults(
+        self, track: Step, dispute: Dispute | None, masks: list[float]
+    ) -> Iterator[_Finding]:
         sensors = self._assembly.sensors
         for index in () if MASKED.keys().isdisjoint(masks) else range(len(sensors)):
             yield from self._masked_faults(track, index)

@@ -121,6 +121,7 @@ class Batch:
         return list(map(tuple.__new__, repeat(Step), zip(*columns, *rest, strict=False)))
 
     def _count(self, first: int, stop: int) -> None:
+        result = self._tracker.assembly.layout.result
         for index, places in self._places.items():
             if own := places[bisect_left(places, first) : bisect_left(places, stop)]:
                 counter = self._timeline.counters[index]
@@ -128,4 +129,4 @@ class Batch:
                 counter.last_fused = self._events.stamps[own[-1]]
                 if counter.sensor.outputs:
                     # Copies, since one view would keep all the batch's rows in memory.
-                    counter.recent.extend(self._rows[own[-NIS_MEMORY:]])
+                    counter.recent.extend(self._rows[own[-NIS_MEMORY:], result:])

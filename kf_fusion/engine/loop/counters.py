@@ -42,9 +42,10 @@ class SensorCounters:
         self.sensor = sensor
         self.fused = self.partly_fused = self.recoveries = 0
         self.last_fused: int | None = None
-        #: The rows of its latest measurements that were compared with a prediction.
+        #: The rows of its latest measurements that were compared with a prediction; or just
+        #: their ends, from the result on.
         self.recent: deque[Array] = deque(maxlen=NIS_MEMORY)
-        self._result = layout.result
+        self._result = layout.result - layout.width
         self._dropped: Counter[str] = Counter()
 
     @property

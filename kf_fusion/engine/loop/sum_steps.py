@@ -11,7 +11,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.engine.core.gaussian_sum import GaussianSum, Origin, are_close, is_directing
 from kf_fusion.engine.core.recomputing import RecomputedRows
-from kf_fusion.engine.tracking.step import Step, TrackStatus
+from kf_fusion.engine.tracking.step import ORDINARY, Step, TrackStatus
 from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.filters.mixture import SumRunner
 from kf_fusion.filters.monitor import MASK
@@ -19,6 +19,8 @@ from kf_fusion.measurement import Outcome
 
 #: The most steps in one call, and so the most that must be worked out again for a rewind.
 MOST_STEPS = 48
+#: The fields of a status between the mixture and the estimate.
+_USUAL, _new = ORDINARY[1:-1], tuple.__new__
 
 
 class SumSteps:
@@ -63,18 +65,18 @@ class SumSteps:
                 break
         steps, before = [], mixture.rows
         stepper, parameters = self._tracker.stepper, assembly.problem.parameters.tobytes()
-        columns = zip(
-            events, dts.tolist(), parents[:length].tolist(), weights[1:].tolist(), strict=False
-        )
-        for at, (event, dt, own, logs) in enumerate(columns):
+        changes = dts.tolist(), parents[:length].tolist(), weights[1:].tolist()
+        columns = zip(events, *changes, leaders, merged, range(length, 0, -1), strict=False)
+        for event, dt, own, logs, leader, estimate, left in columns:
             call = dt, event, parameters
-            is_last = at == length - 1
             after = (
-                list(rows[:count].copy()) if is_last else RecomputedRows(stepper, before, own, call)
+                RecomputedRows(stepper, before, own, call) if left > 1 else [*rows[:count].copy()]
             )
-            mixture = GaussianSum(after, logs, 0, Origin(id(before), after, own, call))
-            status = TrackStatus(mixture, estimate=merged[at])
-            steps.append(Step(*event, Outcome.FUSED, leaders[at], status))
+            origin = _new(Origin, (id(before), after, own, call))
+            status = _new(
+                TrackStatus, (_new(GaussianSum, (after, logs, 0, origin)), *_USUAL, estimate)
+            )
+            steps.append(_new(Step, (*event, Outcome.FUSED, leader, status)))
             before = after
         return steps
 

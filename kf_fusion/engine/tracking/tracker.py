@@ -42,15 +42,16 @@ class Tracker:
         self.initialiser = Initialiser(self.stepper)
         self.provisional = ProvisionalStart(self.stepper, self.initialiser)
         self._candidates = CandidateTracker(self.stepper, self.initialiser)
-        layout, axes = assembly.layout, map(assembly.names.index, assembly.motion.body.axes)
+        layout, axes = assembly.layout, list(map(assembly.names.index, assembly.motion.body.axes))
         is_custom = (
             assembly.config.model.type in ("equations", "matrices") or assembly.motion.native
         )
         limit = DIVERGED_CUSTOM if is_custom else DIVERGED
-        #: The slots of the position and its variances in a row, each with its bound.
-        self._bounds = [
-            pair for axis in axes for pair in ((axis, limit), (layout.variance(axis), limit**2))
-        ]
+        #: The slots of the position and its variances in a row, and their bounds.
+        self._bounds = (
+            np.array([*axes, *map(layout.variance, axes)], dtype=np.int64),
+            np.repeat([limit, limit**2], len(axes)),
+        )
 
     def advance(self, last: Step, event: Event, reason: Outcome | None) -> Step:
         """The step after `last`. `reason` says why the event has nothing to fuse."""
@@ -103,7 +104,7 @@ class Tracker:
 
     def are_out_of_bounds(self, rows: Array) -> Array:
         """For each row, whether its position or that position's sigma has diverged."""
-        slots, bounds = [at for at, _ in self._bounds], [bound for _, bound in self._bounds]
+        slots, bounds = self._bounds
         return np.asarray((np.abs(rows[:, slots]) > bounds).any(axis=1))
 
     def _belief(self, status: TrackStatus) -> Belief:
@@ -136,11 +137,8 @@ class Tracker:
         return self._track(mixture, ORDINARY, 0.0, event)
 
     def _is_within_bounds(self, row: Array) -> bool:
-        item = row.item
-        for at, bound in self._bounds:  # noqa: SIM110, as `all` would take twice as long
-            if abs(item(at)) > bound:
-                return False
-        return True
+        slots, bounds = self._bounds
+        return not self.stepper.tests.is_beyond(row, slots, bounds)
 
     def _has_diverged(
         self, row: Array, event: Event, outcome: Outcome, status: TrackStatus
@@ -157,8 +155,8 @@ class Tracker:
 
     def _restart(self, row: Array, event: Event) -> tuple[Outcome, GaussianSum | None, TrackStatus]:
         """Start again as at first. A sane position is kept, where nothing could find it again."""
-        is_sane = self._is_within_bounds(row)
-        former = row if is_sane and self._bounds and not self.initialiser.prior.locators else None
+        is_sane = self.assembly.motion.body.axes and self._is_within_bounds(row)
+        former = row if is_sane and not self.initialiser.prior.locators else None
         outcome, mixture, status = self._wait(TrackStatus(former=former), event)
         if outcome is Outcome.FAILED:
             outcome, mixture, status = self._wait(ORDINARY, event)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from kf_fusion.filters.compiled import evidence, kalman, mixture, program, rts
+from kf_fusion.filters.compiled import kalman, mixture, program, row_tests, rts
 
 
 def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
@@ -24,5 +24,7 @@ def entry_points(library: str) -> dict[str, tuple[Callable[..., Any], Any]]:
         "run_sum": (mixture.make_run_sum(take_step), mixture.RUN_SUM),
         "match_moments": (mixture.match_moments, mixture.MATCH),
         "add_scatter": (mixture.add_scatter, mixture.SCATTER),
-        "compare_rows": (evidence.compare_rows, evidence.COMPARE),
+        "compare_rows": (row_tests.compare_rows, row_tests.COMPARE),
+        "furthest_off": (row_tests.furthest_off, row_tests.FURTHEST_OFF),
+        "is_beyond": (row_tests.is_beyond, row_tests.IS_BEYOND),
     }
