@@ -100,7 +100,7 @@ def _screen_unusual(
         return LEFT_OUT
     if mask == HELD and slots[REPEATS] > 0.0:
         # A repeat is no new measurement, so it must not average the noise away.
-        is_known = variance < HELD_GROWTH * slots[FLOOR] and innovation**2 < CLIP**2 * variance
+        is_known = variance < HELD_GROWTH * slots[FLOOR] and abs(innovation) < CLIP * sqrt(variance)
         return ALARM | LEFT_OUT if is_known else ALARM
     if mask < FROZEN:
         slots[MASK] = 0.0

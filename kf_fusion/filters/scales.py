@@ -59,7 +59,8 @@ def follow(mean: Any, held: int, rate: float, noise: float, bias_variance: float
             recent = average
     moving = average * average > MOVING * MOVING * (noise / count + bias_variance)
     slope = average if moving else 0.0
-    if moving and (slope - mean[held + SLOPE]) ** 2 < noise / count:
+    apart = slope - mean[held + SLOPE]
+    if moving and apart * apart < noise / count:
         # A change within the mean's own noise is not worth moving the covariance for.
         slope = mean[held + SLOPE]
     change: float = slope - mean[held + SLOPE]

@@ -42,6 +42,10 @@ def noise_scale(kind: float, repeats: float, squared_distance: float) -> float:
     return math.sqrt(repeats * max(1.0, discount))
 
 
+def _log_density(value: float, variance: float) -> float:
+    return -0.5 * (value * value / variance + math.log(variance) + LOG_TAU)
+
+
 def allow_for_reflection(
     innovation: float, variance: float, share: float, size: float
 ) -> tuple[float, float, float]:
@@ -66,7 +70,7 @@ def allow_for_reflection(
     excess = centre + sigma * hazard
     scatter = variance * max(0.0, 1.0 - hazard * (hazard + place))
 
-    direct = math.log(1.0 - share) - 0.5 * (innovation**2 / variance + math.log(variance) + LOG_TAU)
+    direct = math.log(1.0 - share) + _log_density(innovation, variance)
     reflected = math.log(share / size) + (0.5 * variance / size - innovation) / size + log_mass
     total = max(direct, reflected) + math.log1p(math.exp(-abs(direct - reflected)))
     chance = math.exp(reflected - total)
@@ -77,5 +81,8 @@ def allow_for_reflection(
     information = max(1.0 - uncertainty / variance, floor)
     equal_innovation = pull / information
     equal_variance = variance / information
-    gaussian = -0.5 * (equal_innovation**2 / equal_variance + math.log(equal_variance) + LOG_TAU)
+    gaussian = _log_density(equal_innovation, equal_variance)
     return equal_innovation, equal_variance, total - gaussian
+
+
+SHARED = (noise_scale, _log_density, allow_for_reflection)

@@ -48,6 +48,7 @@ def _thrifty_memory() -> Iterator[None]:
 class Replay:
     """One run of a config on a log, and its results."""
 
+    @_thrifty_memory()
     def __init__(self, config: Config, log: Log) -> None:
         self.log = log
         self._filter = BlockFilter(log.complete(config))

@@ -18,6 +18,7 @@ def compile_request(kind: str, request: str) -> bytes:
 
         return machine_code.emit(model_ir(request), optimised=False)
     os.environ["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = "1"  # It prepares one for each line.
+    sys.modules["scipy"] = None  # type: ignore[assignment]  # Numba would load its BLAS.
     from kf_fusion.engine.compiling.kernel_ir import kernel_ir
 
     return machine_code.emit(kernel_ir(request), optimised=True)

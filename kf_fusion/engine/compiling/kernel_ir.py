@@ -11,20 +11,36 @@ from typing import Any
 
 from llvmlite import binding as llvm
 from numba import types
-from numba.core import codegen, compiler_machinery, config
+from numba.core import codegen, compiler_machinery, config, postproc, transforms
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from kf_fusion.engine.compiling.indexing_ir import use_plain_indexing
 from kf_fusion.engine.compiling.python_calls import add_python_call, kernel_type
 
-#: They serve array expressions and inner functions, which kernels lack, or inline what LLVM would.
-NEEDLESS_PASSES = {"nopython_rewrites", "inline_closure_likes", "inline_overloads"}
+#: They serve what kernels lack, such as array expressions, inner functions, `with` and literal
+#: types, or do what LLVM would.
+NEEDLESS_PASSES = {
+    "annotate_types",
+    "dead_branch_prune",
+    "find_literally",
+    "inline_closure_likes",
+    "inline_overloads",
+    "literal_unroll",
+    "LiteralPropagation",
+    "make_function_op_code_to_jit_function",
+    "nopython_rewrites",
+    "nopython_supported_feature_validation",
+    "rewrite_semantic_constants",
+    "with_lifting",
+}
 
 
 def kernel_ir(name: str) -> Any:
     """One module with all the kernels of a library, which exports only its entry points."""
     config.DISABLE_JIT = False
     context = cpu_target.target_context
+    use_plain_indexing()
     context.refresh()
     parts = _collect_modules()
     _spare_needless_work(context)
@@ -71,8 +87,17 @@ def _spare_needless_work(context: Any) -> None:
     types.Function.get_call_type = _remembering(call_type)
     typing = type(context.typing_context)
     typing._resolve_builtin_function_type = _remembering(typing._resolve_builtin_function_type)
+    postproc.PostProcessor.run = _tidy
     context.create_cfunc_wrapper = lambda *_: None
     context.get_abi_sizeof = cache(context.get_abi_sizeof)
+
+
+def _tidy(processor: Any, *_: Any, **__: Any) -> None:
+    """Numba's own also finds where each variable dies, five times over. Kernels free nothing."""
+    function = processor.func_ir
+    function.blocks = transforms.canonicalize_cfg(function.blocks)
+    function.variable_lifetime = postproc.VariableLifetime(function.blocks)
+    function.generator_info = None
 
 
 def _remembering(resolve: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,7 +13,7 @@ from kf_fusion.filters.compiled.memory import copy, doubles_at, integers_at, ker
 from kf_fusion.filters.layout import DOF, INNOVATIONS, LOG_LIKELIHOOD, NIS, TIME
 from kf_fusion.filters.problem import FAILED, FUSED, GATED, PARTLY_FUSED, PREDICTED
 
-for shared in (weighting.noise_scale, weighting.allow_for_reflection, *monitor.SHARED):
+for shared in (*weighting.SHARED, *monitor.SHARED):
     register_jitable(error_model="numpy")(shared)
 
 #: The distance of a component that is left out.

@@ -110,7 +110,7 @@ def correct_mean(plan: Array, mean: int, count: int) -> None:
 @kernel
 def checked(status: int, belief: Array, covariance: Array) -> int:
     """The status, after a look for numbers that have blown up and for negative variances."""
-    if status == FAILED or not algebra.sum_of_squares(belief) < MAX_MAGNITUDE**2:
+    if status == FAILED or not algebra.sum_of_squares(belief) < MAX_MAGNITUDE * MAX_MAGNITUDE:
         return FAILED
     for i in range(len(covariance)):
         if covariance[i, i] < 0.0:

@@ -14,7 +14,10 @@ DOUBLES = types.CPointer(types.float64)
 
 
 def kernel(function: Function, fast_math: tuple[str, ...] = ("contract",)) -> Function:
-    """Compile for calls from other kernels alone, without reference counting or allocation."""
+    """Compile for calls from other kernels alone, without reference counting or allocation.
+
+    An index must not be negative, and must pick a single element.
+    """
     options = {"error_model": "numpy", "fastmath": set(fast_math), "forceinline": True}
     wrappers = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, njit(**options, **wrappers)(function))

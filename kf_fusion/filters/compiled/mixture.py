@@ -86,7 +86,7 @@ def _reweigh(
     plan: Array, channel: Array, rows: Array, weights: Array, parents: Array, index: int
 ) -> bool:
     """Sort the new weights into their next line. False if one has fallen too far behind."""
-    count, fit = len(rows), plan[at.MEAN_SIZE] + plan[at.SIZE] ** 2 + LOG_LIKELIHOOD
+    count, fit = len(rows), plan[at.MEAN_SIZE] + plan[at.SIZE] * plan[at.SIZE] + LOG_LIKELIHOOD
     best, repeats, line = -math.inf, doubles_at(channel[at.TUNING])[REPEATS], index + 1
     for k in range(count):
         best = max(best, rows[k, fit])

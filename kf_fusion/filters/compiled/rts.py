@@ -149,7 +149,7 @@ def _squared_distance(plan: Array, predicted: int, later: int, bound: float) -> 
     change = matrix(plan[at.CHANGE], size, 1)
     states.minus(plan, plan[at.CHANGE], later, predicted)
     for i in range(size):
-        if change[i, 0] ** 2 > bound * (1.0 + SOLVER_RIDGE) * covariance[i, i] > 0.0:
+        if change[i, 0] * change[i, 0] > bound * (1.0 + SOLVER_RIDGE) * covariance[i, i] > 0.0:
             return math.inf
     if not _factorise(plan, covariance):
         return math.nan
