@@ -16,15 +16,16 @@ class ExtendedFilter(KalmanFilter):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._jacobian_transposed, self._scratch_transposed = self.jacobian.T, self.scratch.T
+        self._flat_cells = self.covariance.ravel().data
 
     def predict(self, dt: float) -> None:
         """x = f(x), P = F P F' + Q."""
-        slots, covariance, (jacobian, noise) = self.slots, self.covariance, self.transition_outputs
+        slots, (jacobian, noise) = self.slots, self.transition_outputs
         self.problem.transition(slots, self.parameters, None, slots, jacobian, noise, dt, True)
         if self.layout.angles:
             self.layout.wrap(self.row)
-        self.jacobian.dot(covariance, self.scratch)
-        covariance[...] = self.noise
+        self.jacobian.dot(self.covariance, self.scratch)
+        self._flat_cells[:] = noise
         left, right = self._jacobian_transposed, self._scratch_transposed
         blas.dgemm(1.0, left, right, 1.0, self._transposed, 1, 0, 1)
 

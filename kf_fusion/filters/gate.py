@@ -43,6 +43,8 @@ class Gate:
         self._root, self._inverse = np.zeros((2, count, count))
         self._root_diagonal: Any = self._root.ravel().data[:: count + 1]
         self._outputs = self._root.T, self._inverse.T
+        squares = self._root, self._inverse, self._total, self._identity
+        self._cells = [square.ravel().data for square in squares]
         self._weighted = np.zeros(count)
         self._views: Any = (
             data.data,
@@ -141,7 +143,8 @@ class Gate:
 
     def _solve(self) -> float:
         """The NIS. Leaves the root and the inverse of the innovation's covariance."""
-        self._root[...], self._inverse[...] = self._total, self._identity
+        root, inverse, total, identity = self._cells
+        root[:], inverse[:] = total, identity
         failed = blas.dposv(*self._outputs, 0, 1, 1)[2]
         nis: float = blas.ddot(self.innovation, self._inverse.dot(self.innovation, self._weighted))
         if failed or math.isnan(nis):

@@ -38,9 +38,11 @@ class KalmanFilter(ABC):
         self.gates = [Gate(part, layout, self.row) for part in problem.channels]
         self.jacobian, self.noise, self.scratch = np.zeros((3, layout.size, layout.size))
         self.transition_outputs = self.jacobian.ravel().data, self.noise.ravel().data
-        self._belief, self._variances = self.row[: layout.result], self.covariance.diagonal()
+        self._belief = self.row[: layout.result]
         self._transposed, self._cells = self.covariance.T, self.covariance.data
         self._flat, self._flat_scratch = self.covariance.ravel(), self.scratch.ravel()
+        self._states = self.row[: layout.size]
+        self._diagonal: Any = self._flat.data[:: layout.size + 1]
         self._max_angle_variance = problem.max_angle_variance
 
     @abstractmethod
@@ -85,7 +87,7 @@ class KalmanFilter(ABC):
         if not blas.ddot(self._belief, self._belief) < MAX_MAGNITUDE**2:
             return FAILED
         after[...] = self.row
-        if min(self._variances.tolist()) < 0.0:
+        if min(self._diagonal) < 0.0:
             status += INDEFINITE
         return status + ALARMED if alarmed else status
 
@@ -94,7 +96,7 @@ class KalmanFilter(ABC):
         self.predict(dt)
         self.slots[self.layout.time] += dt
         for index in self.layout.all_angles:
-            variance = self._variances.item(index)
+            variance = self._diagonal[index]
             if variance > self._max_angle_variance:
                 scale = math.sqrt(self._max_angle_variance / variance)
                 self.covariance[index] *= scale
@@ -116,7 +118,15 @@ class KalmanFilter(ABC):
 
     def correct(self, gate: Gate) -> None:
         """Apply the gate's gain."""
-        self.layout.plus(self.row, gate.innovation.dot(gate.gain), blas.daxpy)
+        layout = self.layout
+        if layout.attitude >= 0:
+            layout.plus(self.row, gate.innovation.dot(gate.gain), blas.daxpy)
+        else:  # The same in one call.
+            blas.dgemv(
+                1.0, gate.transposes[0], gate.innovation, 1.0, self._states, 0, 1, 0, 1, 0, 1
+            )
+            if layout.angles:
+                layout.wrap(self.row)
         self.correct_covariance(gate)
         if gate.channel.scaled:
             self._follow_scales(gate)
@@ -153,7 +163,7 @@ class KalmanFilter(ABC):
             spread = gate.spread.item(index, index)
             reading = gate.predicted[index] + innovation * spread / (spread + noise)
             rate = scales.rate_of(slots, reading, bias, drift, first + held)
-            unknown = self._variances.item(bias) if bias >= 0 else 0.0
+            unknown = self._diagonal[bias] if bias >= 0 else 0.0
             if change := scales.follow(slots, first + held, rate, noise, unknown):
                 gain = gate.gain[index] * gate.channel.following
                 blas.dger(-change, gain, transposed[scale].copy(), 1, 1, transposed, 1, 1, 1)
