@@ -1,6 +1,7 @@
 """One predict and update through `Fusion.add`, gate and history on, against FilterPy and OpenCV."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeAlias
@@ -112,9 +113,19 @@ def comparisons(kind: str, states: int) -> Iterator[Row]:
 def growth() -> Row:
     """Whether the cost of a step grows with the length of the log."""
     task, steps = problem(4, linear=False), 20_000
-    short, long = fastest(
-        *(partial(ours, task, "ekf", count, True) for count in (steps, 10 * steps))
-    )
+
+    def ten_short() -> Run:
+        """One alone would be over so soon that its best time would escape the machine's noise."""
+        runs = deque(ours(task, "ekf", steps, True) for _ in range(10))
+
+        def run() -> None:
+            while runs:
+                runs.popleft()()
+
+        return run
+
+    ten, long = fastest(ten_short, partial(ours, task, "ekf", 10 * steps, True))
+    short = ten / 10
     return Row(
         "Ten times the log length",
         f"{long:.3f} s",
