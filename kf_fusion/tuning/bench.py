@@ -44,6 +44,9 @@ class Bench:
             count, probes = len(each.stamps), each.stretches.rows
             self.readings[first + count :][: len(probes)] = first + probes
             first += count + len(probes) + (len(each.truth.stamps) if each.truth else 0)
+        lengths = (self.horizons[self.kinds == kind] for kind in (SHORT, LONG))
+        #: The seconds of the short stretches, and of the long ones.
+        self.stretches = tuple(float(each.max()) for each in lengths if len(each))
         #: The sensors that are withheld.
         self.locating = [self.names[n] for n in np.unique(self.sources[self.kinds != ONE_STEP])]
 

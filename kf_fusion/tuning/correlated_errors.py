@@ -48,6 +48,10 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
         most = {
             param: max(most.get(param, 1.0), _claimed_repeats(entry, is_drafted)) for param in times
         }
+    for param in most:
+        if getattr(entry.structure.sensors[param.sensor or ""], "anchor_drift", None):
+            # That state takes up most of such errors, but not what the anchors have in common.
+            most[param] = min(most[param], USUAL_REPEATS)
     for rung in range(RUNGS):
         counts = {param: round(count / RUNG**rung) for param, count in most.items()}
         counts = {p: count for p, count in counts.items() if count >= RUNG * entry.params[p].value}
@@ -61,7 +65,7 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
             values |= {
                 each: fitted._replace(value=rounded(factor * fitted.value))
                 for each, fitted in entry.params.items()
-                if each.kind is Kind.PROCESS_NOISE
+                if each.kind is Kind.PROCESS_NOISE or each.key.endswith(".anchor_drift")
             }
         yield entry._replace(params={**entry.params, **values})
 

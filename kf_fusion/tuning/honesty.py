@@ -16,8 +16,10 @@ from kf_fusion.tuning.yardstick import (
     error_ratios,
     farthest,
     is_as_accurate,
+    is_as_likely,
     is_as_safe,
     nearest,
+    next_ones,
 )
 
 
@@ -53,7 +55,10 @@ class Honesty:
         """The most `repeats` that cost little accuracy; or more, if it is still overconfident."""
         self._stage("time-correlated errors")
         entries = with_repeats(fit.entry, self._bench, fit.trial, self._search.is_drafted)
-        rungs = self._search.judge(list(entries))
+        rungs = [rung for rung in self._search.judge(list(entries)) if not self._lags(rung, fit)]
+        if fit.entry.has_reflections:
+            # They swamp the errors and the coverage, so only the likelihood shows a cost.
+            return next((rung for rung in rungs if is_as_likely(rung.scores, fit.scores)), fit)
         chosen = fit
         for rung in reversed(rungs):
             is_needed = coverage(self._bench, chosen.trial) < LEAST
@@ -64,9 +69,12 @@ class Honesty:
             return self._bought_with_the_gain(fit, rungs)
         return chosen
 
+    def _lags(self, rung: Judged, fit: Judged) -> bool:
+        """Dead reckoning's errors can swamp the stretches. Each next reading still shows a lag."""
+        own, fitted, before = map(next_ones, (rung.scores, fit.scores, self._before))
+        return not (is_as_accurate(own, fitted) or is_as_accurate(own, before, 0.0))
+
     def _is_free(self, rung: Judged, fit: Judged, rungs: list[Judged]) -> bool:
-        if fit.entry.has_reflections:
-            return False  # they swamp the errors, so that nothing seems to cost anything
         if self._search.is_drafted and not is_as_accurate(rung.scores, self._before):
             return False
         if len(self._bench.names) == 1:

@@ -16,7 +16,7 @@ from kf_fusion.fields import ACCELERATION, ANGULAR_VELOCITY
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.sensors.base.settings import per_component
 from kf_fusion.tuning.payloads import payloads_of
-from kf_fusion.tuning.recording import Recording
+from kf_fusion.tuning.recording import Recording, has_reflections
 from kf_fusion.tuning.scatter import white_noise
 
 #: Components that share one number, if they start with one.
@@ -231,7 +231,7 @@ def _of_others(sensor: Sensor[Any]) -> Iterator[Parameter]:
             most = value if name == "anchor_drift" else math.inf
             kind = Kind.SIZE if name == "response_time" else Kind.OTHER_NOISE
             yield Parameter(f"{sensor.key}.{name}", value, kind, least=least, most=most)
-    if hasattr(settings, "reflections") and settings.reflections.share:
+    if has_reflections(sensor):
         key = f"{sensor.key}.reflections"
         yield Parameter(f"{key}.share", settings.reflections.share, Kind.REFLECTED_SHARE)
         yield Parameter(f"{key}.size", settings.reflections.size, least=1e-6)

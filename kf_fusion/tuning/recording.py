@@ -39,6 +39,8 @@ class Recording:
     stretches: Stretches
     #: How much its squared innovation adds to the mean, if it follows an outage.
     outages: Array
+    #: The sensors that have a model of reflections.
+    reflected: tuple[str, ...]
     truth: Truth | None
     #: What trials have worked out already. It is not sent to workers.
     cache: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
@@ -50,6 +52,12 @@ class Recording:
         """The config with what the log knows of the sensors that it has."""
         absent = tuple(f"sensors.{name}." for name in self.rows if name not in config.sensors)
         return config.with_values({k: v for k, v in self.known.items() if not k.startswith(absent)})
+
+    @property
+    def tail(self) -> float:
+        """The seconds for which it goes on after the last reading of a locating sensor."""
+        located = self.stamps[self.stretches.withheld]
+        return int(self.stamps.max() - located.max()) / NANOSECONDS if len(located) else 0.0
 
     def spans(self, stamps: Array) -> Array:
         """The span that each stamp lies in. Each span holds an equal share of the measurements."""
@@ -96,9 +104,14 @@ def load_recording(
         # The innovation of a landmark's bearing is mostly the heading's error, and no distance.
         outages[rows[name]] *= sensor.settings.type != "range_bearing"
     truth = _truth(log, fusion) if with_truth else None
-    return Recording(
-        known, measurements, rows, stamps, series, np.array(fresh), stretches, outages, truth
-    )
+    reflected = tuple(name for name, sensor in fusion.sensors.items() if has_reflections(sensor))
+    columns = stamps, series, np.array(fresh)
+    return Recording(known, measurements, rows, *columns, stretches, outages, reflected, truth)
+
+
+def has_reflections(sensor: Sensor[Any]) -> bool:
+    """Whether it has a model of reflections, which gives it a heavy tail of its own."""
+    return hasattr(sensor.settings, "reflections") and bool(sensor.settings.reflections.share)
 
 
 def _truth(log: Log, fusion: Engine) -> Truth:

@@ -21,6 +21,7 @@ from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.yardstick import WORSE, Scores, risk
 
 POINT_MODELS = ("constant_velocity", "constant_turn")
+PLACES = (Quantity.POSITION, Quantity.HEIGHT)
 #: Where a fit begins: a car's sideways speed in m/s, and the seconds that an anchor's error lasts.
 SIDE_SLIP, ANCHOR_DRIFT_TIME = 0.3, 5.0
 #: And how many times smaller an IMM's quiet noise is than that of a single mode.
@@ -63,14 +64,13 @@ Kind = Callable[[Subject], Iterator[Change]]
 
 
 def plain_filter(fusion: Engine) -> Change | None:
-    """Constant velocity, with the locating sensors alone. None if there are none."""
-    locating = [sensor for sensor in fusion.sensors.values() if sensor.is_global]
-    if not locating:
+    """Constant velocity, with the sensors of place and height alone. None if none locates it."""
+    if not any(sensor.is_global for sensor in fusion.sensors.values()):
         return None
     dimensions = sum(axis in fusion.names for axis in POSITION)
     values = _point_model(fusion.config, "constant_velocity", dimensions) | {"filter": "ekf"}
     for sensor in fusion.sensors.values():
-        if not sensor.is_global:
+        if not (sensor.is_global or set(quantities(sensor)) == {Quantity.HEIGHT}):
             values[sensor.key] = None
         elif place := _place(sensor):
             values[f"{sensor.key}.fuse"] = place
@@ -80,7 +80,7 @@ def plain_filter(fusion: Engine) -> Change | None:
 
 def _place(sensor: Sensor[Any]) -> list[str]:
     pairs = zip(sensor.fused, quantities(sensor), strict=True)
-    return [part for part, kind in pairs if kind is Quantity.POSITION and part in POSITION]
+    return [part for part, kind in pairs if kind in PLACES and part in POSITION]
 
 
 def _point_model(config: Config, kind: str, dimensions: int) -> dict[str, Any]:
@@ -152,7 +152,11 @@ def _calibrations(subject: Subject) -> Iterator[Change]:
 
 
 def _anchor_errors(subject: Subject) -> Iterator[Change]:
-    """Neither is larger than the fitted noise. One that could be would pass for a position."""
+    """Neither is larger than the fitted noise. One that could be would pass for a position.
+
+    The drift comes first. Without it, errors that vary from place to place would teach the offsets
+    a shift of the whole track.
+    """
     recording = subject.recording
     for sensor in _ranging(Engine(recording.complete(subject.fitted), compiled=False)):
         payloads = payloads_of(recording, sensor)
@@ -162,14 +166,14 @@ def _anchor_errors(subject: Subject) -> Iterator[Change]:
         ):
             continue
         sigma = rounded(float(np.median(payloads.sigmas(sensor)[:, 0])), 2)
-        if not sensor.settings.anchor_bias:
-            key = f"{sensor.key}.anchor_bias"
-            yield Change(key, f"an offset for each anchor of {sensor.name}", {key: sigma})
         if not sensor.settings.anchor_drift:
             key = f"{sensor.key}.anchor_drift"
             size = rounded(sigma / math.sqrt(2), 2)  # half of the variance
             values = {key: size, f"{sensor.key}.calibrate.drift_time": ANCHOR_DRIFT_TIME}
             yield Change(key, f"a drift for each anchor of {sensor.name}", values)
+        if not sensor.settings.anchor_bias:
+            key = f"{sensor.key}.anchor_bias"
+            yield Change(key, f"an offset for each anchor of {sensor.name}", {key: sigma})
 
 
 def _steadier_fixes(subject: Subject) -> Iterator[Change]:

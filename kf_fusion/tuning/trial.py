@@ -12,7 +12,7 @@ from kf_fusion.sensors.base.quantities import Quantity, quantities
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.tuning.likelihood import robust_cost, with_cauchy_tail
 from kf_fusion.tuning.passes import Pass, Start
-from kf_fusion.tuning.recording import Recording
+from kf_fusion.tuning.recording import Recording, has_reflections
 
 
 class Task(NamedTuple):
@@ -90,10 +90,7 @@ def _scored(recording: Recording, run: Pass) -> Trial:
         innovations = notes[:, INNOVATIONS:][:, :size]
         variances = notes[:, INNOVATIONS + width :][:, :size]
         costs, trial.residuals[lines, :size] = robust_cost(innovations, variances)
-        is_mixture = assembly.config.filter == "imm" or (
-            hasattr(sensor.settings, "reflections") and sensor.settings.reflections.share
-        )
-        if is_mixture:
+        if assembly.config.filter == "imm" or has_reflections(sensor):
             costs = with_cauchy_tail(-notes[:, LOG_LIKELIHOOD], notes[:, NIS])
         trial.costs[lines] = costs
         if sensor.is_global:

@@ -7,16 +7,24 @@ from typing import Any
 
 from kf_fusion.config import Config
 from kf_fusion.tuning import structure
-from kf_fusion.tuning.bench import LONG, ONE_STEP, SHORT, Bench
+from kf_fusion.tuning.bench import ONE_STEP, Bench
 from kf_fusion.tuning.entry import Entry
 from kf_fusion.tuning.honesty import Honesty
 from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import SHARES, Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
-from kf_fusion.tuning.yardstick import Scores, earns_its_place, is_mistuned, is_more_accurate
+from kf_fusion.tuning.yardstick import (
+    Scores,
+    earns_its_place,
+    has_diverged,
+    is_mistuned,
+    is_more_accurate,
+)
 
 #: Called after each run of the filter, with the stage's name.
 Progress = Callable[[str], Any]
+#: The seconds at a log's end that may go without an estimate.
+LONGEST_TAIL = 1.0
 
 
 @dataclass
@@ -60,7 +68,7 @@ class Tuner:
         plain = change and search.changed(own, change)
         if self._restructure:
             best = search.improve(own, structure.OF_MOTION)
-            if plain and earns_its_place(plain.scores, best.scores, False):
+            if plain and self._should_replace(plain, best):
                 best = plain
             best = search.improve(best, structure.OF_ERRORS)
         (before,) = search.judge([Entry(config, (), {})])
@@ -73,15 +81,25 @@ class Tuner:
             for source, name in enumerate(bench.names)
             if (rows := (bench.sources == source) & (bench.kinds == ONE_STEP)).any()
         }
-        lengths = (bench.horizons[bench.kinds == kind] for kind in (SHORT, LONG))
-        stretches = tuple(float(each.max()) for each in lengths if len(each))
         of_plain = plain.scores if plain else None
         return Tuning(
-            chosen.entry, accepted, before.scores, chosen.scores, of_plain, stretches, rejected
+            chosen.entry,
+            accepted,
+            before.scores,
+            chosen.scores,
+            of_plain,
+            bench.stretches,
+            rejected,
         )
 
     def _begin(self, stage: str) -> None:
         self._stage = stage
+
+    def _should_replace(self, plain: Candidate, best: Candidate) -> bool:
+        """The plain filter's estimates end with the last fix. Only a divergence is worth that."""
+        if max(recording.tail for recording in self._bench.recordings) > LONGEST_TAIL:
+            return has_diverged(best.scores, plain.scores)
+        return earns_its_place(plain.scores, best.scores, False)
 
     def _fits(self, rough: Candidate, before: Scores) -> Iterator[Judged]:
         """The fit in detail, unless the rough one clearly beats it; then less of its change."""

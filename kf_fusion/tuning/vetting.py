@@ -9,12 +9,10 @@ from kf_fusion.tuning.bench import Bench
 from kf_fusion.tuning.recording import load_recording
 from kf_fusion.tuning.search import Candidate, Search
 from kf_fusion.tuning.workers import on_cores
-from kf_fusion.tuning.yardstick import FAILED, Scores, error_ratios
+from kf_fusion.tuning.yardstick import has_diverged
 
 #: The measurements that are run. So few take less time on NumPy than compiling would.
 MOST = 3000
-#: A draft whose errors are this many times a plain filter's has diverged.
-DIVERGED = 5.0
 
 
 def vet(draft: Draft, log: Log) -> list[str]:
@@ -38,9 +36,7 @@ def _best(search: Search, config: Config) -> tuple[Candidate, list[str]]:
     best = search.improve(own, structure.OF_MODEL)
     change = structure.plain_filter(own.fusion)
     plain = change and search.changed(own, change)
-    if not plain or FAILED in plain.scores.values() or not plain.scores:
-        return best, []
-    if not _has_diverged(best.scores, plain.scores):
+    if not (plain and has_diverged(best.scores, plain.scores)):
         return best, []
     if all(sensor.is_global for sensor in own.fusion.sensors.values()):
         return plain, []
@@ -48,9 +44,3 @@ def _best(search: Search, config: Config) -> tuple[Candidate, list[str]]:
         "In a trial, a plain filter on the locating sensors alone predicted far better. Another "
         "sensor may have the wrong unit, sign, mount or clock: `kf-fusion replay` says which."
     ]
-
-
-def _has_diverged(draft: Scores, plain: Scores) -> bool:
-    """Errors within a fix's own drift are none, however well a plain filter predicts that."""
-    is_far = any(max(score.errors, default=0.0) > score.drift_sigma for score in draft.values())
-    return FAILED in draft.values() or (is_far and max(error_ratios(draft, plain)) >= DIVERGED)

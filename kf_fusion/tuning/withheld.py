@@ -9,7 +9,7 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
 from kf_fusion.logs.log import Log
-from kf_fusion.tuning.bench import LONG, SHORT, Bench
+from kf_fusion.tuning.bench import Bench
 from kf_fusion.tuning.recording import Recording, load_recording
 from kf_fusion.tuning.stretches import choose_stretches
 from kf_fusion.tuning.trial import Task
@@ -59,7 +59,6 @@ def _errors(config: Config, recording: Recording) -> Iterator[Withheld]:
         bench = Bench([recording], runner)
         (trial,) = bench.run([Task(config.parameters)])
     for name, score in scores(bench, trial).items():
-        own = (bench.sources == bench.names.index(name)) & bench.fresh
-        groups = [rows for kind in (SHORT, LONG) if (rows := own & (bench.kinds == kind)).any()]
-        for rows, error in zip(groups, score.errors, strict=False):
-            yield Withheld(name, float(bench.horizons[rows].max()), error)
+        # A filter that failed has errors, but no stretches of its own.
+        lengths = score.lengths or bench.stretches
+        yield from (Withheld(name, *pair) for pair in zip(lengths, score.errors, strict=False))

@@ -21,6 +21,10 @@ SLIGHT, LOSS = 0.03, 0.5
 CLEAR = 0.1
 #: A change in risk that counts, and the coverage below which the input is mistuned.
 RISKIER, MISTUNED = 0.01, 0.8
+#: A filter that follows reflected signals predicts them better, by up to this share.
+REFLECTED = 0.25
+#: A config whose errors are this many times a plain filter's has diverged.
+DIVERGED = 5.0
 #: A filter has run away if an error and its sigma are both this many times the usual error.
 RUNAWAY = 100.0
 #: An error below this many metres is none.
@@ -43,11 +47,17 @@ class Score(NamedTuple):
     unseen: float = 0.0
     #: The sigma of that drift.
     drift_sigma: float = 0.0
+    #: The mean error of each next reading, which shows how closely it tracks while readings come.
+    next_error: float = 0.0
+    #: The seconds of the stretches, as in `errors`.
+    lengths: tuple[float, ...] = ()
+    #: The share by which its errors may differ and say nothing of the track's.
+    slack: float = 0.0
 
 
 #: By sensor. Where nothing is withheld, a score has no errors, and is of the next reading alone.
 Scores = dict[str, Score]
-FAILED = Score((math.inf, math.inf), math.inf, 0.0)
+FAILED = Score((math.inf, math.inf), math.inf, 0.0, next_error=math.inf)
 
 
 def scores(bench: Bench, trial: Trial) -> Scores:
@@ -56,7 +66,8 @@ def scores(bench: Bench, trial: Trial) -> Scores:
     for source, name in [*enumerate(bench.names), (TRUTH, "truth.csv")]:
         own = (bench.sources == source) & bench.fresh
         if source in withheld:
-            found[name] = _of_stretches(bench, trial, own)
+            slack = REFLECTED if name in bench.recordings[0].reflected else 0.0
+            found[name] = _of_stretches(bench, trial, own, slack)
         elif (source == TRUTH or not withheld) and np.isfinite(trial.costs[own]).any():
             found[name] = Score((), float(np.nanmean(trial.costs[own])), _coverage(trial, own))
     return found
@@ -64,12 +75,7 @@ def scores(bench: Bench, trial: Trial) -> Scores:
 
 def error_ratios(new: Scores, old: Scores) -> list[float]:
     """For each sensor, the geometric mean of its errors as a share of the old ones."""
-    logarithms = (
-        np.log(np.maximum([new[name].errors, old[name].errors], EXACT))
-        for name in old
-        if name in new
-    )
-    return [math.exp(np.mean(ours - theirs)) if len(ours) else 1.0 for ours, theirs in logarithms]
+    return [_error_ratio(new[name], old[name]) for name in old if name in new]
 
 
 def risk(new: Scores, old: Scores) -> float:
@@ -100,6 +106,11 @@ def is_as_accurate(new: Scores, old: Scores, slack: float = SAME) -> bool:
     return FAILED not in new.values() and max(error_ratios(new, old), default=1.0) < 1.0 + slack
 
 
+def is_as_likely(new: Scores, old: Scores) -> bool:
+    """Whether no sensor's readings are clearly less likely."""
+    return all(new[name].cost < old[name].cost + CLEAR for name in old if name in new)
+
+
 def is_as_safe(new: Scores, old: Scores) -> bool:
     """Whether it risks no more than the old config, unless that is too wrong to be a measure."""
     return risk(new, old) < RISKIER or is_mistuned(old)
@@ -108,6 +119,14 @@ def is_as_safe(new: Scores, old: Scores) -> bool:
 def is_mistuned(found: Scores) -> bool:
     """Whether far too few of some sensor's readings lie inside their bound."""
     return any(score.coverage < MISTUNED for score in found.values())
+
+
+def has_diverged(found: Scores, plain: Scores) -> bool:
+    """Whether it fails beside a plain filter. Errors within a fix's own drift are none."""
+    if not plain or FAILED in plain.values():
+        return False
+    is_far = any(max(score.errors, default=0.0) > score.drift_sigma for score in found.values())
+    return FAILED in found.values() or (is_far and max(error_ratios(found, plain)) >= DIVERGED)
 
 
 def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
@@ -126,6 +145,11 @@ def earns_its_place(new: Scores, old: Scores, is_simpler: bool) -> bool:
     return accuracy > -SAME and min(far) < 1.0 - SAME
 
 
+def next_ones(found: Scores) -> Scores:
+    """The scores with the errors of each next reading alone."""
+    return {name: score._replace(errors=(score.next_error,)) for name, score in found.items()}
+
+
 def nearest(found: Scores) -> Scores:
     """The scores with the errors of the shortest stretches alone."""
     return {name: score._replace(errors=score.errors[:1]) for name, score in found.items()}
@@ -134,6 +158,14 @@ def nearest(found: Scores) -> Scores:
 def farthest(found: Scores) -> Scores:
     """The scores with the errors of the longest stretches alone."""
     return {name: score._replace(errors=score.errors[-1:]) for name, score in found.items()}
+
+
+def _error_ratio(new: Score, old: Score) -> float:
+    if not old.errors:
+        return 1.0
+    ours, theirs = np.log(np.maximum([new.errors, old.errors], EXACT))
+    change, slack = float(np.mean(ours - theirs)), math.log1p(max(new.slack, old.slack))
+    return math.exp(math.copysign(max(abs(change) - slack, 0.0), change))
 
 
 def _gains(new: Scores, old: Scores) -> tuple[float, float]:
@@ -149,9 +181,9 @@ def _gains(new: Scores, old: Scores) -> tuple[float, float]:
     return -float(np.mean(np.log(ratios))), float(np.mean(gains))
 
 
-def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
+def _of_stretches(bench: Bench, trial: Trial, own: Array, slack: float) -> Score:
     groups = [rows for kind in (SHORT, LONG) if (rows := own & (bench.kinds == kind)).any()]
-    probes, next_ones = own & (bench.kinds != ONE_STEP), own & (bench.kinds == ONE_STEP)
+    probes, nexts = own & (bench.kinds != ONE_STEP), own & (bench.kinds == ONE_STEP)
     if np.isfinite(trial.place_costs[probes]).mean() < LEAST_PREDICTED:
         return FAILED
     errors = tuple(_trimmed_mean(trial.distances[rows]) for rows in groups)
@@ -159,13 +191,19 @@ def _of_stretches(bench: Bench, trial: Trial, own: Array) -> Score:
     sizes = np.fmax.reduce(np.abs(trial.residuals[probes]), axis=1, initial=0.0)
     if (trial.distances[probes] > RUNAWAY * max(errors) * np.maximum(sizes, 1.0)).any():
         return FAILED
-    cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (next_ones, *groups)])
-    outages = np.nansum(bench.outages[next_ones] * trial.distances[next_ones] ** 2.0)
-    drift, sigma = (
-        np.nanmean(each[next_ones] ** 2.0) for each in (trial.drifts, trial.drift_sigmas)
+    cost = np.mean([np.nanmean(trial.place_costs[rows]) for rows in (nexts, *groups)])
+    outages = np.nansum(bench.outages[nexts] * trial.distances[nexts] ** 2.0)
+    drift, sigma = (np.nanmean(each[nexts] ** 2.0) for each in (trial.drifts, trial.drift_sigmas))
+    return Score(
+        errors,
+        float(cost),
+        _coverage(trial, probes),
+        unseen=math.sqrt(outages + drift),
+        drift_sigma=math.sqrt(sigma),
+        next_error=_trimmed_mean(trial.distances[nexts]),
+        lengths=tuple(float(bench.horizons[rows].max()) for rows in groups),
+        slack=slack,
     )
-    coverage = _coverage(trial, probes)
-    return Score(errors, float(cost), coverage, math.sqrt(outages + drift), math.sqrt(sigma))
 
 
 def _coverage(trial: Trial, rows: Array) -> float:
