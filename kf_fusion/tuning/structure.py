@@ -127,7 +127,7 @@ def _constraints(subject: Subject) -> Iterator[Change]:
     imus = [sensor for sensor in fusion.sensors.values() if sensor.settings.type == "imu"]
     if model.type == "inertial" and imus and not imus[0].settings.side_slip_sigma:
         key = f"{imus[0].key}.side_slip_sigma"
-        yield Change(key, "no side slip, as on a car", {key: SIDE_SLIP})
+        yield Change(key, "no side slip, as on a car", {key: SIDE_SLIP}, refits=True)
     if isinstance(model, Wheeled) and not model.holonomic:
         yield Change("model.holonomic", "sideways drift, as on a boat", {"model.holonomic": True})
 

@@ -127,6 +127,22 @@ def test_no_side_slip_holds_a_cars_track_in_an_outage():
     )
 
 
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_car_that_starts_on_the_move_is_not_held_still_by_its_constraint(compiled):
+    imu = {"type": "imu", "fuse": RAW, "sigma": [0.01] * 3 + [0.1] * 3, "side_slip_sigma": 0.3}
+    sensors = {"gps": {"type": "position", "sigma": 0.3}, "imu": imu}
+    fusion = make("inertial", sensors, compiled, initial={"sigma": {"vx": 12.0, "vy": 12.0}})
+    for count in range(105):
+        t = count / 100
+        # It brakes at first, so that the first tilt is wrong and must be corrected.
+        fusion.add("imu", stamp(t), [0, 0, 0, -1.0 * (t < 0.1), 0, G + math.sin(20 * t)])
+        if count % 100 == 0:
+            fusion.add("gps", stamp(t), [6.0 * t, 8.0 * t, 0.0])
+    estimate = fusion.estimate()
+    assert math.hypot(estimate.value("vx") - 6.0, estimate.value("vy") - 8.0) < 1.5
+    assert position_error(fusion, 6.0 * t, 8.0 * t) < 0.5
+
+
 def test_an_accelerometer_off_centre_feels_the_turn():
     imu = {"type": "imu", "fuse": RAW, "sigma": 0.01, "mount": [1.0, 0.0, 0.0]}
     still = {"state": dict.fromkeys(["roll", "pitch", "vx", "vy", "vz"], 0.0)}

@@ -12,6 +12,7 @@ from kf_fusion.config import Config
 from kf_fusion.engine.core.forward_prior import forward_prior
 from kf_fusion.engine.core.python_model import with_native
 from kf_fusion.engine.core.sliding import sliding
+from kf_fusion.engine.core.slip_wait import SlipWait
 from kf_fusion.equations.store import generated_module
 from kf_fusion.equations.system import System
 from kf_fusion.errors import ConfigError
@@ -68,6 +69,7 @@ class Assembly:
             system.hold()
         self._reserve_memory()
         self.layout = Layout(len(self.names), system.held, angles, system.attitude, components)
+        self.slip_wait = SlipWait(self.layout, self.names, self.sensors)
         self.structure = system.structure([sensor.outputs for sensor in self.sensors])
         #: The sensors that measure a 3D attitude's tilt.
         self.levellers = {

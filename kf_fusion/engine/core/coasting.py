@@ -72,7 +72,9 @@ class Coasting:
             row[layout.review] == OVERDUE and self._assembly.levellers and is_tilt_lost(layout, row)
         )
         review = next_review(row, problem.watched, problem.review_period, time + dt)
-        row[layout.review] = OVERDUE if awaits_tilt else review
+        row[layout.review] = (
+            OVERDUE if self._assembly.slip_wait.goes_on(row) or awaits_tilt else review
+        )
         if review != OVERDUE:
             return row, dt
         for at, sensor in self._odometers:

@@ -212,6 +212,7 @@ class Initialiser:
         row = self._layout.row(values, covariance, like)
         if self._assembly.forward:
             self._assembly.forward.begin(self._layout, row, is_open)
+        self._assembly.slip_wait.begin(row)
         if modes := self._assembly.problem.modes:
             modes.begin(row)
         return row

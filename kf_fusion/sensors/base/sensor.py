@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.equations.system import System
+from kf_fusion.equations.system import System, slot
 from kf_fusion.errors import ConfigError, require_known, suggestion
 from kf_fusion.fields import POSE
 from kf_fusion.filters import weighting
@@ -94,7 +94,11 @@ class Sensor(SensorKind, Generic[Settings]):
         self.context(len(errors.drifting))
         self.outputs = self.calibrated({part: equations[part] for part in self.fused}, errors)
         constraints = self.constraints()
-        self.outputs += [equation for equation, _ in constraints.values()]
+        switches = [setup.system.hold() for _ in constraints]
+        #: For each constraint, the held value that suspends it while that is 1.
+        self.suspensions = list(map(slot, switches))
+        pairs = zip(switches, constraints.values(), strict=True)
+        self.outputs += [f"(1 - {switch})*({equation})" for switch, (equation, _) in pairs]
         #: The components of its innovation: the measured ones, then its constraints.
         self.components = (*self.fused, *constraints)
         self.inputs = (*self.measured, *self.extras)
