@@ -78,13 +78,18 @@ def error_ratios(new: Scores, old: Scores) -> list[float]:
     return [_error_ratio(new[name], old[name]) for name in old if name in new]
 
 
-def risk(new: Scores, old: Scores) -> float:
-    """The largest share by which what the stretches do not show could raise a sensor's error."""
+def risk(new: Scores, old: Scores, is_net: bool = False) -> float:
+    """The largest share by which what the stretches do not show could raise a sensor's error.
+
+    The net risk is that less any gain in the short stretches.
+    """
     ratios = []
     for name, score in old.items():
         if name in new and score.errors and FAILED not in (score, new[name]):
-            usual = max(math.hypot(score.errors[0], score.drift_sigma), EXACT)
-            ratios.append(math.hypot(usual, new[name].unseen) / math.hypot(usual, score.unseen))
+            seen = max(score.errors[0], EXACT)
+            least = min(seen, new[name].errors[0]) if is_net else seen
+            after = math.hypot(least, score.drift_sigma, new[name].unseen)
+            ratios.append(after / math.hypot(seen, score.drift_sigma, score.unseen))
     return max(ratios, default=1.0) - 1.0
 
 
@@ -112,8 +117,8 @@ def is_as_likely(new: Scores, old: Scores) -> bool:
 
 
 def is_as_safe(new: Scores, old: Scores) -> bool:
-    """Whether it risks no more than the old config, unless that is too wrong to be a measure."""
-    return risk(new, old) < RISKIER or is_mistuned(old)
+    """Whether it risks no more than it gains, unless the old config is too wrong to measure by."""
+    return risk(new, old, is_net=True) < RISKIER or is_mistuned(old)
 
 
 def is_mistuned(found: Scores) -> bool:

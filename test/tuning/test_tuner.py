@@ -18,10 +18,11 @@ from kf_fusion.tuning.likelihood import mixture_nll, robust_cost
 from kf_fusion.tuning.offset_fit import Offset, anchored
 from kf_fusion.tuning.parameters import Parameter, as_values, find_parameters
 from kf_fusion.tuning.recording import load_recording
+from kf_fusion.tuning.structure import plain_filter
 from kf_fusion.tuning.summary import terminal_lines
 from kf_fusion.tuning.tuner import Tuner
 from kf_fusion.tuning.workers import on_cores
-from kf_fusion.tuning.yardstick import Score, advantage, earns_its_place, is_as_safe
+from kf_fusion.tuning.yardstick import REFLECTED, Score, advantage, earns_its_place, is_as_safe
 
 
 def tune(config, tmp_path, *runs, truth=False):
@@ -210,6 +211,32 @@ def test_a_tie_goes_to_the_config_that_blames_less_on_the_fixes_drift():
     assert advantage(modest, bold)
     assert not is_as_safe(bold, modest)
     assert is_as_safe(bold, {"gps": modest["gps"]._replace(coverage=0.5)})
+
+
+def test_a_risk_is_taken_for_a_larger_gain_but_not_for_a_smaller_one():
+    old = {"gps": Score((8.0, 24.0), 7.0, 0.95, 0.0, 8.0)}
+    much, little = ({"gps": Score((e, 3 * e), 6.0, 0.95, 4.0, 8.0)} for e in (5.0, 7.8))
+    assert is_as_safe(much, old) and not is_as_safe(little, old)
+
+
+def test_among_reflections_the_likelihood_decides_unless_the_errors_are_far_larger():
+    old = {"gnss": Score((20.0, 22.0), 4.5, 0.7, slack=REFLECTED)}
+    near, lost = ({"gnss": Score((e, e), 4.3, 0.6, slack=REFLECTED)} for e in (24.0, 40.0))
+    assert advantage(near, old) and not advantage(lost, old)
+
+
+def test_the_plain_filter_keeps_the_height():
+    sensors = {
+        "gps": {"type": "position", "fuse": ["x", "y", "z"]},
+        "depth": {"type": "depth"},
+        "imu": {"type": "imu", "fuse": ["wx", "wy", "wz", "ax", "ay", "az"]},
+    }
+    config = parse_config({"model": {"type": "inertial"}, "sensors": sensors})
+    plain = Engine(config.with_values(plain_filter(Engine(config, compiled=False)).values), False)
+    assert {name: list(each.fused) for name, each in plain.sensors.items()} == {
+        "gps": ["x", "y", "z"],
+        "depth": ["z"],
+    }
 
 
 def test_matrices_are_scaled_as_a_whole(tmp_path):

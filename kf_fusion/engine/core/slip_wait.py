@@ -5,7 +5,6 @@ the filter takes that for a view of the forward speed. A vehicle that starts on 
 be sure that it stands.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,8 +14,8 @@ from kf_fusion.filters.silence import OVERDUE
 from kf_fusion.sensors.base.roles import Locator
 from kf_fusion.sensors.base.sensor import Sensor
 
-#: The velocity is known once its sigma is below this many m/s, or this share of the speed.
-KNOWN_SPEED, KNOWN_SHARE = 1.5, 0.3
+#: The velocity is known once its sigma is below this many m/s.
+KNOWN = 1.5
 #: The most seconds to wait.
 PATIENCE = 30.0
 
@@ -44,8 +43,7 @@ class SlipWait:
         if not (self._slots and row.item(self._slots[0])):
             return False
         layout = self._layout
-        sigma = math.sqrt(max(row.item(layout.variance(axis)) for axis in self._velocity))
-        is_known = sigma < max(KNOWN_SPEED, KNOWN_SHARE * math.hypot(*row[self._velocity]))
+        is_known = all(row.item(layout.variance(axis)) < KNOWN**2 for axis in self._velocity)
         if is_known or row.item(layout.time) - row.item(layout.epoch) > PATIENCE:
             row[self._slots] = 0.0
         return bool(row.item(self._slots[0]))
