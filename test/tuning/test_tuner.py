@@ -232,7 +232,8 @@ def test_the_plain_filter_keeps_the_height():
         "imu": {"type": "imu", "fuse": ["wx", "wy", "wz", "ax", "ay", "az"]},
     }
     config = parse_config({"model": {"type": "inertial"}, "sensors": sensors})
-    plain = Engine(config.with_values(plain_filter(Engine(config, compiled=False)).values), False)
+    change = plain_filter(Engine(config, compiled=False))
+    plain = Engine(config.with_values(change.values), compiled=False)
     assert {name: list(each.fused) for name, each in plain.sensors.items()} == {
         "gps": ["x", "y", "z"],
         "depth": ["z"],
