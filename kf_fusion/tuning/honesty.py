@@ -10,6 +10,7 @@ from kf_fusion.tuning.heavy_tails import LEAST, WANTED, coverage, widened
 from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.search import Judged, Search
 from kf_fusion.tuning.yardstick import (
+    RISKIER,
     WORSE,
     Scores,
     advantage,
@@ -72,7 +73,7 @@ class Honesty:
     def _lags(self, rung: Judged, fit: Judged) -> bool:
         """Dead reckoning's errors can swamp the stretches. Each next reading still shows a lag."""
         own, fitted, before = map(next_ones, (rung.scores, fit.scores, self._before))
-        return not (is_as_accurate(own, fitted) or is_as_accurate(own, before, 0.0))
+        return not (is_as_accurate(own, fitted) or is_as_accurate(own, before, RISKIER))
 
     def _is_free(self, rung: Judged, fit: Judged, rungs: list[Judged]) -> bool:
         if self._search.is_drafted and not is_as_accurate(rung.scores, self._before):
