@@ -1,9 +1,11 @@
 """A block of measurements gives the steps that they give one by one, and so does smoothing it."""
 
 import math
+from contextlib import closing
 
 import numpy as np
 import pytest
+from support import lies
 from support.drive import drive, make, stamp, weave
 
 from kf_fusion.config import parse_config
@@ -126,6 +128,34 @@ def test_smoothing_on_disk_gives_the_rows_of_smoothing_at_once(tmp_path, monkeyp
     expected = blocks.block_of(fusion, smooth(fusion, steps)).means
     assert len(kept) > 5 and not list(tmp_path.iterdir())
     np.testing.assert_allclose(means, expected, 0, 1e-9)
+
+
+@pytest.mark.parametrize("waiting", [0, blocks.WAITING_NUMBERS])
+def test_tracks_that_lost_a_dispute_are_not_stored_and_not_missed(waiting, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK", 200)
+    monkeypatch.setattr(blocks, "WAITING_NUMBERS", waiting)
+    data = lies.readings(lies.replacing("wheels", lambda v: v * [-1, 1], 12, 18), duration=30)
+    block = MeasurementBlock([Measurement(*reading[:3]) for reading in data])
+    config, counts = parse_config({"model": {"type": "wheeled"}, "sensors": lies.SENSORS}), []
+
+    def counting(*given):
+        for each in segments.stored(*given):
+            counts.append((len(each.kept), each.total))
+            yield each
+
+    monkeypatch.setattr(blocks, "stored", counting)
+    forward = blocks.BlockFilter(config)
+    with closing(blocks.BlockSmoother(forward.fusion, tmp_path)) as smoother:
+        steps = [step for part in forward.run([block]) for step in smoother.keep(part).steps]
+        smoothed = list(smoother.run(EstimateReader(forward.fusion.assembly), lambda share: None))
+    kept, total = np.sum(counts, axis=0)
+    assert 0 < kept < total or not waiting
+
+    epoch = forward.fusion.assembly.layout.epoch
+    every = [row[epoch] for step in steps for each in step.ancestors() for row in each.rows]
+    monkeypatch.setattr(segments.RowPacker, "epochs", lambda *_: np.array(every))
+    expected = blocks.block_of(forward.fusion, smooth(forward.fusion, steps)).means
+    np.testing.assert_allclose(np.vstack([each.means for each in smoothed]), expected, 0, 1e-9)
 
 
 def test_readings_that_were_read_ahead_are_fused_before_their_sensor_moves():

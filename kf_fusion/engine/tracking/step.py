@@ -128,10 +128,10 @@ class Step(NamedTuple):
         return row
 
     def detached(self) -> "Step":
-        """The step without views of a batch's arrays, each of which would keep them in memory."""
-        if self.row is None or self.row.base is None:
+        """The step without what would keep other rows in memory: rivals, and views of a batch."""
+        if self.row is None or (self.row.base is None and self.status is None):
             return self
-        status = self.status and self.status._replace(estimate=None)
+        status = self.status and self.status._replace(dispute=None, alternatives=(), estimate=None)
         return self._replace(row=self.row.copy(), status=status)
 
     def edited(self, change: Callable[[Array], object]) -> "Step":
