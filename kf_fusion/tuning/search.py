@@ -23,8 +23,9 @@ from kf_fusion.tuning.yardstick import (
 #: The shares of a fit's changes that are tried. Where the model is wrong, the likeliest noise is
 #: often not the one that predicts best.
 SHARES: tuple[float, ...] = (1.0, 0.5, 0.0)
-#: A structure whose errors are larger by this share, with its rival's noise, is not worth a fit.
-HOPELESS = 0.25
+#: A structure whose errors are larger by this share, with its rival's noise, is not worth a fit;
+#: or by the second, if its own noise is yet to be found.
+HOPELESS, HOPELESS_UNFITTED = 0.25, 2.0
 
 
 class Judged(NamedTuple):
@@ -93,7 +94,7 @@ class Search:
             config = old.best.entry.structure.with_values(change.values)
             fusion, fit = self._set_up(config, old.fit)
             if fit:
-                if not (change.refits or self._is_promising(fit, old)):
+                if not self._is_promising(change, fit, old):
                     return None
                 fit.roughly(False, change.sensor)
             entry = Entry(config, (*old.best.entry.changes, change), {})
@@ -114,8 +115,11 @@ class Search:
         )
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
-    def _is_promising(self, fit: Fit, rival: Candidate) -> bool:
-        return is_as_accurate(scores(self._bench, fit.first), rival.scores, HOPELESS)
+    def _is_promising(self, change: Change, fit: Fit, rival: Candidate) -> bool:
+        if change.refits and not change.key.startswith("sensors."):
+            return True  # another model's errors say nothing before a fit
+        slack = HOPELESS_UNFITTED if change.refits else HOPELESS
+        return is_as_accurate(scores(self._bench, fit.first), rival.scores, slack)
 
     def _set_up(self, config: Config, like: Fit | None) -> tuple[Engine, Fit | None]:
         recordings = self._bench.recordings
