@@ -31,6 +31,7 @@ NEEDLESS_PASSES = {
     "make_function_op_code_to_jit_function",
     "nopython_rewrites",
     "nopython_supported_feature_validation",
+    "reconstruct_ssa",
     "rewrite_semantic_constants",
     "with_lifting",
 }
