@@ -11,7 +11,7 @@ import numpy as np
 from filterpy import kalman
 
 from benchmarks.problems import DT, Problem, problem
-from benchmarks.rows import Row, cpu_seconds, print_rows
+from benchmarks.rows import Row, cpu_seconds, median_round, print_rows
 from kf_fusion import Fusion
 from kf_fusion.measurement import NANOSECONDS
 
@@ -83,10 +83,10 @@ def opencv(task: Problem, steps: int) -> Run:
     return run
 
 
-def fastest(*makers: Callable[[], Run]) -> list[float]:
-    """Each one's best CPU time. They take turns, so that a slow spell hits all alike."""
+def timings(*makers: Callable[[], Run]) -> list[list[float]]:
+    """Each one's CPU time in each round. They take turns, so that a slow spell hits all alike."""
     rounds = [[cpu_seconds(make()) for make in makers] for _ in range(ROUNDS)]
-    return list(np.min(rounds, axis=0).tolist())
+    return [list(each) for each in zip(*rounds, strict=True)]
 
 
 def comparisons(kind: str, states: int) -> Iterator[Row]:
@@ -96,9 +96,11 @@ def comparisons(kind: str, states: int) -> Iterator[Row]:
     makers += [partial(filterpy, task, kind, steps)] + [partial(opencv, task, steps)] * (
         kind == "kf"
     )
-    compiled, plain, peer, *others = (1e6 * seconds / steps for seconds in fastest(*makers))
+    compiled, plain, peer, *others = timings(*makers)
 
-    def row(detail: str, own: float, other: float, target: str) -> Row:
+    def row(detail: str, own_times: list[float], other_times: list[float], target: str) -> Row:
+        middle = median_round(own_times, other_times)
+        own, other = (1e6 * times[middle] / steps for times in (own_times, other_times))
         name = f"{kind.upper()}, {states} states, {detail}"
         return Row(
             name, f"{own:.1f} µs", f"{other:.1f} µs", f"{other / own:.2f} times as fast", target
@@ -115,7 +117,7 @@ def growth() -> Row:
     task, steps = problem(4, linear=False), 20_000
 
     def ten_short() -> Run:
-        """One alone would be over so soon that its best time would escape the machine's noise."""
+        """One alone would be over so soon that it would meet other noise than the long run."""
         runs = deque(ours(task, "ekf", steps, True) for _ in range(10))
 
         def run() -> None:
@@ -124,8 +126,9 @@ def growth() -> Row:
 
         return run
 
-    ten, long = fastest(ten_short, partial(ours, task, "ekf", 10 * steps, True))
-    short = ten / 10
+    tens, longs = timings(ten_short, partial(ours, task, "ekf", 10 * steps, True))
+    middle = median_round(longs, tens)
+    short, long = tens[middle] / 10, longs[middle]
     return Row(
         "Ten times the log length",
         f"{long:.3f} s",

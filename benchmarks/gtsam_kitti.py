@@ -11,18 +11,17 @@ from benchmarks.processes import (
     KEPT,
     beginning,
     drafted,
-    least,
     measure,
     public_log,
     scratch_folder,
     this_release,
 )
-from benchmarks.rows import Row, print_rows, ratio_row
+from benchmarks.rows import Row, median_round, print_rows, ratio_row
 from kf_fusion.replay.scores import START_UP
 
 GTSAM = "gtsam==4.3.0"
 PEER = Path(__file__).with_name("gtsam_peer.py")
-ROUNDS = 3
+ROUNDS = 7
 
 
 def gtsam_python() -> Path:
@@ -53,11 +52,11 @@ def rows() -> Iterator[Row]:
         config, log = drafted("kitti", release, scratch)
         release.warm(config, beginning(log), "--smooth")
         outs = scratch / "ours", scratch / "peer"
-        ours, peer = least(
-            ROUNDS,
-            lambda: release.run("replay", config, log, "--out", outs[0], "--smooth"),
-            lambda: measure(python, PEER, log, outs[1]),
-        )
+        words = "replay", config, log, "--out", outs[0], "--smooth"
+        rounds = [(release.run(*words), measure(python, PEER, log, outs[1])) for _ in range(ROUNDS)]
+        ours, peer = rounds[
+            median_round(*([u.cpu for u in side] for side in zip(*rounds, strict=True)))
+        ]
         title = "Smoothing kitti"
         yield ratio_row(f"{title}, CPU", ours.cpu, peer.cpu, "s", "at most 2.5, then 1", "GTSAM")
         yield ratio_row(f"{title}, peak memory", ours.memory, peer.memory, "MB", "none", "GTSAM")

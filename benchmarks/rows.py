@@ -1,7 +1,7 @@
 """What benchmarks share: a fair timer, and the rows of the result table."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 HEADER = "| Measure | Ours | Peer | Ratio | Target |\n|---|---|---|---|---|"
@@ -34,3 +34,12 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
     return time.process_time() - start
+
+
+def median_round(ours: Sequence[float], peers: Sequence[float]) -> int:
+    """The round whose ratio is the median.
+
+    A shared machine's speed shifts by half for seconds at a time, so each side's best time may come
+    from another machine, as it were.
+    """
+    return sorted(range(len(ours)), key=lambda at: ours[at] / peers[at])[len(ours) // 2]
