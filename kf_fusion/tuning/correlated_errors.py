@@ -13,7 +13,7 @@ from kf_fusion.arrays import Array
 from kf_fusion.config.writing import rounded
 from kf_fusion.tuning.bench import ONE_STEP, Bench
 from kf_fusion.tuning.entry import Entry, Fitted
-from kf_fusion.tuning.parameters import Kind, Parameter
+from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.trial import Trial
 
 #: Innovations are clipped to this many sigmas, so that outliers do not decide.
@@ -48,7 +48,7 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
         most = {
             param: max(most.get(param, 1.0), _claimed_repeats(entry, is_drafted)) for param in times
         }
-    if is_alone and any(map(_is_anchor_drift, entry.params)):
+    if is_alone and any(param.key.lower().endswith(".anchor_drift") for param in entry.params):
         # That state takes up most of such errors, but not what the anchors have in common.
         most = {param: min(count, USUAL_REPEATS) for param, count in most.items()}
     for rung in range(RUNGS):
@@ -64,13 +64,9 @@ def with_repeats(entry: Entry, bench: Bench, trial: Trial, is_drafted: bool) -> 
             values |= {
                 each: fitted._replace(value=rounded(factor * fitted.value))
                 for each, fitted in entry.params.items()
-                if each.kind is Kind.PROCESS_NOISE or _is_anchor_drift(each)
+                if each.kind is Kind.PROCESS_NOISE
             }
         yield entry._replace(params={**entry.params, **values})
-
-
-def _is_anchor_drift(param: Parameter) -> bool:
-    return param.key.lower().endswith(".anchor_drift")
 
 
 def _claimed_repeats(entry: Entry, is_drafted: bool) -> float:

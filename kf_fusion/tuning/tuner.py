@@ -17,6 +17,7 @@ from kf_fusion.tuning.yardstick import (
     Scores,
     earns_its_place,
     has_diverged,
+    is_as_accurate,
     is_mistuned,
     is_more_accurate,
 )
@@ -25,6 +26,8 @@ from kf_fusion.tuning.yardstick import (
 Progress = Callable[[str], Any]
 #: The seconds at a log's end that may go without an estimate.
 LONGEST_TAIL = 1.0
+#: A fit whose errors are smaller by less than this share has gained no accuracy.
+TIE = 0.01
 
 
 @dataclass
@@ -108,7 +111,13 @@ class Tuner:
         self._begin("checking")
         (fine,) = self._search.judge([rough.best.entry._replace(params=rough.fit.results())])
         best = rough.best if is_more_accurate(rough.scores, fine.scores) else fine
-        yield best
-        for share in () if is_mistuned(before) else SHARES[1:]:
+        if is_mistuned(before):
+            yield best
+            return
+        # Likelihood alone does not pay for all of a change: between sensors, that moves the track.
+        is_tie = is_as_accurate(before, best.scores, TIE)
+        if not (is_tie and self._restructure and len(self._bench.names) > 1):
+            yield best
+        for share in SHARES[1:]:
             self._begin("a smaller change")
             yield from self._search.judge([best.entry.shrunk(share)])

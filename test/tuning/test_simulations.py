@@ -24,6 +24,11 @@ def test_a_sensors_slow_error_does_not_lead_tune_astray(seed):
     assert result.ratio < 1.0, str(result)
 
 
+def test_a_fit_that_predicts_no_better_hardly_moves_the_track():
+    result = run(cases.simulations([9095])[0])
+    assert result.ratio < WORSE, str(result)
+
+
 def test_init_gives_no_turn_model_to_a_walker_whose_fixes_hide_its_motion():
     assert not run(cases.simulations([2040])[0], init_only=True).diverged
 
