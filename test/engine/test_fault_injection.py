@@ -2,6 +2,8 @@
 
 from statistics import fmean
 
+import pytest
+
 from benchmarks.faults.injection import HEALTHY, cases
 from benchmarks.faults.judging import run
 
@@ -13,6 +15,7 @@ def failures(results):
 
 
 def test_faults_are_ridden_out_or_covered_and_named():
+    pytest.importorskip("numba", reason="so many runs take over five minutes in NumPy")
     results = [run(case, SEED) for case in cases() if case.kind not in HEALTHY]
     # The aim is 95%. A sample of this size lies within 4% of its true share.
     assert fmean(result.success for result in results) >= 0.91, failures(results)
