@@ -44,7 +44,8 @@ def test_fusing_goes_on_while_it_compiles_and_nothing_changes_at_the_switch():
     sensors = {"camera": {"type": "position", "sigma": 0.5}}
     switching, plain = make("constant_turn", sensors), make("constant_turn", sensors)
     compiler, count = switching.compile_in_background(), 0
-    while switching.backend == "numpy" or count % 50:
+    # With a warm cache it may have switched already.
+    while switching.backend == "numpy" or count % 50 or not count:
         assert compiler.is_alive() or switching.backend == "numba", switching.backend_reason
         count += 1
         for fusion in (switching, plain):

@@ -1,4 +1,5 @@
 import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -120,7 +121,11 @@ def test_odom_never_jumps_and_the_map_takes_the_corrections(graph):
         TURN, rel=0.05
     )
 
-    filtered = {build.nanoseconds(each): each.pose.pose for each in node.odometry}
+    # A node that lags may send two estimates under one stamp.
+    filtered = defaultdict(list)
+    for each in node.odometry:
+        pose = each.pose.pose
+        filtered[build.nanoseconds(each)].append(planar(pose.position, pose.orientation))
     whole = [each for each in heard if build.nanoseconds(each.transforms[0]) in filtered]
     assert len(whole) > 10
     for message in whole:
@@ -129,8 +134,7 @@ def test_odom_never_jumps_and_the_map_takes_the_corrections(graph):
             links(message)["map", "odom"],
             links(message)["odom", "base_footprint"],
         )
-        expected = planar(filtered[stamp].position, filtered[stamp].orientation)
-        assert (origin + turn * place, turn * heading) == pytest.approx(expected, abs=1e-6)
+        assert pytest.approx((origin + turn * place, turn * heading), abs=1e-6) in filtered[stamp]
 
 
 def test_map_to_odom_alone_holds_still_while_another_nodes_odom_turns(graph):
