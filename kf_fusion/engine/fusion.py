@@ -105,7 +105,7 @@ class Fusion:
             and before is not None
             and len(payload) == size
         ):
-            row, step = _empty(self._width), self._stepper.step
+            row, step = _empty(self._row_shape), self._stepper.step
             if step(before, row, gap / NANOSECONDS, index, payload) == FUSED:
                 steps.append(_new(Step, (stamp, index, name, payload, _FUSED, row, None)))
                 counter.fused += 1
@@ -237,7 +237,7 @@ class Fusion:
         self._backend, self._forecast = Backend(tracker.stepper), Forecast(tracker.stepper)
         self._assembly = assembly = tracker.assembly
         self._sensors = {sensor.name: sensor for sensor in assembly.sensors}
-        self._width = assembly.layout.width
+        self._row_shape = (assembly.layout.width,)
         self._reader = None
 
     def _route(self) -> None:

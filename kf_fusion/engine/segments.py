@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_fusion.arrays import Array
+from kf_fusion.arrays import Array, stacked
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.gaussian_sum import GaussianSum
 from kf_fusion.engine.core.recomputing import Call, RecomputedRows, advance_again
@@ -92,7 +92,7 @@ class StoredSegment(NamedTuple):
     segment: Segment
     #: How many it had.
     total: int
-    #: The indices of those that are left, and their rows end to end.
+    #: The indices of those that are left, and their rows.
     kept: Array
     rows: Array
 
@@ -102,7 +102,7 @@ class StoredSegment(NamedTuple):
         table = np.empty((length + self.total, packer.width))
         packer.unpack(self.segment.estimates, table[:length])
         table[length:, packer.epoch] = np.nan
-        table[length + self.kept] = self.rows.reshape(-1, packer.width)
+        table[length + self.kept] = self.rows
         return table
 
 
@@ -118,7 +118,7 @@ def stored(segments: Sequence[Segment], packer: RowPacker) -> Iterator[StoredSeg
     for segment in segments:
         others = segment.others
         kept = [at for at, row in enumerate(others) if row.item(packer.epoch) in epochs]
-        rows = np.concatenate([others[at] for at in kept] or [np.empty(0)])
+        rows = stacked([others[at] for at in kept], packer.width)
         yield StoredSegment(segment._replace(others=()), len(others), np.array(kept, int), rows)
 
 

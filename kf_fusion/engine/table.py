@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_fusion.arrays import Array
+from kf_fusion.arrays import Array, stacked
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.stepper import Stepper
 from kf_fusion.engine.tracking.step import Step
@@ -50,7 +50,7 @@ def step_table(stepper: Stepper, steps: Sequence[Step]) -> StepTable:
     estimates, blank = list(likeliest), np.full(layout.width, np.nan)
     for at in compress(count(), statuses):
         estimates[at] = blank if estimates[at] is None else steps[at].estimate(stepper)
-    rows = np.concatenate(estimates or [blank[:0]]).reshape(len(steps), layout.width)
+    rows = stacked(estimates, layout.width)
     started, sensors = ~np.isnan(rows[:, 0]), np.array(indices, dtype=int)
     dof = np.where(started, rows[:, layout.result + DOF], 0.0).astype(int)
     rows[dof == 0, layout.result :] = np.nan

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kf_fusion.arrays import Array
+from kf_fusion.arrays import Array, stacked
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.recomputing import Call
 from kf_fusion.engine.core.stepper import BeforeUpdate, Event, Result, Stepper
@@ -210,6 +210,6 @@ def _likely(weights: Sequence[float]) -> tuple[list[int], list[float]]:
 def _moments(stepper: Stepper, mixture: GaussianSum) -> tuple[Array, Array]:
     """The mixture as a row, and each state's variance between the components."""
     merged, spread = np.empty(stepper.layout.width), np.empty(stepper.layout.size)
-    rows = np.concatenate(mixture.rows).reshape(len(mixture.rows), -1)
+    rows = stacked(mixture.rows, stepper.layout.width)
     stepper.match_moments(rows, np.array(mixture.weights, float), merged, spread)
     return merged, spread

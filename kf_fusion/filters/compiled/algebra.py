@@ -7,12 +7,10 @@ from kf_fusion.filters.compiled.memory import (
     address_of,
     copy,
     inlined,
-    integers_at,
     kernel,
     reordering_kernel,
     vector,
 )
-from kf_fusion.filters.compiled.plan import COLUMNS, ENTRIES, ROW
 from kf_fusion.filters.compiled.simd import (
     ROWS_AT_ONCE,
     average_with_transpose,
@@ -76,13 +74,8 @@ def _combine(
 @kernel
 def sparse_product(target: Array, left: int, pattern: int, right: Array) -> None:
     """target = L right, for those rows of the matrix L that its pattern lists."""
-    width = len(right)
-    for i in range(len(target)):
-        line = pattern + 8 * (COLUMNS + width) * i
-        row, count = integers_at(line)[ROW], integers_at(line)[ENTRIES]
-        place, weights = address_of(target) + 8 * width * i, left + 8 * width * row
-        columns, rows = line + 8 * COLUMNS, address_of(right)
-        sum_listed_rows(place, 1, 0.0, 1.0, weights, 0, columns, rows, count, width)
+    (height, width), rows = target.shape, address_of(right)
+    sum_listed_rows(address_of(target), height, 0.0, 1.0, left, width, pattern, rows, 0, width)
 
 
 @kernel

@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from kf_fusion.filters.compiled.plan import COLUMNS, ENTRIES, ROW
+
 #: The ways to cover the next part of a row: (the fewest numbers that must be left, vectors, numbers
 #: in a vector). LLVM splits a vector that is wider than the CPU's.
 COVERS = ((25, 4, 8), (17, 3, 8), (9, 2, 8), (4, 2, 4), (2, 2, 2), (1, 1, 1))
@@ -55,7 +57,7 @@ class _Sum(NamedTuple):
     """target[i] = own target[i] + scale sum(weights[i step + k stride] rows[k]), k below terms.
 
     `target` has `height` rows; it and `rows` are `width` wide. In the sparse form `stride` is the
-    address of a list, and the sum is of weights[k] rows[k] over that.
+    address of a pattern, whose line i gives the row of `weights` and the k to sum over.
     """
 
     target: Any
@@ -106,11 +108,17 @@ class _SumWriter(_Writer):
 
     def _write_rows(self, indices: list[Any], starts: list[Any], kind: Any) -> None:
         builder, job = self._builder, self._sum
-        weights = [self._moved(job.weights, builder.mul(index, job.step)) for index in indices]
+        weighted, terms = indices, job.terms
+        if self._is_sparse:
+            length = builder.add(job.width, _INTEGER(COLUMNS))
+            line = self._moved(job.stride, builder.mul(*indices, length))
+            weighted = [self._load(line, _INTEGER(ROW), _INTEGER)]
+            terms = self._load(line, _INTEGER(ENTRIES), _INTEGER)
+        weights = [self._moved(job.weights, builder.mul(index, job.step)) for index in weighted]
         totals = [[cgutils.alloca_once_value(builder, kind(None)) for _ in starts] for _ in indices]
-        with cgutils.for_range(builder, job.terms) as loop:
+        with cgutils.for_range(builder, terms) as loop:
             if self._is_sparse:
-                row = place = self._load(job.stride, loop.index, _INTEGER)
+                row = place = self._load(line, builder.add(loop.index, _INTEGER(COLUMNS)), _INTEGER)
             else:
                 row, place = loop.index, builder.mul(loop.index, job.stride)
             source = self._moved(job.rows, builder.mul(row, job.width))

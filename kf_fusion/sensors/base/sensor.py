@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -39,6 +39,8 @@ from kf_fusion.sensors.base.settings import Reflections, SensorSettings, per_com
 Settings = TypeVar("Settings", bound=SensorSettings)
 #: Under Student's weights, a reading this improbable hardly counts, and is as good as rejected.
 DISCOUNTED = 1e-3
+#: For a sensor whose `fields` go into a payload as they are: their packer, tail and `standstill`.
+Shortcut: TypeAlias = tuple[Callable[..., bytes], bytes, float]
 
 
 @dataclass
@@ -255,11 +257,12 @@ class Sensor(SensorKind, Generic[Settings]):
                 placement.move(pose)
         self.to_components = FrameRotation(self._rotation_rows())
         self._field_maps: dict[tuple[str, ...] | None, FieldMap] = {}
-        vars(self).pop("shortcut", None)
+        #: Set by the next `prepare`. `Fusion.add` reads it, and a property would slow each step.
+        self.shortcut: Shortcut | None = None
+        vars(self).pop("_shortcut", None)
 
     @cached_property
-    def shortcut(self) -> tuple[Callable[..., bytes], bytes, float] | None:
-        """If its `fields` go into a payload as they are: their packer, tail and `standstill`."""
+    def _shortcut(self) -> Shortcut | None:
         field_map, rows = self.field_map(None), self.to_components.matrix[: len(self.fused)]
         own = np.eye(rows.shape[1])[[list(self.measured).index(part) for part in self.fused]]
         untouched = self.fields == self.fused and np.array_equal(rows, own) and not self._scales
@@ -277,7 +280,7 @@ class Sensor(SensorKind, Generic[Settings]):
             require_known(fields, self.inputs, "values", "field")
         rows = as_rows(values) if isinstance(self, Scanner) else as_single_row(values)
         if fields is None and rows:
-            fields = self.fields_of(len(rows[0]))
+            fields, self.shortcut = self.fields_of(len(rows[0])), self._shortcut
         return self.prepare_rows(rows, self.field_map(fields), covariance, id)
 
     def prepare_rows(
