@@ -29,7 +29,7 @@ class Bench:
         self, recordings: list[Recording], runner: Runner, tick: Callable[[], Any] = lambda: None
     ) -> None:
         self.recordings, self._runner, self._tick = recordings, runner, tick
-        self.names = list(recordings[0].rows)
+        self.names, self.reflected = list(recordings[0].rows), recordings[0].reflected
         columns = zip(*(_rows(each, n) for n, each in enumerate(recordings)), strict=True)
         #: The sensor's index; the kind; seconds ahead; the stretch, or else the span; the series.
         self.sources, self.kinds, self.horizons, self.groups, self.series, self.fresh, outages = (
@@ -44,11 +44,14 @@ class Bench:
             count, probes = len(each.stamps), each.stretches.rows
             self.readings[first + count :][: len(probes)] = first + probes
             first += count + len(probes) + (len(each.truth.stamps) if each.truth else 0)
-        lengths = (self.horizons[self.kinds == kind] for kind in (SHORT, LONG))
-        #: The seconds of the short stretches, and of the long ones.
-        self.stretches = tuple(float(each.max()) for each in lengths if len(each))
         #: The sensors that are withheld.
         self.locating = [self.names[n] for n in np.unique(self.sources[self.kinds != ONE_STEP])]
+
+    def stretches(self, name: str | None = None) -> tuple[float, ...]:
+        """The seconds of the short stretches and of the long ones: a sensor's, or any's."""
+        own = name is None or self.sources == self.names.index(name)
+        lengths = (self.horizons[own & (self.kinds == kind)] for kind in (SHORT, LONG))
+        return tuple(float(each.max()) for each in lengths if len(each))
 
     def period(self, name: str) -> float:
         """The usual seconds between a sensor's readings of one id."""

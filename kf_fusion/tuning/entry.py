@@ -34,11 +34,6 @@ class Entry(NamedTuple):
         return self.structure.with_values(as_values(values))
 
     @property
-    def has_reflections(self) -> bool:
-        """Whether a sensor has a model of reflections, which gives it a heavy tail of its own."""
-        return any(param.kind is Kind.REFLECTED_SHARE for param in self.params)
-
-    @property
     def is_strained(self) -> bool:
         """Whether a process noise was fitted to about the most that is reasonable."""
         return any(

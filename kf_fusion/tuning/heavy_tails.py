@@ -26,7 +26,7 @@ DRIFT_STEPS = 3.0
 
 def widened(entry: Entry, bench: Bench, trial: Trial) -> Iterator[list[Entry]]:
     """Ways to widen it, each in growing steps, if too few withheld readings lie in their bound."""
-    if entry.has_reflections or coverage(bench, trial) >= LEAST:
+    if bench.reflected or coverage(bench, trial) >= LEAST:
         return
     needed = float(np.quantile(_residuals(bench, trial), WANTED)) / BOUND
     for widen in (partial(_wider_drifts, entry, bench), partial(_all_wider, entry)):

@@ -10,7 +10,7 @@ from kf_fusion.tuning.heavy_tails import LEAST, WANTED, coverage, widened
 from kf_fusion.tuning.parameters import Kind
 from kf_fusion.tuning.search import Judged, Search
 from kf_fusion.tuning.yardstick import (
-    RISKIER,
+    TIE,
     WORSE,
     Scores,
     advantage,
@@ -57,7 +57,7 @@ class Honesty:
         self._stage("time-correlated errors")
         entries = with_repeats(fit.entry, self._bench, fit.trial, self._search.is_drafted)
         rungs = [rung for rung in self._search.judge(list(entries)) if not self._lags(rung, fit)]
-        if fit.entry.has_reflections:
+        if self._bench.reflected:
             # They swamp the errors and the coverage, so only the likelihood shows a cost.
             return next((rung for rung in rungs if is_as_likely(rung.scores, fit.scores)), fit)
         chosen = fit
@@ -73,7 +73,7 @@ class Honesty:
     def _lags(self, rung: Judged, fit: Judged) -> bool:
         """Dead reckoning's errors can swamp the stretches. Each next reading still shows a lag."""
         own, fitted, before = map(next_ones, (rung.scores, fit.scores, self._before))
-        return not (is_as_accurate(own, fitted) or is_as_accurate(own, before, RISKIER))
+        return not (is_as_accurate(own, fitted) or is_as_accurate(own, before, TIE))
 
     def _is_free(self, rung: Judged, fit: Judged, rungs: list[Judged]) -> bool:
         if self._search.is_drafted and not is_as_accurate(rung.scores, self._before):

@@ -10,6 +10,7 @@ from kf_fusion.config import Config
 from kf_fusion.engine.compiling.backend import Backend
 from kf_fusion.engine.core.assembly import Assembly
 from kf_fusion.engine.core.stepper import Event
+from kf_fusion.engine.loop.batch import Batch, Events
 from kf_fusion.engine.loop.counters import SensorCounters
 from kf_fusion.engine.loop.timeline import Timeline
 from kf_fusion.engine.tracking.step import NOTHING, Step
@@ -17,9 +18,9 @@ from kf_fusion.engine.tracking.tracker import Tracker
 from kf_fusion.equations.system import slot
 from kf_fusion.fields import POSITION
 from kf_fusion.filters.layout import DOF
-from kf_fusion.filters.problem import FUSED, NO_CHANNEL
+from kf_fusion.filters.problem import NO_CHANNEL
 from kf_fusion.filters.program import CURRENT, HAND_BACK, PEEK
-from kf_fusion.measurement import NANOSECONDS, Outcome
+from kf_fusion.measurement import Outcome
 from kf_fusion.sensors.base.roles import Stateful
 from kf_fusion.sensors.base.sensor import Sensor
 from kf_fusion.tuning.payloads import payloads_of
@@ -29,6 +30,8 @@ from kf_fusion.tuning.stretches import START_UP
 
 #: The share of a log that a Gaussian sum gets to become one, before its likeliest is taken.
 SETTLING = 0.5
+#: The engine is given this many events at a time.
+BATCH = 1024
 
 
 class Start(NamedTuple):
@@ -129,30 +132,18 @@ class Pass:
         self.notes[self.notes[:, DOF] == 0.0, : layout.width - layout.result] = np.nan
 
     def _steps(self) -> Iterator[Step]:
-        """As `Fusion.add` takes them, for measurements that are packed and in order."""
-        assembly, stepper = self.assembly, self._tracker.stepper
-        counters = [SensorCounters(sensor, assembly.layout) for sensor in assembly.sensors]
-        timeline = Timeline(self._tracker, counters, 0.0)
-        steps, sizes = timeline.steps, [sensor.ordinary_size for sensor in assembly.sensors]
-        for event in self._events(self.order):
-            last, row = steps[-1], np.empty(assembly.layout.width)
-            dt = (event.stamp - last.stamp) / NANOSECONDS
-            is_usual = (
-                not last.status
-                and len(event.payload) == sizes[event.sensor]
-                and dt < assembly.max_gap
-            )
-            if (
-                is_usual
-                and last.row is not None
-                and stepper.step(last.row, row, dt, event.sensor, event.payload) == FUSED
-            ):
-                steps.append(Step(*event, Outcome.FUSED, row, None))
-            else:
-                steps.append(timeline.supervised(event, None))
-            if len(steps) > timeline.release_at:
-                timeline.release(last.stamp)
-            yield steps[-1]
+        """One for each row in `order`, as the engine takes them."""
+        counters = [SensorCounters(each, self.assembly.layout) for each in self.assembly.sensors]
+        timeline, final = Timeline(self._tracker, counters, 0.0), list[Step]()
+        timeline.on_step = final.append
+        for first in range(0, len(self.order), BATCH):
+            rows = self.order[first : first + BATCH]
+            events = Events._make(zip(*self._events(rows), strict=True))
+            for _ in Batch(timeline, self._backend, events).run([None] * len(rows)):
+                yield from final
+                final.clear()
+        timeline.flush()
+        yield from final
 
     def _events(self, rows: Array) -> Iterator[Event]:
         recording = self._recording

@@ -1,5 +1,6 @@
 """Chooses a structure: each change is tried in turn, and stays if it predicts better."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -23,9 +24,6 @@ from kf_fusion.tuning.yardstick import (
 #: The shares of a fit's changes that are tried. Where the model is wrong, the likeliest noise is
 #: often not the one that predicts best.
 SHARES: tuple[float, ...] = (1.0, 0.5, 0.0)
-#: A structure whose errors are larger by this share, with its rival's noise, is not worth a fit;
-#: or by the second, if its own noise is yet to be found.
-HOPELESS, HOPELESS_UNFITTED = 0.25, 2.0
 
 
 class Judged(NamedTuple):
@@ -116,10 +114,9 @@ class Search:
         return next((c for c in found if c.text not in tried and c.key not in made), None)
 
     def _is_promising(self, change: Change, fit: Fit, rival: Candidate) -> bool:
-        if change.refits and not change.key.startswith("sensors."):
-            return True  # another model's errors say nothing before a fit
-        slack = HOPELESS_UNFITTED if change.refits else HOPELESS
-        return is_as_accurate(scores(self._bench, fit.first), rival.scores, slack)
+        return math.isinf(change.slack) or is_as_accurate(
+            scores(self._bench, fit.first), rival.scores, change.slack
+        )
 
     def _set_up(self, config: Config, like: Fit | None) -> tuple[Engine, Fit | None]:
         recordings = self._bench.recordings

@@ -28,6 +28,9 @@ SIDE_SLIP, ANCHOR_DRIFT_TIME = 0.3, 5.0
 QUIETER = 5.0
 #: How many times smaller a fix's drift is tried.
 STEADIER = 4.0
+#: The share by which a structure's errors, with its rival's noise, may be larger and still be worth
+#: a fit: if that noise suits it; if one sensor's is yet to be found; and if the model's is.
+SAME_NOISE, NEW_SENSOR_NOISE, NEW_MODEL_NOISE = 0.25, 2.0, math.inf
 
 
 class Change(NamedTuple):
@@ -39,13 +42,13 @@ class Change(NamedTuple):
     values: dict[str, Any]
     #: Whether it takes states away, and so wins a tie.
     simplifies: bool = False
-    #: Whether its noise is so unlike its rival's that only a fit can show its worth.
-    refits: bool = False
+    #: How much worse it may predict before its own fit.
+    slack: float = SAME_NOISE
 
     @property
     def sensor(self) -> str | None:
         """The one sensor whose noise it changes, if it leaves the others' alone."""
-        is_local = self.key.startswith("sensors.") and not self.refits
+        is_local = self.key.startswith("sensors.") and self.slack == SAME_NOISE
         return self.key.split(".")[1] if is_local else None
 
 
@@ -75,7 +78,7 @@ def plain_filter(fusion: Engine) -> Change | None:
         elif place := _place(sensor):
             values[f"{sensor.key}.fuse"] = place
     text = "a plain filter: constant velocity, with the locating sensors alone"
-    return Change("model.type", text, values, refits=True)
+    return Change("model.type", text, values, slack=NEW_MODEL_NOISE)
 
 
 def _place(sensor: Sensor[Any]) -> list[str]:
@@ -127,7 +130,7 @@ def _constraints(subject: Subject) -> Iterator[Change]:
     imus = [sensor for sensor in fusion.sensors.values() if sensor.settings.type == "imu"]
     if model.type == "inertial" and imus and not imus[0].settings.side_slip_sigma:
         key = f"{imus[0].key}.side_slip_sigma"
-        yield Change(key, "no side slip, as on a car", {key: SIDE_SLIP}, refits=True)
+        yield Change(key, "no side slip, as on a car", {key: SIDE_SLIP}, slack=NEW_SENSOR_NOISE)
     if isinstance(model, Wheeled) and not model.holonomic:
         yield Change("model.holonomic", "sideways drift, as on a boat", {"model.holonomic": True})
 
@@ -196,9 +199,8 @@ def _steadier_fixes(subject: Subject) -> Iterator[Change]:
             }
             if slip := getattr(getattr(config.model, "noise", None), "slip", 0.0):
                 values["model.noise.slip"] = rounded(STEADIER * slip)
-            yield Change(
-                f"{key}.drift", f"less drift and more offset for {name}", values, refits=True
-            )
+            text = f"less drift and more offset for {name}"
+            yield Change(f"{key}.drift", text, values, slack=NEW_SENSOR_NOISE)
 
 
 def _manoeuvres(subject: Subject) -> Iterator[Change]:
@@ -208,9 +210,8 @@ def _manoeuvres(subject: Subject) -> Iterator[Change]:
         model: Any = fusion.config.model
         noise = asdict(model.noise)
         quiet = {f"model.noise.{name}": rounded(size / QUIETER) for name, size in noise.items()}
-        yield Change(
-            "filter", "a quiet and a manoeuvring mode", {"filter": "imm"} | quiet, refits=True
-        )
+        text = "a quiet and a manoeuvring mode"
+        yield Change("filter", text, {"filter": "imm"} | quiet, slack=NEW_MODEL_NOISE)
 
 
 #: Each in the order of its trials. A part of a log is enough to choose the model, but a constraint

@@ -14,6 +14,7 @@ from kf_fusion.tuning.recording import Recording
 from kf_fusion.tuning.search import SHARES, Candidate, Judged, Search
 from kf_fusion.tuning.workers import Runner
 from kf_fusion.tuning.yardstick import (
+    TIE,
     Scores,
     earns_its_place,
     has_diverged,
@@ -26,8 +27,6 @@ from kf_fusion.tuning.yardstick import (
 Progress = Callable[[str], Any]
 #: The seconds at a log's end that may go without an estimate.
 LONGEST_TAIL = 1.0
-#: A fit whose errors are smaller by less than this share has gained no accuracy.
-TIE = 0.01
 
 
 @dataclass
@@ -91,7 +90,7 @@ class Tuner:
             before.scores,
             chosen.scores,
             of_plain,
-            bench.stretches,
+            bench.stretches(),
             rejected,
         )
 

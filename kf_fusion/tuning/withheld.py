@@ -59,6 +59,5 @@ def _errors(config: Config, recording: Recording) -> Iterator[Withheld]:
         bench = Bench([recording], runner)
         (trial,) = bench.run([Task(config.parameters)])
     for name, score in scores(bench, trial).items():
-        # A filter that failed has errors, but no stretches of its own.
-        lengths = score.lengths or bench.stretches
-        yield from (Withheld(name, *pair) for pair in zip(lengths, score.errors, strict=False))
+        pairs = zip(bench.stretches(name), score.errors, strict=False)
+        yield from (Withheld(name, *pair) for pair in pairs)

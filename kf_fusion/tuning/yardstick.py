@@ -13,8 +13,9 @@ from kf_fusion.tuning.trial import Trial
 LEAST_PREDICTED = 0.9
 #: The largest errors are cut back to this quantile: they are mostly the withheld readings' own.
 TRIMMED = 0.95
-#: Errors that differ by less than the first share are the same; by the second, clearly not.
-SAME, WORSE = 0.02, 0.05
+#: Errors that differ by less than the first share show no gain or loss at all; by less than the
+#: second, they are about the same; and by the third, clearly not.
+TIE, SAME, WORSE = 0.01, 0.02, 0.05
 #: In log-likelihood a reading: a change that counts, and a loss that no accuracy makes up for.
 SLIGHT, LOSS = 0.03, 0.5
 #: A clear gain in log-likelihood. The two gains together must favour more states by this much.
@@ -49,8 +50,6 @@ class Score(NamedTuple):
     drift_sigma: float = 0.0
     #: The mean error of each next reading, which shows how closely it tracks while readings come.
     next_error: float = 0.0
-    #: The seconds of the stretches, as in `errors`.
-    lengths: tuple[float, ...] = ()
     #: The share by which its errors may differ and say nothing of the track's.
     slack: float = 0.0
 
@@ -66,7 +65,7 @@ def scores(bench: Bench, trial: Trial) -> Scores:
     for source, name in [*enumerate(bench.names), (TRUTH, "truth.csv")]:
         own = (bench.sources == source) & bench.fresh
         if source in withheld:
-            slack = REFLECTED if name in bench.recordings[0].reflected else 0.0
+            slack = REFLECTED if name in bench.reflected else 0.0
             found[name] = _of_stretches(bench, trial, own, slack)
         elif (source == TRUTH or not withheld) and np.isfinite(trial.costs[own]).any():
             found[name] = Score((), float(np.nanmean(trial.costs[own])), _coverage(trial, own))
@@ -206,7 +205,6 @@ def _of_stretches(bench: Bench, trial: Trial, own: Array, slack: float) -> Score
         unseen=math.sqrt(outages + drift),
         drift_sigma=math.sqrt(sigma),
         next_error=_trimmed_mean(trial.distances[nexts]),
-        lengths=tuple(float(bench.horizons[rows].max()) for rows in groups),
         slack=slack,
     )
 
