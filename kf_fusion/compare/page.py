@@ -1,6 +1,7 @@
 """comparison.html: the tables, and every track on the same charts."""
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from kf_fusion.compare.summary import tables
 from kf_fusion.compare.track import Track, paired
 from kf_fusion.diagnosis.units import BUILT_IN
 from kf_fusion.logs.tables.stamps import format_stamp
-from kf_fusion.report.charts import Chart, Charts, Series, colour, known_from, thinned
+from kf_fusion.report.charts import Chart, Charts, Series, known_from, thinned
 from kf_fusion.report.document import document, explorer, section
 from kf_fusion.report.markup import table, tag
 from kf_fusion.report.page import as_flags, marked
 
 STATES = ("x", "y", "z", "yaw", "speed", "yaw_rate")
+#: Those that differ most come first, since tracks lie on one another.
+COLOURS = ("estimate", "series1", "series0", "smoothed", *(f"series{n}" for n in range(2, 8)))
 
 
 def comparison_page(comparison: Comparison, overrides: Sequence[str]) -> bytes:
@@ -53,9 +56,7 @@ def comparison_page(comparison: Comparison, overrides: Sequence[str]) -> bytes:
 
 def _coloured(comparison: Comparison) -> list[tuple[Track, str]]:
     """In the order of drawing, which puts the first track on top."""
-    tracks = [
-        (each, colour(at - 1) if at else "estimate") for at, each in enumerate(comparison.tracks)
-    ]
+    tracks = zip(comparison.tracks, cycle(COLOURS), strict=False)
     return [*tracks, *([(comparison.truth, "truth")] if comparison.truth else [])][::-1]
 
 
@@ -68,7 +69,10 @@ def _lines(comparison: Comparison, **names: str) -> Iterator[Series]:
             columns = thinned({"t": comparison.seconds(track.stamps)} | columns)
             kind = "arrows" if "yaw" in names else "line"
             known = max(start, *(_settled(columns["t"], columns[key]) for key in names))
-            yield Series(kind, track.name, shade, columns, shade == "truth", known_from=known)
+            is_truth = shade == "truth"
+            yield Series(
+                kind, track.name, shade, columns, is_truth, known_from=known, shows_gaps=True
+            )
 
 
 def _map(comparison: Comparison) -> Chart:
@@ -95,7 +99,7 @@ def _errors(comparison: Comparison) -> Iterator[Chart]:
 
 def _error_line(name: str, shade: str, times: Array, errors: Array) -> Series:
     columns = thinned({"t": times, "y": errors}, errors)
-    return Series("line", name, shade, columns, known_from=_settled(times, errors))
+    return Series("line", name, shade, columns, known_from=_settled(times, errors), shows_gaps=True)
 
 
 def _settled(times: Array, values: Array) -> float:

@@ -9,6 +9,7 @@ import pymap3d
 
 from kf_fusion.arrays import Array
 from kf_fusion.config import Config
+from kf_fusion.diagnosis.gaps import longest_step
 from kf_fusion.errors import FusionError
 from kf_fusion.fields import ANGLES, GEODETIC, POSE, POSITION
 from kf_fusion.measurement import NANOSECONDS
@@ -18,8 +19,6 @@ from kf_fusion.settings.parsing import LARGEST_NUMBER
 SPREAD = ("var_x", "var_y", "cov_x_y")
 #: All that a track can have, under the names of estimate.csv. Only x and y are needed.
 COLUMNS = (*POSE, "speed", "yaw_rate", *SPREAD)
-#: No pose is interpolated in a gap of over this many usual periods, and this many nanoseconds.
-GAP_PERIODS, SHORTEST_GAP = 5, NANOSECONDS
 
 
 class Frame(NamedTuple):
@@ -61,8 +60,8 @@ class Track:
 
     def gaps(self) -> Array:
         """For each pose but the last, whether a gap follows it."""
-        steps = np.diff(self.stamps)
-        return np.asarray(steps > max(GAP_PERIODS * np.median(steps), SHORTEST_GAP))
+        longest = longest_step((self.stamps - self.stamps[0]) / NANOSECONDS)
+        return np.asarray(np.diff(self.stamps) > round(longest * NANOSECONDS))
 
     def covers(self, stamps: Array) -> Array:
         """Which of these stamps it has a pose at, or can be interpolated to."""

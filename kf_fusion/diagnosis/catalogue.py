@@ -123,7 +123,7 @@ class Diagnosis(Enum):
         "{topic} has a publisher, but nothing has come {since}. Check the driver and the device.",
     )
     NOT_RECORDED = (ERROR, "No data", "the recording has nothing for sensors.{sensor}.")
-    GAP = (OK, "Gap in the data", "the longest is {gap:.0f} s, from {start:.0f} s on.")
+    GAP = (OK, "Gap in the data", "the longest is {gap:.0f} s, from {start:.0f} to {end:.0f} s.")
     NO_TRANSFORM = (
         WARN,
         "Missing frame",

@@ -104,7 +104,7 @@ def _whiteness(name: str, parts: dict[str, Innovations], has_drift: bool) -> Ite
 def gap_findings(sensor: str, period: float, gap: float, start: float) -> Iterator[Finding]:
     """A sensor's longest gap, if it is long for its period. All are in seconds."""
     if period and gap > max(GAP_PERIODS * period, GAP_SECONDS):
-        yield Diagnosis.GAP(sensor=sensor, gap=gap, start=start)
+        yield Diagnosis.GAP(sensor=sensor, gap=gap, start=start, end=start + gap)
 
 
 def truth_findings(coverage: float | None) -> Iterator[Finding]:

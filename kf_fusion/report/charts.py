@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.diagnosis.gaps import longest_step
 from kf_fusion.replay.scores import START_UP
 from kf_fusion.report.markup import Markup, tag
 
@@ -53,6 +54,8 @@ class Series:
     heights: tuple[float, float] | None = None
     #: One for each place or span.
     labels: Sequence[str] = ()
+    #: Whether a line or a band is left out where its times have a gap.
+    shows_gaps: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,8 @@ class Charts:
                 columns["y"] = (columns["y"] + math.pi) % math.tau - math.pi
             if np.isfinite(list(columns.values())[-1]).any():
                 stored = {name: self._store(column) for name, column in columns.items()}
-                series.append(vars(each) | {"columns": stored})
+                step = longest_step(columns["t"]) if each.shows_gaps else LARGEST
+                series.append(vars(each) | {"columns": stored, "longest_step": step})
         self._charts.append(vars(chart) | {"series": series})
         title = tag("b", f"{chart.title} ({chart.unit})" if chart.unit else chart.title)
         caption = tag("figcaption", title, " ", chart.explanation)

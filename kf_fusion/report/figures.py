@@ -81,10 +81,11 @@ class Figures:
         times = self._seconds(first.stamps)
         start = known_from(times, first.errors, first.bounds)
         bound = thinned({"t": times, "y": 0 * times, "reach": first.bounds}, first.errors)
-        series = [*self._shades, Series("band", "95% bound", ESTIMATE, bound, known_from=start)]
+        band = Series("band", "95% bound", ESTIMATE, bound, known_from=start, shows_gaps=True)
+        series = [*self._shades, band]
         for name, score in self._replay.scores.items():
             errors = thinned({"t": self._seconds(score.stamps), "y": score.errors}, score.errors)
-            series.append(Series("line", name, name, errors, known_from=start))
+            series.append(Series("line", name, name, errors, known_from=start, shows_gaps=True))
         title = f"Error in {' and '.join(first.subject)}"
         explanation = "the distance from truth, and the filter's own bound in that direction"
         return Chart(title, series, first.unit, explanation, limits=(0.0, None))
@@ -166,7 +167,7 @@ class Figures:
         if truth and set(states.values()) <= set(truth.names):
             columns = {key: truth.values[:, truth.names.index(s)] for key, s in states.items()}
             columns = thinned({"t": self._seconds(truth.stamps)} | columns)
-            yield Series("line", "truth", "truth", columns, dashed=True)
+            yield Series("line", "truth", "truth", columns, dashed=True, shows_gaps=True)
 
     def _known_from(self, state: int) -> float | None:
         times, means, variances, _ = self._rows[ESTIMATE]

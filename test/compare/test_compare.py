@@ -154,6 +154,22 @@ def test_a_mistake_is_named_and_nothing_is_written(
     assert not (tmp_path / "out").exists()
 
 
+def test_the_page_draws_no_line_and_tells_no_value_in_a_gap(tmp_path):
+    kept = (T < 5) | (T == 12) | (T >= 20)
+    track = write_tum(tmp_path / "slam.tum", THEIRS[kept], T[kept])
+    truth = write_tum(tmp_path / "true.tum", TRUE)
+    compare(tmp_path, write_log(tmp_path, **straight_line()), track, "--truth", truth)
+    with open_browser(tmp_path / "profile") as page:
+        page.open(tmp_path / "compared" / "comparison.html")
+        page.until("figures.every((figure) => figure.view)")
+        line, edges = page.value("document.querySelector('#error .canvas').data.map((t) => t.x)")
+        assert line.count(None) == 2
+        assert edges == pytest.approx([4.9, 12.0, 12.0, 20.0])
+        for seconds, names in ((3, [track, truth]), (8, [truth])):
+            page.mouse("Moved", page.place("#states .nsewdrag", seconds / 30))
+            assert [text.split()[0] for text in page.texts(".tooltip div")] == list(map(str, names))
+
+
 def test_the_page_draws_every_track_on_the_same_charts(tmp_path, drive):
     config = named_config(tmp_path, "<img src=x>")
     compare(tmp_path, drive, config, "/odometry/filtered", "--truth", "/mocap")

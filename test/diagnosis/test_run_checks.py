@@ -77,7 +77,7 @@ def test_a_wandering_error_is_named(tmp_path):
 def test_a_gap_and_an_absent_sensor_are_named(tmp_path):
     t = T[(T <= 10) | (T >= 22)]
     found = findings(tmp_path, csv_text("t,x,y", t, t, 2 * t), second=CAMERA, third=CAMERA)
-    assert "12 s, from 10 s on" in found["second", "Gap in the data"]
+    assert "12 s, from 10 to 22 s" in found["second", "Gap in the data"]
     assert ("third", "No data") in found
 
 

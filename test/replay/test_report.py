@@ -12,7 +12,7 @@ from kf_fusion.report import document
 from kf_fusion.report.charts import known_from
 
 NAME = '=<img src=x onerror="alert(1)">&amp;, $x$ %{y}'
-ANCHOR = '</script><a href="b">&lt;<script>alert(2)</script>'
+ANCHOR = '</script><a href="b">&lt;<script>alert(2)</script>$x$'
 X = "#states figure:nth-of-type(1)"
 T = np.arange(200) / 10
 

@@ -32,14 +32,39 @@ function lineStyle(series, opacity = 1) {
   return { color: colourOf(series.colour, opacity), width, dash };
 }
 
-/** The rows in pieces, parted where an angle wraps. */
-function unbroken(rows, angles, wraps) {
+/** The rows in pieces, parted between each two that are apart. */
+function parted(rows, areApart) {
   const pieces = [];
   rows.forEach((row, at) => {
-    if (!at || (wraps && Math.abs(angles[row] - angles[rows[at - 1]]) > Math.PI)) pieces.push([]);
+    if (!at || areApart(rows[at - 1], row)) pieces.push([]);
     pieces[pieces.length - 1].push(row);
   });
   return pieces;
+}
+
+function betweenGaps(series, rows) {
+  const { t } = columnsOf(series);
+  return parted(rows, (before, row) => t[row] - t[before] > series.longest_step);
+}
+
+/** About `most` rows that keep the extremes of `values`, parted at gaps and where an angle wraps. */
+function piecesInView(series, values, most, view, { wraps }) {
+  const { t, y } = columnsOf(series),
+    rows = rowsIn({ t, y: values }, view.x, 1);
+  return betweenGaps(series, rows)
+    .map((piece) => extremes(piece, values, (most * piece.length) / rows.length))
+    .flatMap((piece) => parted(piece, (a, b) => wraps && Math.abs(y[b] - y[a]) > Math.PI));
+}
+
+/** A dot on either side of each gap, without which a lone sample would not show. */
+function edgesOfGaps(series, span, across) {
+  const { t, y } = columnsOf(series),
+    pieces = betweenGaps(series, rowsIn({ t, y }, span, 1));
+  const rows = pieces.flatMap((piece) => [piece[0], piece[piece.length - 1]]).slice(1, -1);
+  return dots(
+    series,
+    rows.map((row) => [across[row], y[row]]),
+  );
 }
 
 function clamp(value, [low, high], beyond = 0) {
@@ -48,21 +73,19 @@ function clamp(value, [low, high], beyond = 0) {
 
 const OVER_TIME = {
   line(series, view, chart) {
-    const { t, y } = columnsOf(series),
-      rows = extremes(rowsIn({ t, y }, view.x, 1), y, 2 * view.width);
-    const pieces = unbroken(rows, y, chart.wraps).map((piece) =>
+    const { t, y } = columnsOf(series);
+    const pieces = piecesInView(series, y, 2 * view.width, view, chart).map((piece) =>
       piece.map((row) => [t[row], y[row]]),
     );
-    return [strokes(pieces, lineStyle(series))];
+    return [strokes(pieces, lineStyle(series)), edgesOfGaps(series, view.x, t)];
   },
   band(series, view, chart) {
     const { t, y, reach } = columnsOf(series);
-    const rows = extremes(rowsIn({ t, y: reach }, view.x, 1), reach, view.width);
     const edge = (piece, side) =>
       piece.map((row) => [t[row], clamp(y[row] + side * reach[row], view.y, 20)]);
-    const outlines = unbroken(rows, y, chart.wraps).map((p) => [
-      ...edge(p, 1),
-      ...edge(p, -1).reverse(),
+    const outlines = piecesInView(series, reach, view.width, view, chart).map((piece) => [
+      ...edge(piece, 1),
+      ...edge(piece, -1).reverse(),
     ]);
     return [strokes(outlines, { width: 0 }, colourOf(series.colour, 0.17))];
   },
@@ -116,10 +139,11 @@ function spaced(series, view, span) {
 const ON_TRACK = {
   line(series, view, span) {
     const { t, x, y } = columnsOf(series),
-      path = (rows) => [rows.map((row) => [x[row], y[row]])];
-    const chosen = strokes(path(rowsIn({ t, y }, span)), lineStyle(series));
-    if (span[1] - span[0] >= DATA.duration) return [chosen];
-    return [strokes(path(rowsIn({ t, y }, [0, DATA.duration])), lineStyle(series, 0.2)), chosen];
+      points = (piece) => piece.map((row) => [x[row], y[row]]),
+      path = (times) => betweenGaps(series, rowsIn({ t, y }, times)).map(points);
+    const chosen = [strokes(path(span), lineStyle(series)), edgesOfGaps(series, span, x)];
+    if (span[1] - span[0] >= DATA.duration) return chosen;
+    return [strokes(path([0, DATA.duration]), lineStyle(series, 0.2)), ...chosen];
   },
   dots(series, view, span) {
     const { x, y } = columnsOf(series),

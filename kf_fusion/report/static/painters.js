@@ -2,9 +2,9 @@
 
 const CAN_ZOOM = typeof Plotly !== "undefined";
 
-/** Plotly reads tags and entities in a label. */
+/** Plotly reads tags, entities and TeX in a label. */
 function asPlainText(label) {
-  return label.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  return label.replace(/[&<>$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 }
 
 function paintWithPlotly(element, traces, view, chart, dragmode) {

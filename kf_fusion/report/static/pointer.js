@@ -19,8 +19,10 @@ function coloured(made, series) {
 /** The row nearest to a time, or -1 if the series has nothing within `slack` seconds of it. */
 function rowNear(series, time, slack) {
   const { t, y } = columnsOf(series),
-    row = nearestRow(t, time);
-  const covers = series.kind !== "dots" && t[0] <= time && time <= t[t.length - 1];
+    row = nearestRow(t, time),
+    next = rowAt(t, time);
+  // Beyond either end the step is NaN.
+  const covers = series.kind !== "dots" && t[next] - t[next - 1] <= series.longest_step;
   return (covers || Math.abs(t[row] - time) <= slack) && !Number.isNaN(y[row]) ? row : -1;
 }
 
