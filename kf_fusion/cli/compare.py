@@ -10,7 +10,7 @@ from kf_fusion.compare.comparison import Comparison
 from kf_fusion.compare.page import comparison_page
 from kf_fusion.compare.sources import is_config, logs_truth, read_track, run_config, track_file
 from kf_fusion.compare.summary import as_json, terminal_lines
-from kf_fusion.compare.track import Track, paired
+from kf_fusion.compare.track import Track
 from kf_fusion.compare.tum import tum_text
 from kf_fusion.config import load_config
 from kf_fusion.errors import FusionError
@@ -118,8 +118,7 @@ def _tracks(arguments: argparse.Namespace, log: Log) -> tuple[list[Track], Track
 def _tum_files(comparison: Comparison) -> dict[str, bytes]:
     """Each track as it was scored, by its number, with the reference at the same stamps."""
     files = {}
-    for number, track in enumerate(comparison.tracks, 1):
-        pair = paired(track, comparison.reference, *comparison.span)
-        for word, each in zip(("track", "reference"), pair, strict=True):
+    for number, aligned in enumerate(comparison.alignments.values(), 1):
+        for word, each in zip(("track", "reference"), aligned.pair, strict=True):
             files[f"{word}{number}.tum"] = tum_text(each, comparison.parts)
     return files

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
-from kf_fusion.compare.metrics import Parts, absolute_errors
+from kf_fusion.compare.metrics import NEGLIGIBLE, Parts, absolute_errors
 from kf_fusion.compare.track import Frame, Track, paired
 from kf_fusion.diagnosis.units import with_unit
 from kf_fusion.fields import POSITION
@@ -18,8 +18,6 @@ from kf_fusion.sensors.base.datum import Datum, DatumSettings
 POLICIES = AUTO, ALWAYS, NEVER = "auto", "always", "never"
 #: Where nothing says whether two frames are one, they differ if a fit cuts the RMSE by this factor.
 TELLING = 2.0
-#: A distance below this many metres is rounding.
-NEGLIGIBLE = 1e-6
 
 
 class Aligned(NamedTuple):
@@ -32,6 +30,8 @@ class Aligned(NamedTuple):
     note: str
     #: The RMSE after the best fit, whether or not that was applied.
     fitted_rmse: float
+    #: The track and the reference, at the stamps at which they are compared.
+    pair: tuple[Track, Track]
 
 
 def align(
@@ -39,19 +39,21 @@ def align(
 ) -> Aligned:
     """Use what is known of the two frames. Fit only if they differ, and nothing says how."""
     method, note = "none", ""
-    if policy != NEVER and (known := _known_transform(track.frame, reference.frame, log)):
+    if track is reference:
+        return Aligned(track, method, note, 0.0, paired(track, track, *span))
+    if policy != NEVER and (known := known_transform(track.frame, reference.frame, log)):
         method, words, rotation, shift = known
         track, note = track.moved(rotation, shift), f"{track.name} was moved {words}."
     ours, theirs = paired(track, reference, *span)
     rotation, shift = best_fit(ours, theirs, parts)
     fitted = ours.moved(rotation, shift)
     before, after = (rms(absolute_errors(each, theirs, parts)) for each in (ours, fitted))
-    is_same = True if method != "none" else _is_same(track.frame, reference.frame)
+    is_same = True if method != "none" else is_same_frame(track.frame, reference.frame)
     is_telling = before > TELLING * after + NEGLIGIBLE
     if policy == ALWAYS:
         reason = "--align always asks for it"
     elif policy == AUTO and is_same is False:
-        names = (each.frame.name or "one on the globe" for each in (track, reference))
+        names = (each.frame.name or "east-north-up" for each in (track, reference))
         reason = f"their frames are {' and '.join(names)}"
     elif policy == AUTO and is_same is None and is_telling:
         reason = "their frames seem to differ"
@@ -60,7 +62,7 @@ def align(
             f" Most of the distance between {track.name} and {reference.name} is one shift and "
             "turn. If their frames differ, use --align always."
         )
-        return Aligned(track, method, (note + hint * is_telling).strip(), after)
+        return Aligned(track, method, (note + hint * is_telling).strip(), after, (ours, theirs))
     moved = math.dist(fitted.table(POSITION, parts)[0], ours.table(POSITION, parts)[0])
     angle = math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1.0, 1.0)))
     note = (
@@ -68,7 +70,7 @@ def align(
         f"That moved its start by {with_unit(moved, 'm')} and turned it by {angle:.1f} degrees, "
         "and hides any steady error."
     )
-    return Aligned(track.moved(rotation, shift), "fit", note, after)
+    return Aligned(track.moved(rotation, shift), "fit", note, after, (fitted, theirs))
 
 
 def best_fit(track: Track, reference: Track, parts: Parts) -> tuple[Array, Array]:
@@ -83,7 +85,7 @@ def best_fit(track: Track, reference: Track, parts: Parts) -> tuple[Array, Array
     return rotation, theirs.mean(axis=0) - rotation @ ours.mean(axis=0)
 
 
-def _is_same(first: Frame, second: Frame) -> bool | None:
+def is_same_frame(first: Frame, second: Frame) -> bool | None:
     """None where there is no telling."""
     if (first.datum and second.datum) or (first.is_recordings and second.is_recordings):
         return True
@@ -94,7 +96,7 @@ def _is_same(first: Frame, second: Frame) -> bool | None:
     return False if is_odom and (first.datum or second.datum) else None
 
 
-def _known_transform(own: Frame, wanted: Frame, log: Log) -> tuple[str, str, Array, Array] | None:
+def known_transform(own: Frame, wanted: Frame, log: Log) -> tuple[str, str, Array, Array] | None:
     """The method, the same in words, the rotation and the shift."""
     if own.datum and wanted.datum and own.datum != wanted.datum:
         old, new = _datum(own.datum), _datum(wanted.datum)

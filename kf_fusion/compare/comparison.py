@@ -1,6 +1,6 @@
 """Puts tracks into one frame and one span of time, and scores them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from kf_fusion.arrays import Array
 from kf_fusion.compare import metrics
-from kf_fusion.compare.alignment import AUTO, Aligned, align
+from kf_fusion.compare.alignment import AUTO, NEVER, Aligned, align
 from kf_fusion.compare.metrics import Statistics, statistics
 from kf_fusion.compare.track import Track, paired
+from kf_fusion.compare.upright import upright
 from kf_fusion.errors import FusionError
 from kf_fusion.fields import POSE
 from kf_fusion.logs.log import Log
@@ -18,9 +19,6 @@ from kf_fusion.logs.tables.stamps import format_stamp
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.replay.scores import rms
 from kf_fusion.tuning.withheld import Withheld, withheld_errors
-
-#: The span that all tracks share is remarked on if it is under this share of the longest.
-MOST_OF_IT = 0.9
 
 
 class Accuracy(NamedTuple):
@@ -47,25 +45,27 @@ class Comparison:
         skip: float = 0.0,
         delta: float | None = None,
     ) -> None:
-        self.log, self.truth = log, truth
-        self.reference = reference = truth or tracks[0]
-        everything = [*tracks, reference]
+        self.log, self.skip = log, skip
+        everything = [*tracks, *filter(None, [truth])]
         #: The stamp that times count from, and the first and the last that are scored.
         self.origin = min(int(track.stamps[0]) for track in tracks)
         self.span = _shared_span(everything, round(skip * NANOSECONDS))
+        self.upright_notes: list[str] = []
+        if policy != NEVER:
+            everything, self.upright_notes = upright(everything, truth or tracks[0], self.span, log)
+        self.truth = everything[-1] if truth else None
+        self.reference = reference = self.truth or everything[0]
         #: The parts of the pose that count: those that every track has, so that none is favoured.
         self.parts = _shared_parts(everything)
         self.alignments = {
-            each.name: Aligned(each, "none", "", 0.0)
-            if each is reference
-            else align(each, reference, self.span, self.parts, policy, log)
-            for each in tracks
+            each.name: align(each, reference, self.span, self.parts, policy, log)
+            for each in everything[: len(tracks)]
         }
         self.tracks = [each.track for each in self.alignments.values()]
         self.delta = delta or metrics.usual_delta(reference.between(*self.span), self.parts)
-        self.accuracy = {each.name: self._score(each, truth) for each in self.tracks if truth}
+        self.accuracy = {name: self._score(each) for name, each in self.alignments.items() if truth}
         self.distances = {
-            (first.name, second.name): statistics(self.errors(first, second)[1])
+            (first.name, second.name): self._distance(first, second)
             for first, second in combinations([] if truth else self.tracks, 2)
         }
         self.withheld: dict[str, list[Withheld]] = {}
@@ -75,35 +75,14 @@ class Comparison:
         configs = {each.name: each.config for each in self.tracks if each.config}
         self.withheld = withheld_errors(configs, self.log)
 
-    def errors(self, track: Track, other: Track) -> tuple[Array, Array]:
-        """The stamps at which two tracks are compared, and the distance at each."""
-        ours, theirs = paired(track, other, *self.span)
-        return ours.stamps, metrics.absolute_errors(ours, theirs, self.parts)
-
     def seconds(self, stamps: Array | int) -> Array:
         return np.asarray((stamps - self.origin) / NANOSECONDS)
 
-    def notes(self) -> Iterator[str]:
-        """What was done to the tracks, and what the figures leave out."""
-        yield from filter(None, (each.note for each in self.alignments.values()))
-        start, end = self.seconds(np.array(self.span))
-        if end - start < MOST_OF_IT * max(np.ptp(self.seconds(t.stamps)) for t in self.tracks):
-            yield f"The figures cover only the time from {start:.1f} to {end:.1f} s."
-        for track in self.tracks:
-            times = self.seconds(track.stamps)
-            gaps = np.flatnonzero(track.gaps() & (times[1:] > start) & (times[:-1] < end))
-            if len(gaps):
-                at = gaps[np.diff(times)[gaps].argmax()]
-                yield (
-                    f"{track.name} has {len(gaps)} gap(s), in which it is not scored. The longest "
-                    f"is from {times[at]:.1f} to {times[at + 1]:.1f} s."
-                )
-        for name, found in self.withheld.items():
-            if not found:
-                yield f"{name} has no readings of position that could be withheld."
+    def _distance(self, first: Track, second: Track) -> Statistics:
+        return statistics(metrics.absolute_errors(*paired(first, second, *self.span), self.parts))
 
-    def _score(self, track: Track, truth: Track) -> Accuracy:
-        ours, theirs = paired(track, truth, *self.span)
+    def _score(self, aligned: Aligned) -> Accuracy:
+        ours, theirs = aligned.pair
         relative = metrics.relative_errors(ours, theirs, self.parts, self.delta)
         headings = metrics.heading_errors(ours, theirs)
         return Accuracy(
@@ -111,7 +90,7 @@ class Comparison:
             statistics(metrics.absolute_errors(ours, theirs, self.parts)),
             statistics(relative) if len(relative) else None,
             rms(metrics.absolute_errors(ours, theirs, ("x", "y"))),
-            self.alignments[track.name].fitted_rmse,
+            aligned.fitted_rmse,
             None if headings is None else rms(headings),
             metrics.coverage(ours, theirs),
         )

@@ -11,12 +11,14 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.compare.track import SPREAD, Track
 from kf_fusion.fields import ANGLES, POSITION
-from kf_fusion.replay.scores import BOUNDS, nees_of, rms
+from kf_fusion.replay.scores import BOUNDS, START_UP, nees_of, rms
 from kf_fusion.rotations import matrices_from_eulers
 
 Parts = tuple[str, ...]
 #: The relative error's default stretch fits into the path at least this many times.
 STRETCHES = 20
+#: An error below this is rounding.
+NEGLIGIBLE = 1e-6
 
 
 class Statistics(NamedTuple):
@@ -71,6 +73,17 @@ def heading_errors(track: Track, truth: Track) -> Array | None:
         return None
     turns = track.columns["yaw"] - truth.columns["yaw"]
     return np.asarray(np.abs((turns + math.pi) % math.tau - math.pi))
+
+
+def first_settled(errors: Array) -> int:
+    """The row after the large errors of a start.
+
+    Large is twice any in the second half. They must lie in the first tenth, or hardly have paused.
+    """
+    is_large = errors > 2 * errors[len(errors) // 2 :].max()
+    counts = np.arange(1, len(errors) + 1)
+    is_early = (counts <= START_UP * len(errors)) | (np.cumsum(~is_large) <= START_UP * counts)
+    return int(counts[is_large & is_early].max(initial=0))
 
 
 def coverage(track: Track, truth: Track) -> float | None:

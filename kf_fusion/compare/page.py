@@ -8,8 +8,9 @@ import numpy as np
 from kf_fusion.arrays import Array
 from kf_fusion.compare import metrics
 from kf_fusion.compare.comparison import Comparison
+from kf_fusion.compare.notes import notes
 from kf_fusion.compare.summary import tables
-from kf_fusion.compare.track import Track, paired
+from kf_fusion.compare.track import Track
 from kf_fusion.diagnosis.units import BUILT_IN
 from kf_fusion.logs.tables.stamps import format_stamp
 from kf_fusion.report.charts import Chart, Charts, Series, known_from, thinned
@@ -33,7 +34,7 @@ def comparison_page(comparison: Comparison, overrides: Sequence[str]) -> bytes:
         id="outline",
     )
     remarks = [
-        *(tag("li", marked(note), class_="note") for note in comparison.notes()),
+        *(tag("li", marked(note), class_="note") for note in notes(comparison)),
         *(tag("li", marked(warning), class_="warning") for warning in comparison.log.warnings),
     ]
     figures = [
@@ -47,8 +48,8 @@ def comparison_page(comparison: Comparison, overrides: Sequence[str]) -> bytes:
     ]
     content = [
         outline,
-        *([section("findings", "Notes", tag("ul", *remarks))] if remarks else []),
         tag("div", *figures, id="figures"),
+        *([section("findings", "Notes", tag("ul", *remarks))] if remarks else []),
         explorer(charts.figure(_map(comparison)), over_time),
     ]
     return document(f"Comparison on {comparison.log.path.resolve().name}", content, charts)
@@ -86,7 +87,7 @@ def _errors(comparison: Comparison) -> Iterator[Chart]:
     distances, headings = [], []
     for track, shade in _coloured(comparison):
         if track is not reference:
-            ours, theirs = paired(track, reference, *comparison.span)
+            ours, theirs = comparison.alignments[track.name].pair
             times, turns = comparison.seconds(ours.stamps), metrics.heading_errors(ours, theirs)
             errors = metrics.absolute_errors(ours, theirs, comparison.parts)
             distances.append(_error_line(track.name, shade, times, errors))
@@ -99,7 +100,8 @@ def _errors(comparison: Comparison) -> Iterator[Chart]:
 
 def _error_line(name: str, shade: str, times: Array, errors: Array) -> Series:
     columns = thinned({"t": times, "y": errors}, errors)
-    return Series("line", name, shade, columns, known_from=_settled(times, errors), shows_gaps=True)
+    settled = times.item(metrics.first_settled(errors))
+    return Series("line", name, shade, columns, known_from=settled, shows_gaps=True)
 
 
 def _settled(times: Array, values: Array) -> float:

@@ -139,11 +139,13 @@ def _read_table(path: Path, log: Log) -> tuple[Array, dict[str, Array]]:
 
 def _from_stream(name: str, log: Log, streams: list[Stream], topic: str, of_files: Frame) -> Track:
     matches, tracks = _matching(streams, topic), [each.name for each in streams if _is_track(each)]
-    if len(matches) != 1 or not _is_track(matches[0]):
+    # A stream lists the fields of its first messages, but a receiver may find its fix later.
+    messages = log.sample(matches[0].name) if len(matches) == 1 and _is_single(matches[0]) else []
+    readings = [each for each in messages if not each.fault]
+    if not (readings and _has_place(readings[0].fields or ())):
         problem = "holds no positions in" if len(matches) == 1 else "is no file, nor one topic of"
         raise FusionError(f"'{topic}' {problem} {log.path}. {suggestion(topic, tracks)}")
     (stream,) = matches
-    readings = [each for each in log.sample(stream.name) if not each.fault]
     stamps = np.array([each.stamp for each in readings], dtype=np.int64)
     frame = Frame(stream.frames[0].lstrip("/")) if stream.frames else Frame()
     frame = frame if stream.message else of_files
@@ -155,7 +157,7 @@ def _from_stream(name: str, log: Log, streams: list[Stream], topic: str, of_file
             f"{stream.name} changes between the frames {' and '.join(stream.frames[:2])}, so it is "
             "no single track. Does it have two publishers?"
         )
-    return track
+    return replace(track, left_out=len(messages) - len(track.stamps))
 
 
 def _columns(readings: Sequence[Measurement]) -> dict[str, Array]:
@@ -179,8 +181,15 @@ def _matching(streams: list[Stream], topic: str) -> list[Stream]:
 
 
 def _is_track(stream: Stream) -> bool:
-    has_place = {"x", "y"} <= set(stream.fields) or set(GEODETIC[:2]) <= set(stream.fields)
-    return has_place and not (stream.message or "").endswith(("Array", "PointCloud2"))
+    return _has_place(stream.fields) and _is_single(stream)
+
+
+def _has_place(fields: Sequence[str]) -> bool:
+    return {"x", "y"} <= set(fields) or set(GEODETIC[:2]) <= set(fields)
+
+
+def _is_single(stream: Stream) -> bool:
+    return not (stream.message or "").endswith(("Array", "PointCloud2"))
 
 
 def _filters_frame(name: str, datum: Triple | None, is_stated: bool) -> Frame:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from kf_fusion.compare.comparison import Accuracy, Comparison
+from kf_fusion.compare.notes import notes
 from kf_fusion.diagnosis.units import with_unit
 from kf_fusion.logs.tables.stamps import format_stamp
 from kf_fusion.text_table import table_lines
@@ -58,13 +59,13 @@ def terminal_lines(comparison: Comparison) -> Iterator[str]:
     for title, explanation, headings, rows in tables(comparison):
         yield f"{title}. {explanation}"
         yield from (f"  {line}" for line in table_lines(headings, rows))
-    yield from (f"note: {note}" for note in comparison.notes())
+    yield from (f"note: {note}" for note in notes(comparison))
 
 
 def as_json(comparison: Comparison) -> dict[str, Any]:
     """The content of comparison.json."""
     tracks = {}
-    for name, (track, method, _, _) in comparison.alignments.items():
+    for name, (track, method, *_) in comparison.alignments.items():
         accuracy, withheld = comparison.accuracy.get(name), comparison.withheld.get(name)
         figures = {"accuracy": accuracy, "withheld": withheld}
         tracks[name] = {"kind": track.kind, "alignment": method, **_plain(figures)}
@@ -78,7 +79,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
             {"from": first, "to": second, **each._asdict()}
             for (first, second), each in comparison.distances.items()
         ],
-        "notes": list(comparison.notes()),
+        "notes": list(notes(comparison)),
         "warnings": comparison.log.warnings,
     }
 

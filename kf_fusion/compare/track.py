@@ -19,6 +19,8 @@ from kf_fusion.settings.parsing import LARGEST_NUMBER
 SPREAD = ("var_x", "var_y", "cov_x_y")
 #: All that a track can have, under the names of estimate.csv. Only x and y are needed.
 COLUMNS = (*POSE, "speed", "yaw_rate", *SPREAD)
+#: A step is a jump if it is this many times the longest of a track's ordinary ones.
+JUMP = 5.0
 
 
 class Frame(NamedTuple):
@@ -42,6 +44,8 @@ class Track:
     stamps: Array
     columns: Mapping[str, Array]
     config: Config | None = None
+    #: How many poses of its source could not be used.
+    left_out: int = 0
 
     def has(self, *names: str) -> bool:
         return self.columns.keys() >= set(names)
@@ -100,8 +104,11 @@ def make_track(
         frame = _project(columns)
     if not {"x", "y"} <= columns.keys():
         raise FusionError(f"{name} has no x and y, nor latitude and longitude, so it is no track.")
-    usable = np.flatnonzero(np.isfinite(columns["x"] + columns["y"]))[::-1]
+    usable = np.flatnonzero(np.isfinite(columns["x"] + columns["y"]))
+    if not frame.datum:  # which is often the first fix, and so a real pose at the origin
+        usable = usable[~_are_placeholders(columns["x"][usable], columns["y"][usable])]
     # Of several poses with one stamp, the last counts.
+    usable = usable[::-1]
     rows = usable[np.unique(stamps[usable], return_index=True)[1]]
     if len(rows) < 2:
         raise FusionError(f"{name} has {len(rows)} usable pose(s), and a track needs two.")
@@ -111,7 +118,7 @@ def make_track(
         if not any(np.nan_to_num(kept[n]).any() for n in group if n in kept):
             kept = {n: column for n, column in kept.items() if n not in group}
     kept = {n: column for n, column in kept.items() if np.isfinite(column).all()}
-    return Track(name, kind, frame, stamps[rows], kept)
+    return Track(name, kind, frame, stamps[rows], kept, left_out=len(stamps) - len(rows))
 
 
 def paired(first: Track, second: Track, start: int, end: int) -> tuple[Track, Track]:
@@ -120,9 +127,19 @@ def paired(first: Track, second: Track, start: int, end: int) -> tuple[Track, Tr
     stamps = stamps[first.covers(stamps) & second.covers(stamps)]
     if len(stamps) < 2:
         raise FusionError(
-            f"{first.name} and {second.name} have under two moments in common. Leave one out."
+            f"{first.name} and {second.name} have under two moments in common, outside their "
+            "gaps. Leave one out."
         )
     return first.at(stamps), second.at(stamps)
+
+
+def _are_placeholders(x: Array, y: Array) -> Array:
+    """Exact zeros that the track jumps from or to: a filter with no fix, or markers out of view."""
+    is_zero, steps = (x == 0.0) & (y == 0.0), np.hypot(np.diff(x), np.diff(y))
+    is_edge = is_zero[1:] != is_zero[:-1]
+    edges, others = steps[is_edge], steps[~is_edge & (steps > 0.0)]
+    jumps = len(edges) and len(others) and np.median(edges) > JUMP * np.quantile(others, 0.99)
+    return np.asarray(is_zero & bool(jumps))
 
 
 def _filled(stamps: Array, column: Array) -> Array:

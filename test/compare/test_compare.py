@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.browser import open_browser
 from support.commands import (
     CAMERA,
@@ -47,7 +48,7 @@ def test_a_config_beside_a_recorded_filter_against_a_topic(tmp_path, drive, caps
     assert theirs["accuracy"]["heading_rmse"] == pytest.approx(0.02, rel=0.15)
     assert theirs["accuracy"]["coverage"] == pytest.approx(0.95, abs=0.04)
     printed = capsys.readouterr().out
-    assert "frames are odom and map" in printed
+    assert "frames are odom and map" in printed and "Only some tracks were fitted" in printed
     assert "turned it by 40.1 degrees" in printed or "turned it by 40.0 degrees" in printed
 
 
@@ -122,6 +123,69 @@ def test_gaps_and_a_short_overlap_are_told_and_not_scored(tmp_path):
     assert (accuracy["poses"], accuracy["ape"]["max"]) == (24, 0.0)
     assert "from 3.0 to 19.9 s" in found["notes"][0]
     assert "from 4.9 to 10.0 s" in found["notes"][1]
+
+
+def against(folder, ours, truth=TRUE, *flags):
+    """The accuracy and the notes, for poses that are given as TUM files."""
+    files = write_tum(folder / "ours.tum", ours), write_tum(folder / "true.tum", truth)
+    log = folder / "log" if (folder / "log").exists() else write_log(folder, **straight_line())
+    found = compare(folder, log, files[0], "--truth", files[1], *flags)
+    return found["tracks"][str(files[0])]["accuracy"], " ".join(found["notes"])
+
+
+@pytest.mark.parametrize(
+    ("convention", "angles"),
+    [("z down", (180, 0, 90)), ("y up", (-90, 0, 0)), ("y down", (90, -90, 0))],
+)
+def test_a_truth_whose_z_is_not_up_is_turned_upright(tmp_path, drive, convention, angles):
+    world = Rotation.from_euler("xyz", angles, degrees=True)
+    body = Rotation.from_euler("x", 180, degrees=True) if convention == "z down" else world
+    attitudes = world * Rotation.from_euler("xyz", TRUE[:, 3:]) * body.inv()
+    truth = tmp_path / "true.tum"
+    np.savetxt(truth, np.column_stack([START + T, world.apply(TRUE[:, :3]), attitudes.as_quat()]))
+    found = compare(tmp_path, drive, "/odometry/filtered", "--truth", truth)
+    accuracy = found["tracks"]["/odometry/filtered"]["accuracy"]
+    assert accuracy["ape"]["rmse"] == pytest.approx(SIGMA, rel=0.1)
+    assert accuracy["heading_rmse"] == pytest.approx(0.02, rel=0.15)
+    assert f"only if it has {convention}" in found["notes"][0]
+
+
+def test_a_mirrored_odom_and_a_wobbly_straight_line_are_not_turned(tmp_path):
+    bag = write_drive(
+        tmp_path / "bag", mocap=("map", TRUE), wheels=("odom", TRUE * [1, -1, 0, 0, 0, -1])
+    )
+    found = compare(tmp_path, bag, "/wheels", "--truth", "/mocap")
+    assert found["tracks"]["/wheels"]["accuracy"]["ape"]["rmse"] > 5.0
+    line, wobble = np.outer(T, [1, 0, 0, 0, 0, 0]), np.outer(np.sin(T), [0, 0.5, 0, 0, 0, 0])
+    assert against(tmp_path, line + wobble, line - wobble)[0]["ape"]["rmse"] > 0.6
+
+
+def test_zeros_before_a_fix_or_for_lost_markers_are_no_poses(tmp_path):
+    ours, truth = elsewhere(THEIRS, 0.0, (686e3, 533e4)), elsewhere(TRUE)
+    ours[:20] = truth[100:130] = 0.0
+    accuracy, notes = against(tmp_path, ours, truth)
+    assert accuracy["ape"]["rmse"] == pytest.approx(SIGMA, rel=0.1)
+    assert "ours.tum had 20 of its 300 poses left out" in notes
+    assert "true.tum has a gap from 7.9 to 11.0 s. No track is scored" in notes
+    # A track that drives away from the origin has been there.
+    assert against(tmp_path, TRUE)[0]["poses"] == len(T)
+
+
+def test_a_topic_that_has_no_position_for_long_is_still_a_track(tmp_path):
+    late = np.where((T < 25)[:, None], [np.nan, np.nan, 0, 0, 0, 0], THEIRS)
+    bag = write_drive(tmp_path / "bag", mocap=("map", TRUE), late=("map", late))
+    found = compare(tmp_path, bag, "/late", "--truth", "/mocap")
+    assert found["tracks"]["/late"]["accuracy"]["poses"] == 50
+    assert "/late begins last" in found["notes"][0] and "250 of its 300" in found["notes"][1]
+
+
+def test_what_swamps_a_figure_is_named(tmp_path):
+    ours = THEIRS + np.outer(T < 7.5, [0, 0, 0, 0, 0, 2.0])
+    assert "in heading between" in (notes := against(tmp_path, ours)[1])
+    assert "use --skip 8." in notes and "position" not in notes
+    accuracy, notes = against(tmp_path, ours, TRUE, "--skip", 8)
+    assert accuracy["heading_rmse"] < 0.03 and "--skip" not in notes and "steady" not in notes
+    assert "a steady -90 degrees" in against(tmp_path, THEIRS - np.eye(6)[5] * math.pi / 2)[1]
 
 
 @pytest.mark.parametrize(
