@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kf_fusion.arrays import Array
+from kf_fusion.compare.divergence import diverges_after
 from kf_fusion.compare.metrics import NEGLIGIBLE, Parts, absolute_errors
 from kf_fusion.compare.track import Frame, Track, paired
 from kf_fusion.diagnosis.units import with_unit
@@ -32,6 +33,8 @@ class Aligned(NamedTuple):
     fitted_rmse: float
     #: The track and the reference, at the stamps at which they are compared.
     pair: tuple[Track, Track]
+    #: The last stamp before the track diverges, if it does.
+    sound_until: int | None = None
 
 
 def align(
@@ -45,11 +48,14 @@ def align(
         method, words, rotation, shift = known
         track, note = track.moved(rotation, shift), f"{track.name} was moved {words}."
     ours, theirs = paired(track, reference, *span)
-    rotation, shift = best_fit(ours, theirs, parts)
+    # A fit to a track that has blown up would move its good part far away.
+    sound_until = diverges_after(ours, theirs)
+    sound = ours.stamps <= (span[1] if sound_until is None else sound_until)
+    rotation, shift = best_fit(ours.rows(sound), theirs.rows(sound), parts)
     fitted = ours.moved(rotation, shift)
-    before, after = (rms(absolute_errors(each, theirs, parts)) for each in (ours, fitted))
+    before, after = (absolute_errors(each, theirs, parts) for each in (ours, fitted))
     is_same = True if method != "none" else is_same_frame(track.frame, reference.frame)
-    is_telling = before > TELLING * after + NEGLIGIBLE
+    is_telling = rms(before[sound]) > TELLING * rms(after[sound]) + NEGLIGIBLE
     if policy == ALWAYS:
         reason = "--align always asks for it"
     elif policy == AUTO and is_same is False:
@@ -62,7 +68,8 @@ def align(
             f" Most of the distance between {track.name} and {reference.name} is one shift and "
             "turn. If their frames differ, use --align always."
         )
-        return Aligned(track, method, (note + hint * is_telling).strip(), after, (ours, theirs))
+        note = (note + hint * is_telling).strip()
+        return Aligned(track, method, note, rms(after), (ours, theirs), sound_until)
     moved = math.dist(fitted.table(POSITION, parts)[0], ours.table(POSITION, parts)[0])
     angle = math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1.0, 1.0)))
     note = (
@@ -70,7 +77,8 @@ def align(
         f"That moved its start by {with_unit(moved, 'm')} and turned it by {angle:.1f} degrees, "
         "and hides any steady error."
     )
-    return Aligned(track.moved(rotation, shift), "fit", note, after, (fitted, theirs))
+    track = track.moved(rotation, shift)
+    return Aligned(track, "fit", note, rms(after), (fitted, theirs), sound_until)
 
 
 def best_fit(track: Track, reference: Track, parts: Parts) -> tuple[Array, Array]:

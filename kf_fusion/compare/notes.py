@@ -9,6 +9,7 @@ from kf_fusion.compare import metrics
 from kf_fusion.compare.alignment import TELLING
 from kf_fusion.compare.comparison import Comparison
 from kf_fusion.compare.track import Track
+from kf_fusion.diagnosis.units import with_unit
 from kf_fusion.measurement import NANOSECONDS
 from kf_fusion.replay.scores import rms
 
@@ -28,8 +29,10 @@ def notes(comparison: Comparison) -> Iterator[str]:
     yield from _short_span(comparison, everything)
     for track in everything:
         yield from _missing_poses(comparison, track)
-    for track, _, _, _, pair in comparison.alignments.values():
-        if track is not comparison.reference:
+    for track, _, _, _, pair, sound_until in comparison.alignments.values():
+        if sound_until is not None:
+            yield _divergence(comparison, *pair, sound_until)
+        elif track is not comparison.reference:
             yield from _start_up(comparison, *pair)
             yield from _steady_turn(*pair)
     for name, found in comparison.withheld.items():
@@ -66,6 +69,16 @@ def _missing_poses(comparison: Comparison, track: Track) -> Iterator[str]:
             f"{track.name} has {count} from {times[at]:.1f} to {times[at + 1]:.1f} s. "
             f"{unscored} scored there."
         )
+
+
+def _divergence(comparison: Comparison, ours: Track, theirs: Track, sound_until: int) -> str:
+    errors = metrics.absolute_errors(ours, theirs, comparison.parts)[ours.stamps <= sound_until]
+    return (
+        f"{ours.name} diverges from {theirs.name} after {comparison.seconds(sound_until):.1f} s, "
+        f"which swamps its figures. Until then its RMSE is {with_unit(rms(errors), 'm')}, and its "
+        f"median error {with_unit(float(np.median(errors)), 'm')}. Any fit and the charts' scales "
+        "go by that part."
+    )
 
 
 def _start_up(comparison: Comparison, ours: Track, theirs: Track) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """comparison.html: the tables, and every track on the same charts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -70,10 +71,15 @@ def _lines(comparison: Comparison, **names: str) -> Iterator[Series]:
             columns = thinned({"t": comparison.seconds(track.stamps)} | columns)
             kind = "arrows" if "yaw" in names else "line"
             known = max(start, *(_settled(columns["t"], columns[key]) for key in names))
-            is_truth = shade == "truth"
-            yield Series(
-                kind, track.name, shade, columns, is_truth, known_from=known, shows_gaps=True
-            )
+            line = Series(kind, track.name, shade, columns, shade == "truth", shows_gaps=True)
+            yield replace(line, known_from=known, known_until=_sound_until(comparison, track))
+
+
+def _sound_until(comparison: Comparison, track: Track) -> float | None:
+    """A track that diverges must flatten no chart."""
+    aligned = comparison.alignments.get(track.name)
+    stamp = aligned.sound_until if aligned else None
+    return None if stamp is None else comparison.seconds(stamp).item()
 
 
 def _map(comparison: Comparison) -> Chart:
@@ -90,7 +96,8 @@ def _errors(comparison: Comparison) -> Iterator[Chart]:
             ours, theirs = comparison.alignments[track.name].pair
             times, turns = comparison.seconds(ours.stamps), metrics.heading_errors(ours, theirs)
             errors = metrics.absolute_errors(ours, theirs, comparison.parts)
-            distances.append(_error_line(track.name, shade, times, errors))
+            line = _error_line(track.name, shade, times, errors)
+            distances.append(replace(line, known_until=_sound_until(comparison, track)))
             if turns is not None:
                 headings.append(_error_line(track.name, shade, times, np.degrees(turns)))
     for title, series, unit in (("Position", distances, "m"), ("Heading", headings, "deg")):

@@ -48,8 +48,9 @@ class Series:
     dashed: bool = False
     #: Crosses do not count for the scale, and stay at the edge if they lie beyond it.
     crosses: bool = False
-    #: What comes before this time does not count for the scale.
+    #: What comes before the first time, or after the second, does not count for the scale.
     known_from: float | None = None
+    known_until: float | None = None
     #: The shares of the height between which spans are solid. Otherwise they shade all of it.
     heights: tuple[float, float] | None = None
     #: One for each place or span.

@@ -1,6 +1,7 @@
 """`kf-fusion compare`, on configs, results and topics."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -188,6 +189,28 @@ def test_what_swamps_a_figure_is_named(tmp_path):
     assert "a steady -90 degrees" in against(tmp_path, THEIRS - np.eye(6)[5] * math.pi / 2)[1]
 
 
+def blown_up(poses, after=15.0, rate=3.0):
+    growth = np.expm1(rate * np.maximum(T - after, 0.0))
+    return poses + np.outer(growth, [0.6, -0.8, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("poses", [THEIRS, elsewhere(THEIRS)], ids=["same frame", "another frame"])
+def test_a_track_that_diverges_is_named_and_fitted_by_its_good_part(tmp_path, poses):
+    accuracy, notes = against(tmp_path, blown_up(poses, rate=1.5))
+    assert accuracy["ape"]["max"] > 1e9 and accuracy["ape"]["min"] < 0.1
+    after, error = re.search(r"diverges from .* after (.*?) s.* RMSE is (.*?) m", notes).groups()
+    assert 15.0 < float(after) < 17.0 and float(error) < 3 * SIGMA
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [4e6 * (T > 1.0), 4e6 * -np.expm1(-2 * T), 5e3 * (T == 12.0), 5e3 * (T[-1] == T), 2.0 * T],
+    ids=["a distant first fix", "its slow approach", "an outlier", "a last outlier", "drift"],
+)
+def test_a_jump_or_a_drift_is_no_divergence(tmp_path, errors):
+    assert "diverges" not in against(tmp_path, THEIRS + np.outer(errors, np.eye(6)[0]))[1]
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -232,6 +255,18 @@ def test_the_page_draws_no_line_and_tells_no_value_in_a_gap(tmp_path):
         for seconds, names in ((3, [track, truth]), (8, [truth])):
             page.mouse("Moved", page.place("#states .nsewdrag", seconds / 30))
             assert [text.split()[0] for text in page.texts(".tooltip div")] == list(map(str, names))
+
+
+def test_a_track_that_diverges_flattens_no_chart(tmp_path):
+    track = write_tum(tmp_path / "blown.tum", blown_up(THEIRS))
+    truth = write_tum(tmp_path / "true.tum", TRUE)
+    compare(tmp_path, write_log(tmp_path, **straight_line()), track, "--truth", truth)
+    with open_browser(tmp_path / "profile") as page:
+        page.open(tmp_path / "compared" / "comparison.html")
+        page.until("figures.every((figure) => figure.view)")
+        ranges = page.value("figures.map((figure) => figure.view.y)")
+        assert len(ranges) > 3 and np.abs(ranges).max() < 50.0
+        assert not page.complaints
 
 
 def test_the_page_draws_every_track_on_the_same_charts(tmp_path, drive):

@@ -4,10 +4,15 @@ const MARGIN = { l: 76, r: 10, t: 6, b: 22 };
 /** The share of raw readings at either end that may lie off the chart. */
 const STRAY = 0.01;
 
-/** The rows that count for the scale: not the first guesses, unless nothing else is in view. */
+/**
+ * The rows that count for the scale: not the first guesses, unless nothing else is in view, and
+ * none after a divergence.
+ */
 function rowsToFit(series, [start, end]) {
   const known = series.known_from ?? start;
-  return rowsIn(columnsOf(series), [known < end ? Math.max(start, known) : start, end]);
+  const first = known < end ? Math.max(start, known) : start,
+    last = Math.min(end, series.known_until ?? end);
+  return first <= last ? rowsIn(columnsOf(series), [first, last]) : [];
 }
 
 function valuesToFit(series, axis, span) {
