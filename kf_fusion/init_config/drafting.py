@@ -56,6 +56,8 @@ def draft_config(log: Log) -> Draft:
     drop_redundant(roles)
     sort_gauges(roles)
     turn_headings_anticlockwise(roles)
+    for signal in roles.of("state"):
+        roles.swap(signal, "state", read_signal(log, signal.stream, is_custom=True))
     draft = Draft(header=[f"Drafted from {log.path.resolve().name} {SIGNATURE}."])
     draft.set("filter", "ekf")
     _add_sensors(roles, anchors, _mounts(roles, tree, _base_frame(tree, draft)), draft)

@@ -140,9 +140,10 @@ def _by_name(stream: Stream, fields: tuple[str, ...]) -> tuple[str, ...]:
     return fields
 
 
-def read_signal(log: Log, stream: Stream) -> Signal:
-    """The first part of a stream."""
-    usable = [m for m in log.sample(stream.name, SAMPLE) if not m.fault and np.size(m.values)]
+def read_signal(log: Log, stream: Stream, is_custom: bool = False) -> Signal:
+    """The first part of a stream, in the units that a built-in or a custom sensor gets."""
+    sample = (log.custom_sample if is_custom else log.sample)(stream.name, SAMPLE)
+    usable = [m for m in sample if not m.fault and np.size(m.values)]
     fields = usable[0].fields or () if usable else ()
     usable = sorted((m for m in usable if m.fields == fields), key=lambda m: m.stamp)
     if not (usable and fields):

@@ -75,6 +75,12 @@ class LogFolder(Log):
         found = self._inventory.stream(name)
         return list(islice(self._dated(found.readings).rows(name), limit)) if found else []
 
+    def custom_sample(self, name: str, limit: int | None = None) -> list[Measurement]:
+        if not (found := self._inventory.stream(name)):
+            return []
+        readings = found.part.read(Request(found.part.fields, is_custom=True))
+        return list(islice(self._dated(readings).rows(name), limit))
+
     def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         found = self._match(fusion)
         return {name: [found[name].stream] if name in found else [] for name in _enabled(fusion)}

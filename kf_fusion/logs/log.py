@@ -73,6 +73,10 @@ class Log(ABC):
     def sample(self, name: str, limit: int | None = None) -> list[Measurement]:
         """A stream's first measurements, with all their fields and the stream's name as sensor."""
 
+    def custom_sample(self, name: str, limit: int | None = None) -> list[Measurement]:
+        """The same as a custom sensor reads them, for which a field's name implies no unit."""
+        return self.sample(name, limit)
+
     @abstractmethod
     def sources(self, fusion: Engine) -> dict[str, list[Stream]]:
         """The streams that feed each enabled sensor, with a warning for what is absent."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.commands import Results
 
 from benchmarks.tuning.simulations import simulate
 from benchmarks.tuning.tables import write_table
@@ -86,6 +87,18 @@ def test_sparse_fixes_get_a_long_history_and_an_understated_sigma_is_raised(tmp_
     config = drafted(tmp_path, {"fixes": fixes})
     assert config.history >= 60.0
     assert config.sensors["fixes"].sigma_scale == pytest.approx({"x": 5.0, "y": 5.0}, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("heading", "level"),
+    [("Pressure (hPa)", 1013.0), ("pressure", 1013.0), ("pressure", 101300.0), ("z (ft)", 80.0)],
+)
+def test_a_lone_quantity_gets_a_sigma_in_the_unit_of_its_estimate(heading, level, tmp_path):
+    config = drafted(tmp_path, {"gauge": {"t": np.arange(COUNT), heading: level + noise(0.5)}})
+    estimates = Results(tmp_path / "config.yaml", tmp_path).table()
+    (state,) = config.model.states
+    scale = np.median(estimates[state]) / level
+    assert config.sensors["gauge"].sigma == pytest.approx(0.5 * scale, rel=0.2)
 
 
 @pytest.mark.parametrize("column", ["z", "altitude"])
