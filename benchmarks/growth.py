@@ -5,8 +5,9 @@ The ten-hour bag and its estimates take 4 GB in the temporary folder.
 
 import sys
 from collections.abc import Iterator
+from statistics import fmean
 
-from benchmarks.processes import scratch_folder, this_release
+from benchmarks.processes import Usage, scratch_folder, this_release
 from benchmarks.rows import Row, print_rows, ratio_row
 from benchmarks.traffic import HOUR, LAP, require_fused, write_log_bag, write_log_folder
 
@@ -20,13 +21,20 @@ CASES = {
 
 def rows(case: str) -> Iterator[Row]:
     """The whole command, with a warm cache."""
-    (title, write, seconds, flags), release, usages = CASES[case], this_release(), []
-    for length in (LAP, seconds, 10 * seconds):  # The first only fills the cache.
+    (title, write, seconds, flags), release = CASES[case], this_release()
+
+    def runs(length: float, count: int) -> list[Usage]:
         with scratch_folder() as scratch:
             config, out = write(scratch / "log", length), scratch / "out"
-            usages.append(release.run("replay", config, config.parent, "--out", out, *flags))
+            words = "replay", config, config.parent, "--out", out, *flags
+            usages = [release.run(*words) for _ in range(count)]
             require_fused(out, length)
-    _, short, long = usages
+        return usages
+
+    runs(LAP, 1)  # to fill the cache
+    # One short run would be over so soon that it would meet other noise than the long one.
+    before, (long,), after = runs(seconds, 5), runs(10 * seconds, 1), runs(seconds, 5)
+    short = Usage(*map(fmean, zip(*before, *after, strict=True)))
     title, whose = f"{title} of {10 * seconds:,} s", "a tenth of it"
     yield ratio_row(f"{title}, CPU", long.cpu, short.cpu, "s", "at most 11", whose)
     yield ratio_row(f"{title}, peak memory", long.memory, short.memory, "MB", "at most 1.5", whose)
