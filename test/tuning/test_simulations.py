@@ -10,6 +10,9 @@ from benchmarks.tuning.running import Result, run
 from benchmarks.tuning.scoring import Score
 from benchmarks.tuning.summary import WORSE, summary
 
+# Without Numba, one run can take five minutes.
+pytestmark = pytest.mark.timeout(900)
+
 
 @pytest.mark.parametrize("case", cases.simulations([0, 1, 3, 4, 9, 18]), ids=lambda case: case.name)
 def test_tune_does_not_lose_to_init_and_neither_diverges(case):
