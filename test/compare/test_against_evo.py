@@ -5,7 +5,8 @@ import pytest
 from support.commands import straight_line, write_log
 from support.tracks import TRUE, T, compare, elsewhere, noisy, write_tum
 
-pytest.importorskip("evo", reason="needs the reference: pip install evo")
+# Before 1.37.1, evo left the first stretch out of the relative error.
+pytest.importorskip("evo", minversion="1.37.1", reason="needs the reference: pip install evo")
 
 from evo.core import metrics
 from evo.tools.file_interface import read_tum_trajectory_file as read
