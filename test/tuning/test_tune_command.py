@@ -51,7 +51,8 @@ def test_the_users_comments_stay_and_an_earlier_fits_notes_do_not_pile_up(files,
     edited.write_text(text)
     assert tune(edited, files[1], out, "--jobs", "1") == 0
     assert "    # Ours are on the mast.\n    sensors:" in out.read_text()
-    assert out.read_text().count("fitted to") == 1
+    # Where the note wraps depends on the length of the path.
+    assert out.read_text().replace("\n# tune:", "").count("fitted to") == 1
 
 
 def test_the_structure_changes_only_on_request_or_in_a_draft(tmp_path, capsys):
